@@ -1,0 +1,25 @@
+"""Antenna arrays and antenna measurement.
+
+Metres, hertz, seconds and degrees; time factor exp(+jωt). Subpackages load on first use, so
+``import arraylab`` is quick and the physics never pulls in Bokeh or ipywidgets.
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from arraylab import arrays, basics, chamber, io, plot, widgets
+
+__version__ = "0.1.0"
+__all__ = ["arrays", "basics", "chamber", "io", "plot", "widgets"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in __all__:
+        return importlib.import_module(f"arraylab.{name}")
+    raise AttributeError(f"module 'arraylab' has no attribute {name!r}; it has {', '.join(__all__)}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
