@@ -34,8 +34,8 @@ RING_ELEMENTS: dict[str, Callable[[Any, Any], Any]] = {
     "cosine": lambda theta, phi: np.maximum(special.sindg(theta) * special.cosdg(phi), 0),
 }
 
-#: A mode this far below the ring's typical response is in a null: equalising it adds 50 dB to its errors.
-NULL_DEPTH = 3e-3
+#: A mode this far below the ring's typical response is in a null: equalising it adds 40 dB to its errors.
+NULL_DEPTH = 0.01
 #: Responses below this are lost in the rounding of double precision.
 SMALLEST_RESPONSE = 1e-12
 

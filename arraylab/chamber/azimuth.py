@@ -1,0 +1,202 @@
+"""How angle errors raise the sidelobes of a ring's Dolph-Chebyshev beam."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from arraylab.arrays import lobes, tapers
+from arraylab.arrays.phase_modes import RingElement, RingModes, element_name, ring_modes, ring_radii
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError
+from arraylab.basics.units import to_db, wrap
+from arraylab.chamber import study
+from arraylab.chamber.ring_trials import RingBeam
+
+
+def _design(
+    n: int, radius: ArrayLike, frequency: float, sidelobe_db: float, steer: float, options: dict[str, Any]
+) -> tuple[RingModes, RingBeam, float]:
+    """The modes, the beam, and how far its peak may stray: to the half-power point of the taper's own pattern."""
+    rings = ring_modes(n, radius, frequency, **options)
+    if np.abs(rings.response).max() < 1e-12:
+        raise InputError("the element does not radiate toward the horizon; give another element")
+    taper = tapers.chebyshev(rings.modes.size, sidelobe_db).values
+    beam = RingBeam.of(rings, rings.weights(taper, checks.number("steer", steer)))
+    return rings, beam, _width(np.abs(np.fft.fft(taper, beam.samples))) / 2
+
+
+def _width(cut: NDArray[Any]) -> float:
+    return float(lobes.half_power_width(cut, periodic=True)) * 360 / cut.size
+
+
+def _errors(
+    n: int, radius: ArrayLike, errors: ArrayLike | None, angle_error: float, trials: int, seed: int
+) -> tuple[NDArray[np.float64], dict[str, Any]]:
+    """The angle errors (trial, ring, element), and the parameters behind them."""
+    n, radii = checks.count("n, the number of elements,", n, at_least=3), ring_radii(radius)
+    angle_error = checks.number("angle_error", angle_error, at_least=0)
+    angles = study.trial_errors(errors, angle_error, trials, seed, {"ring": radii.size, "element": n})
+    source = {"angle_error": angle_error, "seed": seed} if errors is None else {"errors": "given"}
+    return angles, {"n": n, "radius": radii.squeeze(), "trials": len(angles), **source}
+
+
+def _figures(rings: RingModes, beam: RingBeam, ideal: NDArray[Any], steer: float, reach: float) -> dict[str, Any]:
+    """What a design achieves without errors, from its cut `ideal`."""
+    lost = abs(wrap(ideal.argmax() * 360 / ideal.size - steer)) > reach
+    response = np.linalg.norm(rings.response, axis=0)
+    return {
+        "ideal_sidelobe_db": 0.0 if lost else to_db(lobes.sidelobe_ratio(ideal, periodic=True)),
+        "beamwidth": _width(ideal),
+        "virtual_elements": rings.modes.size,
+        "noise_gain_db": to_db(np.linalg.norm(beam.weights) / ideal.max()),
+        "weakest_response": response.min(),
+        "weakest_mode": abs(rings.modes[response.argmin()]),
+    }
+
+
+def azimuth_tolerance(
+    n: int,
+    radius: ArrayLike,
+    frequency: ArrayLike,
+    *,
+    virtual_elements: int | None = None,
+    sidelobe_db: float = -40,
+    angle_error: float = 0.1,
+    trials: int = 10_000,
+    seed: int = 0,
+    epsilon: float = 0.05,
+    bessel_floor: float = 0.1,
+    damping: float = 0.0,
+    element: RingElement = "isotropic",
+    steer: float = 0.0,
+    errors: ArrayLike | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """A Monte Carlo study of a ring's sidelobe level under errors in its elements' angles.
+
+    The weights w_n are a Dolph-Chebyshev taper over the phase modes (`arrays.davies_transform`). With errors δ_n,
+    a trial's pattern on the horizon is Σ_n w_n·g(ψ_n)·exp(jkr·cos ψ_n), where ψ_n = φ − φ_n − δ_n. A trial whose peak
+    leaves the half-power beam about `steer` has lost its beam, and counts as a sidelobe at 0 dB. Every frequency
+    meets the same errors, and its result does not depend on the other frequencies.
+
+    Parameters
+    ----------
+    n
+        Elements in a ring.
+    radius
+        In metres: one number, or a pair (or more) for concentric rings of `n` elements each.
+    frequency
+        In hertz: one number, or a list.
+    virtual_elements
+        The number of modes, 2H + 1. By default `epsilon` and `bessel_floor` set it (`arrays.highest_mode`).
+    sidelobe_db
+        The design level of the taper.
+    angle_error
+        The standard deviation in degrees of the Gaussian errors, independent for each element of each ring.
+    trials, seed
+        How many sets of errors are drawn, and from which seed.
+    epsilon, bessel_floor
+        The limits on the outermost mode's alias and on its Bessel function.
+    damping
+        The mode response below which a mode is given up rather than amplified; 0.01 to 0.03 suits kr of 10 to 60.
+    element
+        "isotropic", "dipole", the outward-facing "cardioid" or "cosine", or a function (`arrays.mode_response`).
+    steer
+        The beam's azimuth in degrees.
+    errors
+        The errors themselves in degrees, (trial, element) or (trial, ring, element), in place of drawn ones.
+    progress
+        Whether a long sweep shows a progress bar.
+
+    Returns
+    -------
+    Dataset
+        Over `frequency`, if that is a list: `mean_sidelobe_db` (20·log10 of the mean ratio),
+        `percentile_sidelobe_db` over `percentile`, and `lost_fraction`. Without errors: `ideal_sidelobe_db`,
+        `beamwidth`, `virtual_elements`, `noise_gain_db` (Σ|w|² over the peak power), `weakest_response` and
+        `weakest_mode`.
+
+    Examples
+    --------
+    >>> result = azimuth_tolerance(314, (0.5, 0.4875), 6e9, trials=200)
+    >>> round(float(result.mean_sidelobe_db)), round(float(result.beamwidth), 1)
+    (-35, 3.4)
+    """
+    band = study.frequencies(frequency)
+    angles, parameters = _errors(n, radius, errors, angle_error, trials, seed)
+    options: dict[str, Any] = {"virtual_elements": virtual_elements, "epsilon": epsilon, "bessel_floor": bessel_floor}
+    options |= {"damping": damping, "element": element}
+    designs = [_design(n, radius, value, sidelobe_db, steer, options) for value in band.flat]
+    study.warn_once([rings.doubts for rings, _, _ in designs])
+
+    def figures(index: int) -> dict[str, Any]:
+        rings, beam, reach = designs[index]
+        ideal = beam.magnitudes(np.zeros_like(angles[:1]))[0]
+        return study.statistics(*beam.judge(angles, steer, reach)) | _figures(rings, beam, ideal, steer, reach)
+
+    parameters |= options | {"element": element_name(element), "sidelobe_db": sidelobe_db, "steer": steer}
+    return label(study.sweep(figures, band, progress), **parameters)
+
+
+def azimuth_beams(
+    n: int,
+    radius: ArrayLike,
+    frequency: float,
+    *,
+    virtual_elements: int | None = None,
+    sidelobe_db: float = -40,
+    angle_error: float = 0.1,
+    trials: int = 5,
+    seed: int = 0,
+    epsilon: float = 0.05,
+    bessel_floor: float = 0.1,
+    damping: float = 0.0,
+    element: RingElement = "isotropic",
+    steer: float = 0.0,
+    errors: ArrayLike | None = None,
+) -> xr.Dataset:
+    """The patterns of the first trials of `azimuth_tolerance`, with the same arguments, at one frequency.
+
+    Returns
+    -------
+    Dataset
+        `ideal_db` over `phi` (from −180°) and `perturbed_db` over `trial` and `phi`, each relative to its own peak;
+        `mode_response` and `mode_weight` over `mode`, as magnitudes (the root sum of squares over the rings); the
+        complex `weights` over `ring` and `element`; and the error-free figures of `azimuth_tolerance`.
+
+    Examples
+    --------
+    >>> beams = azimuth_beams(314, 0.5, 1e9, steer=30)
+    >>> float(beams.ideal_db.idxmax()), round(float(beams.ideal_sidelobe_db), 1)
+    (30.0, -40.0)
+    """
+    frequency = checks.number("frequency", checks.frequency(frequency))
+    angles, parameters = _errors(n, radius, errors, angle_error, trials, seed)
+    options: dict[str, Any] = {"virtual_elements": virtual_elements, "epsilon": epsilon, "bessel_floor": bessel_floor}
+    options |= {"damping": damping, "element": element}
+    rings, beam, reach = _design(n, radius, frequency, sidelobe_db, steer, options)
+    study.warn_once([rings.doubts])
+    cuts = beam.magnitudes(np.concatenate([np.zeros_like(angles[:1]), angles]))
+    levels = np.fft.fftshift(to_db(cuts / cuts.max(axis=1, keepdims=True)), axes=1)
+    mode_weight = np.linalg.norm(np.fft.fft(beam.weights)[:, rings.modes], axis=0)
+    figures = _figures(rings, beam, cuts[0], steer, reach)
+    variables = {
+        "ideal_db": ("phi", levels[0], described("Error-free pattern", "dB")),
+        "perturbed_db": (("trial", "phi"), levels[1:], described("Pattern with errors", "dB")),
+        "mode_response": ("mode", np.linalg.norm(rings.response, axis=0), described("Mode response")),
+        "mode_weight": ("mode", mode_weight, described("Mode weight")),
+        "weights": (("ring", "element"), beam.weights, described("Weight")),
+        **{name: ((), value, study.LABELS[name]) for name, value in figures.items()},
+    }
+    coords = {
+        "phi": np.arange(beam.samples) * 360 / beam.samples - 180,
+        "trial": np.arange(len(angles)),
+        "mode": rings.modes,
+        "element": np.arange(rings.n),
+        "frequency": frequency,
+    }
+    parameters |= options | {"element": element_name(element), "sidelobe_db": sidelobe_db, "steer": steer}
+    return label(xr.Dataset(variables, coords), **parameters)

@@ -1,0 +1,101 @@
+"""Azimuth patterns of rings with angle errors, many trials at a time, on plain arrays.
+
+With element n at the true angle α_n, the pattern is Σ_m R_m·S_m·exp(jmφ), where S_m = Σ_n w_n·exp(−jmα_n). Writing
+m = m₀ + a·B + b splits the exponential into a coarse and a fine table of powers, so that all S_m of a trial are one
+small matrix product, and the pattern is one FFT. Nothing is expanded in the errors, so they may have any size.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from arraylab.arrays import lobes
+from arraylab.arrays.phase_modes import RingModes
+from arraylab.basics.units import wrap
+
+Array = NDArray[Any]
+
+_BLOCK = 10_000  # element positions at a time, to stay in the cache
+
+
+@dataclass(frozen=True)
+class RingBeam:
+    """Weights (ring, element), the responses (ring, m) of the orders −M…M that radiate, and the samples in a cut."""
+
+    weights: Array
+    response: Array
+    samples: int
+
+    @classmethod
+    def of(cls, rings: RingModes, weights: Array) -> "RingBeam":
+        """Keep the modes that matter beside the weakest one in use, and 16 samples a period of the strong ones."""
+        size = np.abs(rings.spectrum).max(axis=0)
+        orders = np.abs(fft.fftfreq(size.size, 1 / size.size)).astype(int)
+        negligible = max(1e-5 * min(size.max(), np.abs(rings.response[:, -1]).max()), 1e-14)
+        top = min(orders[size > negligible].max(initial=1), size.size // 2 - 1)
+        strong = max(orders[size >= 0.01 * size.max()].max(), rings.modes[-1])
+        samples = 360 * fft.next_fast_len(math.ceil(max(1440, 16 * strong, 2 * top + 1) / 360))
+        return cls(weights, rings.spectrum[:, np.arange(-top, top + 1)], samples)
+
+    def magnitudes(self, errors: Array, real: type[np.floating[Any]] = np.float64) -> Array:
+        """|pattern| over (trial, phi), for errors (trial, ring, element) in degrees. Phi runs evenly from 0."""
+        count = self.response.shape[1]
+        top = count // 2
+        spectrum = np.zeros((len(errors), self.samples), np.result_type(real, np.complex64))
+        for ring, (weights, response) in enumerate(zip(self.weights, self.response, strict=True)):
+            radians = np.multiply(errors[:, ring], np.pi / 180, dtype=real)
+            spectrum[:, :count] += _mode_sums(weights, radians, top) * response.astype(spectrum.dtype)
+        return np.abs(fft.ifft(spectrum, norm="forward", overwrite_x=True))  # the shift by M modes is a pure phase
+
+    def judge(self, errors: Array, steer: float, reach: float) -> tuple[Array, Array]:
+        """Each trial's sidelobe ratio, and whether its peak is more than `reach` degrees from `steer`.
+
+        Single precision serves, but for the trials whose sidelobes come within 60 dB of its rounding errors.
+        """
+        rounding = 3e-8 * self.response.shape[1] * np.linalg.norm(self.weights) * np.linalg.norm(self.response) / 2
+        ratio, peak = np.empty(len(errors)), np.empty(len(errors))
+        step = max(8, _BLOCK // self.weights.shape[1] // 8 * 8)
+        for start in range(0, len(errors), 8 * step):
+            part = slice(start, start + 8 * step)
+            batch = errors[part]
+            cuts = np.concatenate(
+                [self.magnitudes(batch[i : i + step], np.float32) for i in range(0, len(batch), step)]
+            )
+            ratios, places = lobes.sidelobe_ratio(cuts, periodic=True), cuts.argmax(axis=1)
+            doubtful = ratios * cuts[np.arange(len(cuts)), places] < 1e3 * rounding
+            if doubtful.any():
+                ratios[doubtful] = lobes.sidelobe_ratio(self.magnitudes(batch[doubtful]), periodic=True)
+            ratio[part], peak[part] = ratios, places
+        return ratio, np.abs(wrap(peak * 360 / self.samples - steer)) > reach
+
+
+def _turn(angle: Array) -> Array:
+    """exp(−j·angle) in the precision of `angle`, several times faster than the complex exponential."""
+    result = np.empty(angle.shape, np.result_type(angle, np.complex64))
+    result.real, result.imag = np.cos(angle), np.sin(-angle)
+    return result
+
+
+def _powers(first: Array | float, factor: Array, count: int) -> Array:
+    """first·factor^i over (i, ...)."""
+    table = np.empty((count, *factor.shape), factor.dtype)
+    table[0] = first
+    for i in range(1, count):
+        np.multiply(table[i - 1], factor, out=table[i])
+    return table
+
+
+def _mode_sums(weights: Array, errors: Array, top: int) -> Array:
+    """S_m over (trial, m = −top…top), for errors (trial, element) in radians."""
+    count, nominal = 2 * top + 1, 2 * np.pi * np.arange(weights.size) / weights.size
+    width = 4 * math.ceil(math.sqrt(count) / 4)
+    step, first = _turn(errors), _turn(-top * errors)
+    step *= _turn(nominal).astype(step.dtype)
+    first *= (weights * _turn(-top * nominal)).astype(step.dtype)
+    fine = _powers(1.0, step, width)
+    coarse = _powers(first, fine[-1] * step, math.ceil(count / width))
+    return (coarse.transpose(1, 0, 2) @ fine.transpose(1, 2, 0)).reshape(len(errors), -1)[:, :count]
