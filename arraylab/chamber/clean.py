@@ -1,0 +1,154 @@
+"""Take a scan apart into waves: search, subtract, refit them all, and search again in what is left."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraylab.basics.reporting import track
+from arraylab.chamber import search, wavefront
+from arraylab.chamber.scan import Scan
+from arraylab.chamber.wavefront import Wave
+
+#: The search runs on about this many samples, as long as noise allows. The last fit uses them all.
+_WORKING_SAMPLES = 1_000_000
+#: How long the antennas' and cables' common impulse response is first taken to be, in metres either way.
+_COMMON_GATE = 0.4
+_ROUNDS = 12
+#: A round ends after this many peaks that were no new path.
+_MISSES = 6
+
+
+@dataclass
+class Model:
+    """The waves found so far, and in `scan` what they leave. The first wave sets the spectrum that all share."""
+
+    scan: Scan
+    waves: list[Wave] = field(default_factory=list)
+
+    def response(self, wave: Wave | None = None) -> NDArray[Any]:
+        """The common spectrum, without its delay and with a mean power of one; flat for the first wave itself."""
+        if not self.waves or wave is self.waves[0]:
+            return np.ones(self.scan.k.size)
+        first = self.waves[0]
+        return first.spectra[0] * np.exp(1j * self.scan.k * first.length) / np.sqrt(first.power)
+
+    @property
+    def top(self) -> float:
+        """The power of the strongest wave."""
+        return max((wave.power for wave in self.waves), default=0.0)
+
+    def refit(self, wave: Wave) -> None:
+        """Fit one wave again, with all others out of the way."""
+        wavefront.subtract(self.scan, wave, -1)
+        wavefront.fit(self.scan, wave, self.response(wave))
+        wavefront.subtract(self.scan, wave)
+
+    def settle(self) -> None:
+        """Refit the waves in turn, until none of them explains any more."""
+        restless = self.waves
+        for _ in range(25):
+            gained = []
+            for wave in restless:
+                wave.strong = wave.power > 0.02 * self.top
+                before = wavefront.mean_power(self.scan)
+                self.refit(wave)
+                gained.append(abs(before - wavefront.mean_power(self.scan)) > 1e-7 * self.top + 1e-5 * wave.power)
+            restless = [wave for wave, moved in zip(restless, gained, strict=True) if moved]
+
+    def prune(self, least: float) -> None:
+        """Give back the waves that the refit has left weaker than `least` or insignificant."""
+        for wave in self.waves[:0:-1]:
+            if wave.power < least or wavefront.significance(self.scan, wave, self.response()) < 1:
+                wavefront.subtract(self.scan, wave, -1)
+                self.waves.remove(wave)
+
+    def widen_twin(self, new: Wave) -> bool:
+        """If `new` is only the ringing of a known wave (the same front, nearly the same delay), widen that one's gate."""
+        scan = self.scan
+        for wave in self.waves:
+            gap = abs((new.length - wave.length + scan.period / 2) % scan.period - scan.period / 2)
+            alike = abs(np.exp(1j * scan.k.mean() * (new.lengths(scan) - wave.lengths(scan))).mean()) > 0.95
+            if alike and wave.gate - scan.cell < gap < min(wave.gate + 4 * scan.cell, 2.0):
+                wave.gate = max(gap, wave.gate) + scan.cell
+                self.refit(wave)
+                return True
+        return False
+
+    def admit(self, wave: Wave) -> bool:
+        """Fit a newly focused wave, and keep it if it is significant."""
+        wave.gate = 0 if self.waves else _COMMON_GATE
+        wavefront.fit(self.scan, wave, self.response(), steps=4)
+        if self.widen_twin(wave):
+            return True
+        wavefront.subtract(self.scan, wave)
+        if wavefront.significance(self.scan, wave, self.response()) < 1:
+            wavefront.subtract(self.scan, wave, -1)
+            return False
+        self.waves.append(wave)
+        return True
+
+    def grow(self, depth: float, most: int) -> bool:
+        """One search, admitting peaks within 13 dB of the highest and above `depth` times the strongest wave."""
+        peaks = search.peaks(self.scan, self.response())
+        reached, misses = 0.0, 0
+        for rough, peak in peaks:
+            if rough < max(reached / 20, depth * self.top / 4) or misses == _MISSES or len(self.waves) > most:
+                break
+            power, wave = search.focus(self.scan, peak, self.response())
+            if power < rough / 3:  # a sidelobe of a wave that has since been taken out
+                continue
+            if power > depth * self.top / 2 and self.admit(wave):
+                reached = max(reached, rough)
+            else:
+                misses += 1
+        return reached > 0
+
+    def floor(self) -> float:
+        """The power below which what is left of the scan hides a wave."""
+        return 28 * wavefront.mean_power(self.scan) / self.scan.samples.size
+
+
+def _thinned(scan: Scan) -> Scan:
+    """A random share of the positions, half of them in the slab that the coarse search uses."""
+    half = max(_WORKING_SAMPLES // scan.k.size, 600) // 2
+    if scan.ring.size <= 3 * half:
+        return scan
+    inside, generator = search.slab(scan), np.random.default_rng(0)
+    rows = [generator.permutation(np.flatnonzero(group))[:half] for group in (inside, ~inside)]
+    return scan.take(np.sort(np.concatenate(rows)))
+
+
+def _extract(model: Model, depth: float, most: int, progress: bool) -> None:
+    for _ in track(range(_ROUNDS), "Searching for paths", show=progress):
+        before = wavefront.mean_power(model.scan)
+        if not model.grow(depth, most):
+            break
+        model.settle()
+        model.prune(depth * model.top / 2)
+        if before - wavefront.mean_power(model.scan) < depth * model.top / 8:
+            break
+
+
+def _carry_over(model: Model, scan: Scan, progress: bool) -> Model:
+    """The waves of a thinned scan, fitted to the whole one."""
+    whole = Model(scan, [replace(wave) for wave in model.waves])
+    for wave in track(whole.waves, "Removing the paths", show=progress):
+        wave.gains = wavefront.spread_gains(model.scan, scan, wave)
+        wavefront.subtract(scan, wave)
+    for wave in track(whole.waves, "Fitting the whole scan", show=progress):
+        whole.refit(wave)
+    return whole
+
+
+def decompose(scan: Scan, *, depth: float, most: int, progress: bool) -> Model:
+    """The waves down to `depth` times the strongest one's power; one more than `most` at most. Overwrites the samples."""
+    model = Model(_thinned(scan))
+    _extract(model, depth, most, progress)
+    if model.scan is not scan:
+        noisy = 4 * model.floor() > depth * model.top
+        model = _carry_over(model, scan, progress)
+        if noisy:
+            _extract(model, depth, most, progress)
+    return model

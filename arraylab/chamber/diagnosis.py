@@ -1,0 +1,111 @@
+"""What is wrong with a scan or its stated geometry, and what the scan cannot resolve."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.constants import c
+
+from arraylab.basics.labels import described
+from arraylab.basics.propagation import Vector
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import angles
+from arraylab.chamber.scan import Scan, extra_length
+from arraylab.chamber.wavefront import Wave, mean_power
+
+_CONJUGATED = "s21 looks conjugated: a path must give exp(−jkd). Pass s21.conj()"
+_REVERSED = (
+    "the turntable seems to run backward: phi must grow from +x toward +y. "
+    "Pass s21.assign_coords(phi=-s21.phi), or mend the sign of the transmitter's y"
+)
+
+
+def _front(scan: Scan, source: Vector) -> Vector:
+    distance = np.linalg.norm(source)
+    return extra_length(scan.points, source / distance, 1 / distance)
+
+
+def check_frame(scan: Scan, source: Vector) -> None:
+    """Refuse a scan that shows the transmitter at `source` only after a change of convention."""
+    if np.hypot(*source[:2]) <= scan.radius and abs(source[2]) <= scan.height / 2 + scan.radius:
+        raise InputError("transmitter lies inside the scanned cylinder; give its (x, y, z) from the turntable's axis")
+    if (distance := np.linalg.norm(source)) > 60 and abs(source[2]) > 20:
+        raise InputError(f"transmitter is {distance:g} m from the scan's centre; give both it and z in metres, not mm")
+    part = scan.take(np.random.default_rng(0).permutation(scan.ring.size)[:600])
+
+    def share(position: Vector, sign: int) -> float:
+        beam = np.mean(part.samples * part.lag(-sign * _front(part, position)), axis=0)
+        return float(np.mean(np.abs(beam) ** 2)) / mean_power(part)
+
+    mirrored = source * [1, -1, 1]
+    shares = {
+        _CONJUGATED: share(source, -1),
+        _REVERSED: share(mirrored, 1),
+        f"{_CONJUGATED}. Also, {_REVERSED}": share(mirrored, -1),
+    }
+    cause = max(shares, key=lambda name: shares[name] * (0.9 if "Also" in name else 1))
+    if shares[cause] > max(4 * share(source, 1), 0.1, 4 / part.ring.size):
+        raise InputError(f"the direct path does not come from the transmitter; {cause}")
+
+
+def direct_wave(scan: Scan, waves: list[Wave], source: Vector) -> Wave:
+    """The strong wave whose front is most like that of the transmitter at `source`."""
+    if not waves:
+        raise InputError("s21 holds no wave that stands out from noise; check the cables, radius, and phi and z units")
+    strongest = max(waves, key=lambda wave: wave.power)
+    expected = _front(scan, source)
+    size = np.sqrt(scan.points.var(axis=0).max())
+    misfit = {  # about the angle between the two fronts, in degrees
+        wave: np.degrees(np.std(wave.lengths(scan) - expected) / size)
+        for wave in waves
+        if wave.power > 0.01 * strongest.power
+    }
+    direct = max((wave for wave in misfit if misfit[wave] <= min(misfit.values()) + 1), key=lambda wave: wave.power)
+    if misfit[direct] > 3:
+        seen = direct if misfit[direct] <= 15 else strongest
+        (theta, given_theta), (phi, given_phi) = angles([seen.toward, source])
+        message = (
+            f"transmitter disagrees with the data: it lies at theta {given_theta:.0f}°, phi {given_phi:.0f}°, "
+            f"{np.linalg.norm(source):.1f} m from the scan's centre, but the wave comes from theta {theta:.0f}°, "
+            f"phi {phi:.0f}°, about {1 / max(seen.curvature, 1e-3):.1f} m. Check transmitter, radius, "
+            "and the zero and sense of phi and z"
+        )
+        if misfit[direct] > 15:
+            raise InputError(message)
+        warn(f"{message}; bounce points depend on them")
+    return direct
+
+
+def limits(scan: Scan, paths: xr.Dataset, source: Vector) -> dict[str, Any]:
+    """The scan's resolution as scalar variables, with a warning for each ambiguity that bears on `paths`."""
+    wavelength = 2 * np.pi / scan.k.mean()
+    step = scan.step
+    if not scan.height:
+        warn(
+            "one ring cannot tell up from down: theta may be 180° − theta and z may be z_mirror, and both are rough "
+            "near the horizon; scan more heights to settle them"
+        )
+    if step > 0.51 * wavelength:
+        warn(
+            f"the scan is undersampled: steps of {step:.3g} m give grating lobes above {c / (2 * step):.3g} Hz, and "
+            "only the bandwidth tells them from paths; use finer steps if a path looks doubtful"
+        )
+    if scan.period < np.linalg.norm(source) or (paths.excess_delay > scan.period / c).any():
+        warn(
+            f"the frequency step aliases delays beyond {scan.period / c * 1e9:.3g} ns ({scan.period:.3g} m); longer "
+            "ones were inferred from the wavefront's curvature, so check the bounce points or use a finer step"
+        )
+    if scan.cell > 1:
+        warn(
+            f"the bandwidth resolves path lengths of only {scan.cell:.3g} m, so paths from like directions merge and "
+            "bounce points are rough; sweep a wider band"
+        )
+    ring = 0.36 * wavelength / scan.radius
+    vertical = min(0.89 * wavelength / scan.height if scan.height else np.inf, 2 * np.sqrt(ring))
+    return {
+        "theta_resolution": ((), min(np.degrees(vertical), 180), described("Beamwidth in θ at the horizon", "deg")),
+        "phi_resolution": ((), min(np.degrees(ring), 360), described("Beamwidth in φ at the horizon", "deg")),
+        "delay_resolution": ((), scan.cell / c, described("Delay resolution", "s")),
+        "delay_range": ((), scan.period / c, described("Alias-free delay range", "s")),
+        "grating_frequency": ((), c / (2 * step), described("Frequency above which grating lobes appear", "Hz")),
+    }

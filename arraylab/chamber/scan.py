@@ -1,0 +1,187 @@
+"""A cylindrical scan, checked and flattened to a list of positions, and the wavefronts that cross it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import fft
+
+from arraylab.basics import checks
+from arraylab.basics.propagation import Vector
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import wavenumber
+
+Samples = NDArray[np.complex64]
+DIMS = ("z", "phi", "frequency")
+
+
+def phasor(phase: NDArray[Any]) -> Samples:
+    """exp(j·phase) in single precision, several times quicker than `numpy.exp`."""
+    phase = phase.astype(np.float32, copy=False)
+    result = np.empty(phase.shape, np.complex64)
+    result.real, result.imag = np.cos(phase), np.sin(phase)
+    return result
+
+
+def extra_length(points: Vector, toward: Vector, curvature: Any) -> Vector:
+    """How much farther than the origin `points` (n, 3) lie from a source at `toward` (..., 3) / `curvature` (...).
+
+    The result is over (..., n). A curvature of zero gives a plane wave.
+    """
+    curvature = np.asarray(curvature)[..., None]
+    stretch = curvature * (points**2).sum(axis=1) - 2 * toward @ points.T
+    return stretch / (1 + np.sqrt(np.maximum(1 + curvature * stretch, 0)))
+
+
+@dataclass(frozen=True)
+class Scan:
+    """`samples` (position, frequency), taken at ``heights[ring]`` and ``azimuths[spoke]``.
+
+    Heights count from `centre`, azimuths are in radians, and `scale` times a sample is the measured S21.
+    """
+
+    samples: Samples
+    ring: NDArray[np.intp]
+    spoke: NDArray[np.intp]
+    heights: Vector
+    azimuths: Vector
+    frequency: Vector
+    radius: float
+    centre: Vector
+    scale: float
+
+    @cached_property
+    def points(self) -> Vector:
+        """Positions (n, 3) from the centre."""
+        turn = self.azimuths[self.spoke]
+        return np.stack([self.radius * np.cos(turn), self.radius * np.sin(turn), self.heights[self.ring]], axis=1)
+
+    @cached_property
+    def k(self) -> Vector:
+        """The wavenumbers."""
+        return wavenumber(self.frequency)
+
+    @property
+    def height(self) -> float:
+        """The height that the rings span; zero for one ring."""
+        return float(np.ptp(self.heights))
+
+    @property
+    def step(self) -> float:
+        """The usual distance between neighbours, along the height or round the ring, whichever is larger."""
+        axes = self.heights, self.radius * (self.azimuths % (2 * np.pi))
+        steps = (np.diff(np.unique(axis.round(9))) for axis in axes)
+        return max(float(np.median(step)) for step in steps if step.size)
+
+    @property
+    def cell(self) -> float:
+        """The path length c/B that the band resolves."""
+        return float(2 * np.pi / np.ptp(self.k))
+
+    @cached_property
+    def even(self) -> bool:
+        """Whether the frequency step is constant."""
+        return bool(np.abs(self.k - np.linspace(self.k[0], self.k[-1], self.k.size)).max() * self.period < 0.05)
+
+    @property
+    def period(self) -> float:
+        """The path length c/Δf at which delays repeat."""
+        return float(2 * np.pi / np.median(np.diff(self.k)))
+
+    def take(self, rows: NDArray[np.intp]) -> "Scan":
+        """A copy with some of the positions."""
+        return replace(self, samples=self.samples[rows], ring=self.ring[rows], spoke=self.spoke[rows])
+
+    def lag(self, length: Vector) -> Samples:
+        """exp(−jk·length) over (..., frequency)."""
+        return phasor(length.astype(np.float32)[..., None] * -self.k.astype(np.float32))
+
+    def profile(self, spectra: Samples, oversampling: float) -> tuple[Vector, Samples]:
+        """Path lengths over one period, and Σ spectra·exp(+j(k − k₀)·length) along the last axis.
+
+        `spectra` may hold only the lowest frequencies.
+        """
+        count = spectra.shape[-1]
+        size = fft.next_fast_len(int(oversampling * max(count, (self.k[count - 1] - self.k[0]) * self.period / 6.28)))
+        lengths = np.arange(size) * self.period / size
+        if self.even:
+            return lengths, fft.ifft(spectra, size, norm="forward")
+        return lengths, spectra @ phasor(np.outer(self.k[:count] - self.k[0], lengths))
+
+    def modes(self, rows: NDArray[Any], order: NDArray[Any]) -> tuple[Vector, Samples]:
+        """The heights of the rings among `rows`, and Σ samples·exp(−j·order·φ) over (ring, order, frequency)."""
+        rings = np.unique(self.ring[rows])
+        turn = phasor(-np.outer(order, self.azimuths))
+        members = (rows[self.ring[rows] == ring] for ring in rings)
+        return self.heights[rings], np.array([turn[:, self.spoke[own]] @ self.samples[own] for own in members])
+
+
+def sweeps_of(s21: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """`s21` with dimensions z, phi and frequency in plausible units. A scan without z is one ring at z = 0."""
+    data = checks.variable("s21", s21, "s21", dims=DIMS[1:])
+    if "z" not in data.coords and data.sizes.get("z", 1) == 1:
+        data = data.assign_coords(z=[0.0] if "z" in data.dims else 0.0)
+    data = checks.variable("s21", data, "s21", dims=DIMS)
+    checks.frequency(data.frequency.values)
+    if np.unique(data.frequency).size < data.frequency.size:
+        raise InputError("s21 has a frequency twice; drop the repeat with s21.drop_duplicates('frequency')")
+    if (span := np.ptp(data.z.values)) > 12:
+        raise InputError(f"z spans {span:g}, which looks like mm or cm; give metres, or read with units={{'z': 'mm'}}")
+    if np.unique(data.phi % 360).size < 3:
+        raise InputError("s21 needs at least 3 turntable angles phi to tell directions apart")
+    if (span := np.ptp(data.phi.values)) < 6.3:
+        raise InputError(f"phi spans only {span:g}, which looks like radians; give degrees")
+    return data
+
+
+def flatten(data: xr.DataArray, radius: float) -> Scan:
+    """The `Scan` of one cylinder from `sweeps_of`. Positions with gaps are left out, with a warning."""
+    radius = checks.number("radius", radius, above=0)
+    if radius > 10:
+        raise InputError(f"radius is {radius:g}, which looks like mm or cm; give metres")
+    z, phi, frequency = (data[dim].values.astype(float) for dim in DIMS)
+    values = data.transpose(*DIMS).values
+    checks.has_phase("s21", values)
+    known = np.isfinite(values)
+    kept = np.flatnonzero(known.any(axis=(0, 1)))
+    kept = kept[np.argsort(frequency[kept])]
+    whole = known[..., kept].all(axis=-1) & values.any(axis=-1)
+    if whole.sum() < 3 or not kept.size:
+        raise InputError("s21 has missing (NaN) or infinite values at nearly every position; supply or remove them")
+    if kept.size < frequency.size:
+        warn(f"s21 is missing (NaN) at {frequency.size - kept.size} frequencies, which are left out")
+    if not whole.all():
+        i, j = np.argwhere(~whole)[0]
+        warn(
+            f"s21 is missing (NaN, infinite or all zero) at {(~whole).sum()} of {whole.size} positions, the first at "
+            f"z = {z[i]:g}, phi = {phi[j]:g}; they are left out"
+        )
+    ring, spoke = np.nonzero(whole)
+    scale = float(np.abs(values[ring[0], spoke[0], kept]).max())
+    samples = np.empty((ring.size, kept.size), np.complex64)
+    for i in range(z.size):
+        samples[ring == i] = values[i][np.ix_(whole[i], kept)] / scale
+    centre = np.array([0, 0, z.mean()])
+    rings, ring = np.unique(ring, return_inverse=True)
+    return Scan(samples, ring, spoke, z[rings] - z.mean(), np.radians(phi), frequency[kept], radius, centre, scale)
+
+
+def each_scan(s21: xr.DataArray | xr.Dataset, radius: float, work: Callable[[Scan], Any]) -> Any:
+    """The result of `work` on each cylinder in `s21`, joined along its extra dimensions."""
+
+    def split(data: xr.DataArray) -> Any:
+        for dim in data.dims:
+            if dim not in DIMS:
+                parts = [split(data.isel({dim: i}, drop=True)) for i in range(data.sizes[dim])]
+                joined = xr.concat(parts, dim, join="outer", combine_attrs="drop_conflicts")
+                return joined.assign_coords({dim: data[dim].variable}) if dim in data.coords else joined
+        return work(flatten(data, radius))
+
+    data = sweeps_of(s21)
+    if clash := {"x", "y", "theta", "path", "excess_delay"}.intersection(data.dims):
+        raise InputError(f"s21 has a dimension {clash.pop()!r}, a name that the result needs; select one or rename it")
+    return split(data)

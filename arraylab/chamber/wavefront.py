@@ -1,0 +1,190 @@
+"""The model of one path across a scan, and its least-squares fit.
+
+A path is exp(−jk·Δd(p)) · Σᵢ gᵢ(p)·aᵢ(f). Δd is the exact spherical wavefront. The first term is a real gain, smooth
+over the cylinder (1/d and the antennas' patterns), times a smooth spectrum. The others take up what is left of a strong
+path in smooth complex gains, such as a pattern that changes with frequency.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
+
+from arraylab.basics.propagation import Vector
+from arraylab.chamber.scan import Samples, Scan, extra_length
+
+
+def unit_vectors(theta: Any, phi: Any) -> Vector:
+    """Unit vectors (..., 3) for angles in radians."""
+    return np.stack(np.broadcast_arrays(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)), -1)
+
+
+@dataclass(eq=False)
+class Wave:
+    """One path: its direction in radians, 1/distance of its wavefront, and its length up to a constant.
+
+    `gate` is how far the path's own impulse response may spread, in metres. `gains` (position, term) and `spectra`
+    (term, frequency) are the part of the scan now ascribed to it; the first gain has a mean magnitude of one.
+    """
+
+    theta: float
+    phi: float
+    curvature: float
+    length: float
+    gate: float = 0.0
+    strong: bool = False
+    gains: Samples = field(default_factory=lambda: np.zeros((1, 1), np.complex64))
+    spectra: Samples = field(default_factory=lambda: np.zeros((1, 1), np.complex64))
+
+    @property
+    def toward(self) -> Vector:
+        """The unit vector toward the source."""
+        return unit_vectors(self.theta, self.phi)
+
+    @property
+    def power(self) -> float:
+        """The mean power over the band."""
+        return float(np.mean(np.abs(self.spectra[0]) ** 2))
+
+    def lengths(self, scan: Scan) -> Vector:
+        """Δd at each position."""
+        return extra_length(scan.points, self.toward, self.curvature)
+
+    def spreading(self, scan: Scan) -> Vector:
+        """The 1/d law at each position, relative to the centre."""
+        return 1 / np.maximum(1 + self.curvature * self.lengths(scan), 0.1)
+
+
+def _span(columns: NDArray[Any]) -> NDArray[Any]:
+    """An orthonormal basis of the columns."""
+    values, vectors = np.linalg.eigh(columns.conj().T @ columns)
+    kept = values > 1e-9 * values[-1]
+    return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
+
+
+def _gain_functions(scan: Scan, wave: Wave) -> Vector:
+    """Smooth functions over the cylinder: more of them for a strong path, and few on a small scan."""
+    harmonics = min(4 if wave.strong else 2, scan.azimuths.size // 8, int(scan.k.mean() * scan.radius / 3))
+    degree = min(4 if wave.strong else 2, scan.heights.size - 1, int(scan.k.mean() * scan.height / 4))
+    around = np.outer(scan.azimuths, np.arange(1, harmonics + 1))
+    around = np.column_stack([np.ones_like(scan.azimuths), np.cos(around), np.sin(around)])
+    along = legvander(2 * scan.heights / (scan.height or 1), degree)
+    products = (around[scan.spoke, :, None] * along[scan.ring, None, :]).reshape(scan.ring.size, -1)
+    return products * wave.spreading(scan)[:, None]
+
+
+def spread_gains(part: Scan, whole: Scan, wave: Wave) -> Samples:
+    """The wave's gains, which were fitted on `part` of a scan, at all positions of the `whole`."""
+    coefficients = np.linalg.lstsq(_gain_functions(part, wave), wave.gains, rcond=1e-5)[0]
+    return (_gain_functions(whole, wave) @ coefficients).astype(np.complex64)
+
+
+def _band_polynomials(scan: Scan, degree: int) -> Vector:
+    return legvander(2 * (scan.k - scan.k[0]) / np.ptp(scan.k) - 1, degree)
+
+
+def _smooth_spectrum(scan: Scan, wave: Wave, raw: NDArray[Any], response: NDArray[Any]) -> NDArray[Any]:
+    """`raw` as `response` times a delay times a polynomial that fills the wave's gate. Centres `wave.length` on it."""
+    degree = int(np.pi * wave.gate / scan.cell) + min(3, 1 + int(3 * np.ptp(scan.k) / scan.k.mean()))
+    carrier = response * np.exp(-1j * scan.k * wave.length)
+    basis = _span(carrier[:, None] * _band_polynomials(scan, min(degree, scan.k.size // 2)))
+    spectrum = basis @ (basis.conj().T @ raw)
+    slow = spectrum * carrier.conj()
+    steps = slow[1:] * slow[:-1].conj()
+    wave.length -= float(np.sum(np.abs(steps) * np.angle(steps)) / (np.abs(steps) @ np.diff(scan.k) + 1e-300))
+    return spectrum
+
+
+def _move(scan: Scan, wave: Wave, aligned: Samples, gain: Vector, spectrum: NDArray[Any]) -> None:
+    """One Gauss-Newton step of direction and curvature. One ring senses only sin θ, so that is its unknown."""
+    slope = (aligned @ (scan.k * spectrum.conj()).astype(np.complex64)).imag
+    error = -slope / (np.sum(np.abs(scan.k * spectrum) ** 2) + 1e-300)
+
+    def geometry(unknowns: Vector) -> tuple[float, float, float]:
+        tilt, phi, curvature = unknowns
+        return tilt if scan.height else np.arcsin(np.clip(tilt, -1, 1)), phi, curvature
+
+    def lengths(unknowns: Vector) -> Vector:
+        return Wave(*geometry(unknowns), 0).lengths(scan)
+
+    now = np.array([wave.theta if scan.height else np.sin(wave.theta), wave.phi, wave.curvature])
+    here = lengths(now)
+    jacobian = np.column_stack([*((here - lengths(now - 1e-6 * e)) / 1e-6 for e in np.eye(3)), np.ones_like(here)])
+    step = np.linalg.lstsq(jacobian * gain[:, None], error, rcond=1e-5)[0][:3]
+    step /= max(1.0, 2 * scan.k.mean() * np.std(jacobian[:, :3] @ step), 5 * np.abs(step).max())
+    wave.theta, wave.phi, curvature = geometry(now + step)
+    wave.curvature = float(np.clip(curvature, 0, 0.9 / scan.radius))
+
+
+def align(scan: Scan, wave: Wave) -> Samples:
+    """The scan's samples with the wave's front made flat."""
+    aligned = scan.lag(-wave.lengths(scan))
+    aligned *= scan.samples
+    return aligned
+
+
+def _explain(scan: Scan, wave: Wave, aligned: Samples, gain: Vector, response: NDArray[Any]) -> None:
+    """Fit the wave's gains and spectra to `aligned`."""
+    raw = gain.astype(np.complex64) @ aligned / (gain @ gain)
+    spectrum = _smooth_spectrum(scan, wave, raw, response)
+    shapes = np.linalg.qr(spectrum[:, None] * _band_polynomials(scan, min(2, scan.k.size // 8)))[0].T
+    size = np.vdot(shapes[0], spectrum) + 1e-30
+    basis = _span(_gain_functions(scan, wave))
+    outputs = (aligned @ shapes.conj().T.astype(np.complex64)).astype(complex)
+    smooth = (basis @ (basis.T @ outputs.view(float))).view(complex)
+    gain = (smooth[:, 0] / size).real
+    mean = np.mean(np.abs(gain) / wave.spreading(scan)) + 1e-30
+    gains, spectra = [gain / mean], [spectrum * mean]
+    if wave.strong:
+        smooth[:, 0] -= gain * size
+        gains, spectra = [*gains, *smooth.T], [*spectra, *shapes]
+    wave.gains, wave.spectra = np.array(gains, np.complex64).T, np.array(spectra, np.complex64)
+
+
+def subtract(scan: Scan, wave: Wave, sign: int = 1) -> None:
+    """Take the wave out of the scan's samples, in place, or put it back with ``sign=-1``."""
+    model = scan.lag(wave.lengths(scan))
+    model *= (sign * wave.gains) @ wave.spectra
+    scan.samples[...] -= model
+
+
+def fit(scan: Scan, wave: Wave, response: NDArray[Any], steps: int = 1) -> None:
+    """Fit the wave, in place, to samples that hold it. `response` is the spectrum that all paths share."""
+    known = len(wave.gains) == scan.ring.size
+    gain = wave.gains[:, 0].real.astype(float) if known else wave.spreading(scan)
+    spectrum = wave.spectra[0]
+    aligned = align(scan, wave)
+    for _ in range(steps):
+        if not known:
+            spectrum = _smooth_spectrum(scan, wave, gain.astype(np.complex64) @ aligned / (gain @ gain), response)
+        _move(scan, wave, aligned, gain, spectrum)
+        del aligned
+        aligned = align(scan, wave)
+    _explain(scan, wave, aligned, gain, response)
+
+
+def significance(scan: Scan, wave: Wave, response: NDArray[Any]) -> float:
+    """The power of a wave that has been subtracted, over what noise or position errors could mimic. Real above one.
+
+    What is left at the wave's own delay is summed by position, by ring and by turntable angle, since a positioner's
+    errors may repeat along either. A true path stands out from the scatter of each of these sums.
+    """
+    carrier = response * np.exp(-1j * scan.k * wave.length)
+    carrier /= np.linalg.norm(carrier)
+    gain = wave.gains[:, 0].real
+    left = gain * (align(scan, wave) @ carrier.conj().astype(np.complex64))
+    signal = np.abs(np.vdot(carrier, wave.spectra[0]) * (gain @ gain)) ** 2
+    noise = max(np.sum(np.abs(left) ** 2), mean_power(scan) * (gain @ gain))
+    repeated = max(
+        np.sum(np.bincount(group, left.real) ** 2 + np.bincount(group, left.imag) ** 2)
+        for group in (scan.ring, scan.spoke)
+    )
+    return float(signal / (max(28 * noise, 12 * repeated) + 1e-30))
+
+
+def mean_power(scan: Scan) -> float:
+    """The mean power of the samples."""
+    pairs = scan.samples.view(np.float32)
+    return float(np.einsum("ij,ij->i", pairs, pairs).sum(dtype=float) / scan.samples.size)
