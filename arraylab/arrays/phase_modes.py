@@ -9,7 +9,6 @@ exp(jmφ_n)/(N·R_m) leaves exp(jmφ), plus aliases of order m ± N. The modes �
 virtual elements, which takes any linear taper (Davies, Proc. IEE 112, 1965).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,20 +17,21 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, special
 
+from arraylab.arrays import elements
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.basics.units import wavelength, wavenumber
+from arraylab.basics.units import direction, wavelength, wavenumber
 
 Complex = NDArray[np.complex128]
-#: A name in `RING_ELEMENTS`, or the amplitude pattern g(theta, phi) in degrees of the element that faces +x.
-RingElement = str | Callable[[Any, Any], Any]
+#: One of the names below, or an `Element` that turns with the ring.
+RingElement = str | elements.Element
 
-RING_ELEMENTS: dict[str, Callable[[Any, Any], Any]] = {
-    "isotropic": lambda theta, phi: 1.0,
-    "dipole": lambda theta, phi: special.sindg(theta),
-    "cardioid": lambda theta, phi: (1 + special.sindg(theta) * special.cosdg(phi)) / 2,
-    "cosine": lambda theta, phi: np.maximum(special.sindg(theta) * special.cosdg(phi), 0),
+_NAMED = {
+    "isotropic": elements.isotropic(),
+    "dipole": elements.dipole(),
+    "cardioid": elements.cardioid(orientation="outward"),
+    "cosine": elements.cosine(orientation="outward"),
 }
 
 #: A mode this far below the ring's typical response is in a null: equalising it adds 40 dB to its errors.
@@ -40,14 +40,37 @@ NULL_DEPTH = 0.01
 SMALLEST_RESPONSE = 1e-12
 
 
-def response_spectrum(kr: ArrayLike, *, theta: float = 90.0, element: RingElement = "isotropic") -> Complex:
-    """R_m over (..., m) for plain numbers kr (...), in FFT order, so that ``spectrum[..., m]`` is mode ±m."""
-    pattern = element if callable(element) else RING_ELEMENTS[checks.choice("element", element, RING_ELEMENTS)]
-    size = np.asarray(kr, float)[..., None]
-    samples = 2 ** int(np.ceil(np.log2(8 * size.max() + 512)))
-    phi = fft.fftfreq(samples, 1 / 360)
-    gain = checks.finite("the element's pattern", pattern(np.full(samples, theta), phi))
-    return fft.fft(gain * np.exp(1j * size * special.sindg(theta) * special.cosdg(phi)), norm="forward")
+def ring_gain(element: RingElement, theta: ArrayLike, phi: ArrayLike, frequency: float) -> NDArray[Any]:
+    """The amplitude g(θ, φ) of the ring's element on +x, for lists of angles in degrees."""
+    if not isinstance(element, elements.Element):
+        element = _NAMED[checks.choice("element", element, _NAMED)]
+
+    def seen_from(azimuth: float) -> NDArray[Any]:
+        frames = element.frames(direction([90], azimuth))
+        return element.gains(frames, direction(theta, np.add(phi, azimuth)), frequency)[0]
+
+    gain = checks.finite("the element's pattern", seen_from(0))
+    turns = isinstance(element.orientation, str) and element.orientation in ("outward", "radial")
+    if not turns and np.abs(seen_from(50) - gain).max() > 1e-3 * np.abs(gain).max() + 1e-12:
+        raise InputError("element must turn with the ring, or be the same at all azimuths; use orientation='outward'")
+    return gain
+
+
+def _azimuths(kr: float) -> NDArray[np.float64]:
+    """Enough azimuths, in degrees, to resolve every mode of a ring."""
+    if kr > 1e5:
+        raise InputError(f"the ring is {kr:.3g} wavelengths round; give the radius in metres and frequency in hertz")
+    return fft.fftfreq(2 ** int(np.ceil(np.log2(8 * kr + 256))), 1 / 360)
+
+
+def response_spectrum(
+    radius: ArrayLike, frequency: float, *, theta: float = 90.0, element: RingElement = "isotropic"
+) -> Complex:
+    """R_m over (..., m) for radii (...), in FFT order, so that ``spectrum[..., m]`` is mode m of either sign."""
+    kr = wavenumber(frequency) * np.asarray(radius, float)[..., None]
+    phi = _azimuths(kr.max())
+    wave = np.exp(1j * kr * special.sindg(theta) * special.cosdg(phi))
+    return fft.fft(ring_gain(element, theta, phi, frequency) * wave, norm="forward")
 
 
 def mode_response(
@@ -64,8 +87,8 @@ def mode_response(
     highest
         The highest mode order.
     element
-        "isotropic", "dipole" (vertical, sinθ), the outward-facing "cardioid" or "cosine", or a function
-        g(theta, phi) of degrees for the element that faces +x.
+        "isotropic", "dipole" (vertical, sinθ), the outward-facing "cardioid" or "cosine", or any `Element` with
+        ``orientation="outward"``.
 
     Examples
     --------
@@ -76,17 +99,19 @@ def mode_response(
     highest = checks.count("highest", highest, at_least=0)
     axes = {"theta": checks.reals("theta", theta, at_least=0, at_most=180), "frequency": checks.frequency(frequency)}
     modes = np.arange(-highest, highest + 1)
-    kr = wavenumber(axes["frequency"].ravel()) * radius
-    values = [_at_modes(response_spectrum(kr, theta=angle, element=element), modes) for angle in axes["theta"].flat]
+    values = [
+        [_at_modes(response_spectrum(radius, f, theta=t, element=element), modes) for f in axes["frequency"].flat]
+        for t in axes["theta"].flat
+    ]
     coords = {name: axis.ravel() for name, axis in axes.items()} | {"mode": modes}
-    result = xr.DataArray(np.stack(values), coords, name="mode_response", attrs=described("Mode response"))
+    result = xr.DataArray(np.array(values), coords, name="mode_response", attrs=described("Mode response"))
     result = result.squeeze([name for name, axis in axes.items() if axis.ndim == 0])
     return label(result, radius=radius, element=element_name(element))
 
 
 def element_name(element: RingElement) -> str:
     """What stands for `element` in a result's attrs."""
-    return element if isinstance(element, str) else "custom"
+    return element if isinstance(element, str) else element.name
 
 
 def _at_modes(spectrum: Complex, modes: NDArray[np.int_]) -> Complex:
@@ -109,7 +134,7 @@ def highest_mode(n: int, kr: float, *, epsilon: float = 0.05, bessel_floor: floa
     kr = checks.number("kr", kr, at_least=0)
     epsilon = checks.number("epsilon", epsilon, above=0)
     floor = checks.number("bessel_floor", bessel_floor, at_least=0)
-    bessel = np.abs(response_spectrum(kr))
+    bessel = np.abs(fft.fft(np.exp(1j * kr * special.cosdg(_azimuths(kr))), norm="forward"))  # |J_m|
     floor = min(floor, bessel[: bessel.size // 2].max())
     orders = np.arange(min((n + 1) // 2, bessel.size // 2))
     wanted, alias = bessel[orders], np.abs(_at_modes(bessel, n - orders))
@@ -169,8 +194,7 @@ def ring_modes(
     frequency = checks.number("frequency", frequency, above=0)
     damping = checks.number("damping", damping, at_least=0)
     theta = checks.number("theta", theta, above=0, below=180)
-    kr = wavenumber(frequency) * radii
-    across = kr.max() * special.sindg(theta)
+    across = wavenumber(frequency) * radii.max() * special.sindg(theta)
     highest = highest_mode(n, across, epsilon=epsilon, bessel_floor=bessel_floor)
     if virtual_elements is not None:
         highest = checks.count("virtual_elements", virtual_elements, at_least=3) // 2
@@ -179,16 +203,18 @@ def ring_modes(
     elif highest == 0:
         raise InputError(_no_modes(n, across, frequency, epsilon, bessel_floor))
     modes = np.arange(-highest, highest + 1)
-    spectrum = response_spectrum(kr, theta=theta, element=element)
+    spectrum = response_spectrum(radii, frequency, theta=theta, element=element)
     response = _at_modes(spectrum, modes)
-    power = (np.abs(response) ** 2).sum(axis=0)
-    doubts = {} if damping else _weak_modes(modes, np.sqrt(power), across, frequency)
+    if np.abs(spectrum).max() < SMALLEST_RESPONSE:
+        raise InputError(f"element does not radiate at theta = {theta:g}°; use orientation='outward'")
+    power = (np.abs(response) ** 2).sum(axis=0) + damping**2
+    doubts = _weak_modes(modes, np.sqrt(power), across, frequency)
     if (spacing := across / n) > 0.505:  # the 1 % margin lets n be rounded from λ/2
         doubts["spacing"] = (
             f"the elements are {spacing:.2f} λ apart at {frequency / 1e9:.6g} GHz, over λ/2, so that modes alias: "
             f"use at least {np.ceil(2 * across):.0f} elements or a smaller radius"
         )
-    equaliser = response.conj() / np.maximum(power + damping**2, 1e-32)
+    equaliser = response.conj() / np.maximum(power, 1e-32)
     return RingModes(n, modes, spectrum, equaliser, doubts)
 
 
@@ -205,7 +231,7 @@ def _no_modes(n: int, kr: float, frequency: float, epsilon: float, floor: float)
 
 
 def _weak_modes(modes: NDArray[np.int_], size: NDArray[np.float64], kr: float, frequency: float) -> dict[str, str]:
-    """Doubts about modes too weak to be equalised without damping."""
+    """Doubts about modes too weak to be equalised."""
     weak = size < NULL_DEPTH * np.sqrt(np.mean(size**2))
     beyond = np.abs(modes) > kr
     where = f"at {frequency / 1e9:.6g} GHz"
@@ -261,9 +287,9 @@ def davies_transform(n: int, radius: ArrayLike, frequency: float, **options: Any
     rings = ring_modes(n, radius, checks.number("frequency", checks.frequency(frequency)), **options)
     if rings.doubts:
         warn("; ".join(rings.doubts.values()))
-    elements = np.arange(rings.n)
-    dft = np.exp(2j * np.pi * np.outer(rings.modes, elements) / rings.n) / rings.n
-    coords = {"mode": rings.modes, "element": elements}
+    index = np.arange(rings.n)
+    dft = np.exp(2j * np.pi * np.outer(rings.modes, index) / rings.n) / rings.n
+    coords = {"mode": rings.modes, "element": index}
     matrix = xr.DataArray(rings.equaliser[..., None] * dft, coords, ("ring", "mode", "element"), "davies_transform")
     matrix = matrix.assign_attrs(described("Davies transform"))
     if "element" in options:

@@ -10,7 +10,6 @@ from arraylab.arrays import lobes, tapers
 from arraylab.arrays.phase_modes import RingElement, RingModes, element_name, ring_modes, ring_radii
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
-from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wrap
 from arraylab.chamber import study
 from arraylab.chamber.ring_trials import RingBeam
@@ -21,8 +20,6 @@ def _design(
 ) -> tuple[RingModes, RingBeam, float]:
     """The modes, the beam, and how far its peak may stray: to the half-power point of the taper's own pattern."""
     rings = ring_modes(n, radius, frequency, **options)
-    if np.abs(rings.response).max() < 1e-12:
-        raise InputError("the element does not radiate toward the horizon; give another element")
     taper = tapers.chebyshev(rings.modes.size, sidelobe_db).values
     beam = RingBeam.of(rings, rings.weights(taper, checks.number("steer", steer)))
     return rings, beam, _width(np.abs(np.fft.fft(taper, beam.samples))) / 2
@@ -103,7 +100,7 @@ def azimuth_tolerance(
     damping
         The mode response below which a mode is given up rather than amplified; 0.01 to 0.03 suits kr of 10 to 60.
     element
-        "isotropic", "dipole", the outward-facing "cardioid" or "cosine", or a function (`arrays.mode_response`).
+        "isotropic", "dipole", the outward-facing "cardioid" or "cosine", or an `arrays.Element` facing outward.
     steer
         The beam's azimuth in degrees.
     errors

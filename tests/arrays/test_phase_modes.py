@@ -3,6 +3,7 @@ import pytest
 from scipy import special
 from scipy.constants import c
 
+from arraylab.arrays.elements import Element, cardioid, cosine
 from arraylab.arrays.phase_modes import davies_transform, highest_mode, mode_response
 from arraylab.basics import ArraylabWarning, InputError
 
@@ -30,7 +31,8 @@ def test_responses_match_their_closed_forms(theta):
 
 
 def test_a_lopsided_element_shifts_the_modes():
-    turned = mode_response(0.1, 1e9, highest=5, element=lambda theta, phi: np.exp(1j * np.radians(phi)))
+    spiral = Element("exp(jφ)", lambda local, frequency: local[..., 2] + 1j * local[..., 1], "outward")
+    turned = mode_response(0.1, 1e9, highest=5, element=spiral)
     np.testing.assert_allclose(turned[1:], mode_response(0.1, 1e9, highest=5)[:-1], atol=1e-14)
 
 
@@ -90,6 +92,8 @@ def test_doubtful_settings_warn(n, count, words):
         ((64, 0.5, 1e9), {"virtual_elements": 65}, "at most n"),
         ((314, 0.5, 1e9), {"virtual_elements": 313}, "does not radiate"),
         ((64, 0.5, 1e9), {"element": "horn"}, "element"),
+        ((64, 0.5, 1e9), {"element": cardioid(orientation="x")}, "turn with the ring"),
+        ((64, 0.5, 1e9), {"element": cosine()}, "does not radiate at theta"),
     ],
 )
 def test_impossible_settings_name_their_cause(arguments, options, words):
