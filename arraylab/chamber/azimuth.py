@@ -98,7 +98,7 @@ def azimuth_tolerance(
     epsilon, bessel_floor
         The limits on the outermost mode's alias and on its Bessel function.
     damping
-        The mode response below which a mode is given up rather than amplified; 0.01 to 0.03 suits kr of 10 to 60.
+        The mode response below which a mode is given up rather than amplified; about 0.002 suits 0.1° errors.
     element
         "isotropic", "dipole", the outward-facing "cardioid" or "cosine", or an `arrays.Element` facing outward.
     steer

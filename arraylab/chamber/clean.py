@@ -51,7 +51,7 @@ class Model:
         for _ in range(25):
             gained = []
             for wave in restless:
-                wave.strong = wave.power > 0.02 * self.top
+                wave.strong = wave.power > 0.005 * self.top
                 before = wavefront.mean_power(self.scan)
                 self.refit(wave)
                 gained.append(abs(before - wavefront.mean_power(self.scan)) > 1e-7 * self.top + 1e-5 * wave.power)
@@ -60,7 +60,7 @@ class Model:
     def prune(self, least: float) -> None:
         """Give back the waves that the refit has left weaker than `least` or insignificant."""
         for wave in self.waves[:0:-1]:
-            if wave.power < least or wavefront.significance(self.scan, wave, self.response()) < 1:
+            if wave.power < least or not wavefront.is_real(self.scan, wave, self.response()):
                 wavefront.subtract(self.scan, wave, -1)
                 self.waves.remove(wave)
 
@@ -76,14 +76,26 @@ class Model:
                 return True
         return False
 
+    def calibrate(self, wave: Wave) -> None:
+        """Take the radius from the first wave, if the scan can tell it and it matters."""
+        scan, k = self.scan, self.scan.k.mean()
+        if k * scan.height > 3 and wave.power > 0.1 * wavefront.mean_power(scan):
+            trial = replace(wave)
+            fitted = wavefront.fit_radius(scan, trial)
+            if k * abs(fitted.radius - scan.radius) > 0.1 and trial.power > wave.power:
+                self.scan = fitted
+                vars(wave).update(vars(trial))
+
     def admit(self, wave: Wave) -> bool:
         """Fit a newly focused wave, and keep it if it is significant."""
         wave.gate = 0 if self.waves else _COMMON_GATE
         wavefront.fit(self.scan, wave, self.response(), steps=4)
         if self.widen_twin(wave):
             return True
+        if not self.waves:
+            self.calibrate(wave)
         wavefront.subtract(self.scan, wave)
-        if wavefront.significance(self.scan, wave, self.response()) < 1:
+        if not wavefront.is_real(self.scan, wave, self.response()):
             wavefront.subtract(self.scan, wave, -1)
             return False
         self.waves.append(wave)
@@ -107,7 +119,7 @@ class Model:
 
     def floor(self) -> float:
         """The power below which what is left of the scan hides a wave."""
-        return 28 * wavefront.mean_power(self.scan) / self.scan.samples.size
+        return wavefront.NOISE_MARGIN * wavefront.mean_power(self.scan) / self.scan.samples.size
 
 
 def _thinned(scan: Scan) -> Scan:
@@ -133,10 +145,10 @@ def _extract(model: Model, depth: float, most: int, progress: bool) -> None:
 
 def _carry_over(model: Model, scan: Scan, progress: bool) -> Model:
     """The waves of a thinned scan, fitted to the whole one."""
-    whole = Model(scan, [replace(wave) for wave in model.waves])
+    whole = Model(replace(scan, radius=model.scan.radius), [replace(wave) for wave in model.waves])
     for wave in track(whole.waves, "Removing the paths", show=progress):
-        wave.gains = wavefront.spread_gains(model.scan, scan, wave)
-        wavefront.subtract(scan, wave)
+        wave.gains = wavefront.spread_gains(model.scan, whole.scan, wave)
+        wavefront.subtract(whole.scan, wave)
     for wave in track(whole.waves, "Fitting the whole scan", show=progress):
         whole.refit(wave)
     return whole
@@ -146,7 +158,7 @@ def decompose(scan: Scan, *, depth: float, most: int, progress: bool) -> Model:
     """The waves down to `depth` times the strongest one's power; one more than `most` at most. Overwrites the samples."""
     model = Model(_thinned(scan))
     _extract(model, depth, most, progress)
-    if model.scan is not scan:
+    if model.scan.samples is not scan.samples:
         noisy = 4 * model.floor() > depth * model.top
         model = _carry_over(model, scan, progress)
         if noisy:

@@ -82,8 +82,8 @@ def limits(scan: Scan, paths: xr.Dataset, source: Vector) -> dict[str, Any]:
     step = scan.step
     if not scan.height:
         warn(
-            "one ring cannot tell up from down: theta may be 180° − theta and z may be z_mirror, and both are rough "
-            "near the horizon; scan more heights to settle them"
+            "one ring cannot tell up from down: theta may be 180° − theta, with the bounce at x_mirror, y_mirror, "
+            "z_mirror, and it is rough near the horizon; scan more heights to settle them"
         )
     if step > 0.51 * wavelength:
         warn(

@@ -176,7 +176,7 @@ def angle_delay_map(
     >>> from arraylab.chamber.simulator import simulate
     >>> level = angle_delay_map(simulate(), radius=0.5, progress=False)
     >>> round(level.sel(phi=56, excess_delay=8.2e-9, method="nearest").item())
-    -22
+    -21
     """
     checks.choice("angle", angle, ("phi", "theta"))
     polar = _grid("theta", theta, np.linspace(0, 180, 61), at_least=0, at_most=180)

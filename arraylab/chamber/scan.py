@@ -85,7 +85,12 @@ class Scan:
     @cached_property
     def even(self) -> bool:
         """Whether the frequency step is constant."""
-        return bool(np.abs(self.k - np.linspace(self.k[0], self.k[-1], self.k.size)).max() * self.period < 0.05)
+        return bool(np.abs(self.k - np.linspace(self.k[0], self.k[-1], self.k.size)).max() * self.period < 0.01)
+
+    @cached_property
+    def aliased(self) -> bool:
+        """Whether delays repeat after `period`, as they do on an even grid, with or without holes."""
+        return bool(abs(np.exp(1j * self.k * self.period).mean()) > 0.9)
 
     @property
     def period(self) -> float:
@@ -110,6 +115,7 @@ class Scan:
         lengths = np.arange(size) * self.period / size
         if self.even:
             return lengths, fft.ifft(spectra, size, norm="forward")
+        lengths -= self.period / 8
         return lengths, spectra @ phasor(np.outer(self.k[:count] - self.k[0], lengths))
 
     def modes(self, rows: NDArray[Any], order: NDArray[Any]) -> tuple[Vector, Samples]:
@@ -167,7 +173,19 @@ def flatten(data: xr.DataArray, radius: float) -> Scan:
         samples[ring == i] = values[i][np.ix_(whole[i], kept)] / scale
     centre = np.array([0, 0, z.mean()])
     rings, ring = np.unique(ring, return_inverse=True)
-    return Scan(samples, ring, spoke, z[rings] - z.mean(), np.radians(phi), frequency[kept], radius, centre, scale)
+    scan = Scan(samples, ring, spoke, z[rings] - z.mean(), np.radians(phi), frequency[kept], radius, centre, scale)
+    if scan.k.size > 2 and not scan.even:
+        samples *= scan.lag(-_bulk_length(scan))
+    return scan
+
+
+def _bulk_length(scan: Scan) -> Vector:
+    """The length of the strongest path, cables included, within ±500 m. An uneven sweep has no aliases to stand in."""
+    some = scan.samples[:: 1 + scan.ring.size // 16]
+    blocks = np.arange(-500, 500, scan.cell / 2)
+    blocks = blocks[np.argsort(np.abs(blocks))]
+    power = [(np.abs(some @ scan.lag(-part).T) ** 4).sum(axis=0) for part in np.array_split(blocks, 100)]
+    return np.asarray(blocks[np.concatenate(power).argmax()])
 
 
 def each_scan(s21: xr.DataArray | xr.Dataset, radius: float, work: Callable[[Scan], Any]) -> Any:

@@ -5,7 +5,7 @@ over the cylinder (1/d and the antennas' patterns), times a smooth spectrum. The
 path in smooth complex gains, such as a pattern that changes with frequency.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 from arraylab.basics.propagation import Vector
 from arraylab.chamber.scan import Samples, Scan, extra_length
+
+#: Noise alone exceeds this many times its mean power in one cell of 10¹², and a search has about 10⁸.
+NOISE_MARGIN = 28
 
 
 def unit_vectors(theta: Any, phi: Any) -> Vector:
@@ -97,25 +100,51 @@ def _smooth_spectrum(scan: Scan, wave: Wave, raw: NDArray[Any], response: NDArra
     return spectrum
 
 
-def _move(scan: Scan, wave: Wave, aligned: Samples, gain: Vector, spectrum: NDArray[Any]) -> None:
-    """One Gauss-Newton step of direction and curvature. One ring senses only sin θ, so that is its unknown."""
+def _jacobian(scan: Scan, wave: Wave) -> Vector:
+    """How Δd changes with tilt, φ, curvature and length, over (position, 4)."""
+    now, here = _unknowns(scan, wave), wave.lengths(scan)
+    slopes = [(here - Wave(*_geometry(scan, now - 1e-6 * e), 0).lengths(scan)) / 1e-6 for e in np.eye(3)]
+    return np.column_stack([*slopes, np.ones_like(here)])
+
+
+def _unknowns(scan: Scan, wave: Wave) -> Vector:
+    """Tilt, φ and curvature. The tilt is θ, or sin θ for one ring, which senses nothing else."""
+    return np.array([wave.theta if scan.height else np.sin(wave.theta), wave.phi, wave.curvature])
+
+
+def _geometry(scan: Scan, unknowns: Vector) -> tuple[float, float, float]:
+    tilt, phi, curvature = unknowns
+    return tilt if scan.height else np.arcsin(np.clip(tilt, -1, 1)), phi, curvature
+
+
+def _step(scan: Scan, jacobian: Vector, aligned: Samples, gain: Vector, spectrum: NDArray[Any]) -> Vector:
+    """The Gauss-Newton step that flattens the phase of `aligned`, cut to half a radian rms."""
     slope = (aligned @ (scan.k * spectrum.conj()).astype(np.complex64)).imag
     error = -slope / (np.sum(np.abs(scan.k * spectrum) ** 2) + 1e-300)
+    step = np.linalg.lstsq(jacobian * gain[:, None], error, rcond=1e-5)[0]
+    return step / max(1.0, 2 * scan.k.mean() * np.std(jacobian @ step), 5 * np.abs(step[:3]).max())
 
-    def geometry(unknowns: Vector) -> tuple[float, float, float]:
-        tilt, phi, curvature = unknowns
-        return tilt if scan.height else np.arcsin(np.clip(tilt, -1, 1)), phi, curvature
 
-    def lengths(unknowns: Vector) -> Vector:
-        return Wave(*geometry(unknowns), 0).lengths(scan)
-
-    now = np.array([wave.theta if scan.height else np.sin(wave.theta), wave.phi, wave.curvature])
-    here = lengths(now)
-    jacobian = np.column_stack([*((here - lengths(now - 1e-6 * e)) / 1e-6 for e in np.eye(3)), np.ones_like(here)])
-    step = np.linalg.lstsq(jacobian * gain[:, None], error, rcond=1e-5)[0][:3]
-    step /= max(1.0, 2 * scan.k.mean() * np.std(jacobian[:, :3] @ step), 5 * np.abs(step).max())
-    wave.theta, wave.phi, curvature = geometry(now + step)
+def _move(scan: Scan, wave: Wave, step: Vector) -> None:
+    wave.theta, wave.phi, curvature = _geometry(scan, _unknowns(scan, wave) + step[:3])
     wave.curvature = float(np.clip(curvature, 0, 0.9 / scan.radius))
+
+
+def fit_radius(scan: Scan, wave: Wave) -> Scan:
+    """The scan with the radius that best suits a fitted wave, which is refitted too. It shares the samples.
+
+    A probe's phase centre is seldom known to the millimetre. The ring senses radius·sin θ and the height cos θ.
+    """
+    for _ in range(8):
+        swell = (wave.lengths(replace(scan, radius=scan.radius + 1e-6)) - wave.lengths(scan)) / 1e-6
+        jacobian = np.column_stack([_jacobian(scan, wave), swell])
+        step = _step(scan, jacobian, align(scan, wave), wave.gains[:, 0].real, wave.spectra[0])
+        scan = replace(scan, radius=scan.radius + step[-1])
+        _move(scan, wave, step)
+        fit(scan, wave, np.ones(scan.k.size), steps=0)
+        if abs(step[-1]) < 2e-4:
+            break
+    return scan
 
 
 def align(scan: Scan, wave: Wave) -> Samples:
@@ -159,16 +188,16 @@ def fit(scan: Scan, wave: Wave, response: NDArray[Any], steps: int = 1) -> None:
     for _ in range(steps):
         if not known:
             spectrum = _smooth_spectrum(scan, wave, gain.astype(np.complex64) @ aligned / (gain @ gain), response)
-        _move(scan, wave, aligned, gain, spectrum)
+        _move(scan, wave, _step(scan, _jacobian(scan, wave), aligned, gain, spectrum))
         del aligned
         aligned = align(scan, wave)
     _explain(scan, wave, aligned, gain, response)
 
 
-def significance(scan: Scan, wave: Wave, response: NDArray[Any]) -> float:
-    """The power of a wave that has been subtracted, over what noise or position errors could mimic. Real above one.
+def doubt(scan: Scan, wave: Wave, response: NDArray[Any]) -> tuple[float, float]:
+    """The power that noise, and that repeating errors, could lend a wave that has been subtracted, over its own.
 
-    What is left at the wave's own delay is summed by position, by ring and by turntable angle, since a positioner's
+    What is left at the wave's delay is summed by position, by ring and by turntable angle, since a positioner's
     errors may repeat along either. A true path stands out from the scatter of each of these sums.
     """
     carrier = response * np.exp(-1j * scan.k * wave.length)
@@ -181,7 +210,20 @@ def significance(scan: Scan, wave: Wave, response: NDArray[Any]) -> float:
         np.sum(np.bincount(group, left.real) ** 2 + np.bincount(group, left.imag) ** 2)
         for group in (scan.ring, scan.spoke)
     )
-    return float(signal / (max(28 * noise, 12 * repeated) + 1e-30))
+    return float(noise / (signal + 1e-30)), float(repeated / (signal + 1e-30))
+
+
+def is_real(scan: Scan, wave: Wave, response: NDArray[Any]) -> bool:
+    """Whether a wave that has been subtracted is more than chance would give somewhere in the search."""
+    noise, repeated = doubt(scan, wave, response)
+    return NOISE_MARGIN * noise < 1 and 12 * repeated < 1
+
+
+def curvature_error(scan: Scan, wave: Wave, response: NDArray[Any]) -> float:
+    """The standard error of the wave's curvature, in 1/m."""
+    jacobian = _jacobian(scan, wave)
+    spread = np.linalg.pinv(jacobian.T @ jacobian / len(jacobian), rcond=1e-12)[2, 2]
+    return float(np.sqrt(spread * max(doubt(scan, wave, response)) / 2) / scan.k.mean())
 
 
 def mean_power(scan: Scan) -> float:
