@@ -1,0 +1,146 @@
+"""From a list of positions to a full grid: sorted axes, rounded angles, a repeated end angle, gaps and doubles."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from arraylab.basics.labels import COMMON, described
+from arraylab.basics.reporting import InputError, warn
+from arraylab.io.naming import Field, to_number
+
+Vector = NDArray[np.float64]
+
+
+@dataclass
+class Axis:
+    """One scan dimension: its sorted `values`, and the `index` into them of each sweep.
+
+    `closed` says that the last angle repeats the first; `shift` is the most that undoing rounding moved an angle.
+    """
+
+    field: Field
+    values: NDArray[Any]
+    index: NDArray[np.intp]
+    closed: bool = False
+    shift: float = 0.0
+
+    @property
+    def is_turn(self) -> bool:
+        """Whether the values, as degrees, go round once."""
+        count = self.values.size
+        return self.closed or (count > 2 and bool(np.isclose(np.ptp(self.values) * count / (count - 1), 360)))
+
+    def describe(self, value: Any) -> str:
+        """A position in words."""
+        if self.field.is_text:
+            return f"{self.field.name} = {value}"
+        unit = "" if self.field.unit == "1" else f" {self.field.unit}"
+        named = "" if self.field.per_unit == 1 else f" ({value * self.field.per_unit:g} in the names)"
+        return f"{self.field.name} = {value:g}{unit}{named}"
+
+    def coordinate(self) -> xr.Variable:
+        """The labelled values, without a repeated end."""
+        name = self.field.name
+        attrs = described(COMMON.get(name, (name,))[0], self.field.unit)
+        return xr.Variable(name, self.values[:-1] if self.closed else self.values, attrs)
+
+
+def _unrounded(angles: Vector, digit: float) -> Vector:
+    """The even grid that gives `angles` when rounded or cut to `digit`, if there is one."""
+    count, span = angles.size, angles[-1] - angles[0]
+    if count < 4 or np.ptp(np.diff(angles)) < 1e-9:
+        return angles
+    # With steps as fine as the last digit, a missing file would pass for rounding.
+    steps = [step for step in (360 / count, 360 / (count - 1)) if step > 1.05 * digit]
+    if count >= 8 and span / (count - 1) >= 4 * digit:
+        steps.append(span / (count - 1))
+    for step in steps:
+        even = angles[0] + step * np.arange(count)
+        # A step that the names can spell exactly is never rounded, so what deviates from it was measured.
+        if np.ptp(angles - even) <= digit * (1 + 1e-6) and abs(step / digit - round(step / digit)) > 1e-6:
+            return even
+    return angles
+
+
+def axis(field: Field, words: list[str], *, uneven: bool) -> Axis:
+    """The axis of one field from its text in each name. `uneven` keeps angles as they are named."""
+    if field.is_text:
+        return Axis(field, *np.unique(words, return_inverse=True))
+    parsed = {word: to_number(word) for word in set(words)}
+    numbers, digits = np.array([parsed[word] for word in words]).T
+    values, index = np.unique(numbers / field.per_unit + 0.0, return_inverse=True)
+    if field.unit == "1" and np.all((values == values.round()) & (np.abs(values) < 2**53)):
+        return Axis(field, values.astype(int), index)
+    if field.unit != "deg":
+        return Axis(field, values, index)
+    # Names with a fixed count of significant digits are coarsest in their highest decade.
+    decade = np.floor(np.log10(np.abs(numbers) + 1e-300))
+    angles = values if uneven else _unrounded(values, digits[decade == decade.max()].min() / abs(field.per_unit))
+    closed = angles.size > 2 and abs(angles[-1] - angles[0] - 360) < 1e-3
+    return Axis(field, angles, index, closed, float(np.abs(angles - values).max()))
+
+
+def _check_gaps(axis: Axis, where: str) -> None:
+    """Report what is missing from an axis that is otherwise evenly spaced."""
+    values, steps = axis.values, np.diff(axis.values)
+    typical = np.sort(steps)[(steps.size - 1) // 2]
+    single = np.abs(steps / typical - 1) < 0.3
+    step = steps[single].mean()
+    multiples = np.round(steps / step)
+    if single.mean() < 0.6 or multiples.min() < 1 or np.abs(steps / step - multiples).max() > 0.3:
+        return
+    missing, gap = int(multiples.sum()) - steps.size, np.argmax(multiples > 1)
+    if missing:
+        message = (
+            f"{where}: the file for {axis.describe(values[gap] + steps[gap] / multiples[gap])} is missing "
+            f"({missing} missing from steps of {step:.4g}); supply it, or pass uneven=True if the spacing is meant"
+        )
+        if values.size >= 6 and missing <= max(1, values.size / 10):
+            raise InputError(message)
+        warn(message)
+    elif axis.field.unit == "deg" and values.size > 8 and abs((360 - np.ptp(values)) / step - 2) < 0.3:
+        warn(f"{where}: the turn is one step short, as {axis.describe(values[-1] + step)} is missing")
+
+
+def check_spacing(axis: Axis, where: str, *, uneven: bool) -> None:
+    """Refuse or warn of an axis that is probably not what was scanned."""
+    name, values = axis.field.name, axis.values
+    if axis.field.unit in ("m", "deg") and not uneven and values.size > 3:
+        _check_gaps(axis, where)
+    if axis.field.unit == "m" and not axis.field.stated and np.abs(values).max() >= 50:
+        warn(
+            f"{where}: {name} reaches {np.abs(values).max():g} m; if the names are in mm, pass units={{{name!r}: 'mm'}}"
+        )
+    if axis.field.unit == "deg" and not axis.closed and np.ptp(values) > 360:
+        warn(f"{where}: {name} spans {np.ptp(values):g}°, more than a turn; all angles are kept. Check its unit")
+    if axis.shift and axis.shift > 0.1 * (values[1] - values[0]):
+        warn(
+            f"{where}: {name} was taken for {values.size} even steps rounded in the names, "
+            f"and moved by up to {axis.shift:.2g}°; pass uneven=True to keep the angles as named"
+        )
+
+
+def cells(axes: list[Axis], names: list[str], where: str) -> list[tuple[int, ...]]:
+    """Each sweep's place in the grid, which must be filled exactly once. The repeated end angle may have holes."""
+
+    def position(cell: tuple[int, ...]) -> str:
+        return ", ".join(axis.describe(axis.values[i]) for axis, i in zip(axes, cell, strict=True))
+
+    owners: dict[tuple[int, ...], str] = {}
+    for cell, name in zip(zip(*(axis.index.tolist() for axis in axes), strict=True), names, strict=True):
+        if cell in owners:
+            raise InputError(f"{where}: {position(cell)} is doubled, in {owners[cell]} and {name}; remove one of them")
+        owners[cell] = name
+    shape = [axis.values.size - axis.closed for axis in axes]
+    for cell in itertools.product(*map(range, shape)):
+        if cell not in owners:
+            raise InputError(
+                f"{where}: the file for {position(cell)} is missing; {len(owners)} files cannot fill a grid of "
+                f"{' × '.join(map(str, shape))} = {math.prod(shape)} positions. Supply it, or narrow the pattern"
+            )
+    return list(owners)

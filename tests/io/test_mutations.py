@@ -1,0 +1,79 @@
+"""A damaged file either reads to finite numbers or raises our error."""
+
+import io as streams
+import warnings
+import zipfile
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from arraylab import io
+from arraylab.basics.reporting import ArraylabWarning, InputError
+
+FIRST = b"! x\n# MHz S DB R 50\n1 -1 2 -3 4 -5 6 -7 8\n2.5 -1 2 -3 4e1 -5 6 -7 8\n1 .7 .6 69 .3\n"
+SECOND = (
+    b"[Version] 2.0\n# GHz Z MA R 50\n[Number of Ports] 3\n[Number of Frequencies] 1\n[Reference] 50 75\n25\n"
+    b"[Matrix Format] Lower\n[Network Data]\n1 1 2\n3 4 5 6\n7 8 9 1 2 3\n[End]\n"
+)
+TOKENS = [
+    *(bytes([byte]) for byte in b"\n\r\0 !#[],;.-e09\xff"),
+    *(b"inf", b"nan", b"1e999", b"9" * 40, b"\xff\xfe", b" H ", b" R ", b"\n[Noise Data]\n", b"\n[Reference]\n"),
+    *(b"\n[Mixed-Mode Order] D1,2 C1,2 S3\n", b"\n[Begin Information]\n", b"\n! Port Impedance 1 2\n"),
+]
+EDITS = st.lists(
+    st.tuples(
+        st.integers(0, 999), st.sampled_from([0, 0, 1, 3, 20, 999]), st.sampled_from(TOKENS) | st.binary(max_size=2)
+    ),
+    min_size=1,
+    max_size=3,
+)
+
+
+def zipped():
+    stream = streams.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name in ("az0.s2p", "az10.s2p"):
+            archive.writestr(zipfile.ZipInfo(name), FIRST, zipfile.ZIP_DEFLATED)
+    return stream.getvalue()
+
+
+FILES = {"a.s2p": FIRST, "a.txt": FIRST, "a.ts": SECOND, "wide.s2p": FIRST.decode().encode("utf-16"), "a.zip": zipped()}
+
+
+def check(path, *arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ArraylabWarning)
+        try:
+            result = io.read_sweeps(path, *arguments)
+        except InputError as error:
+            result = str(error)
+    if isinstance(result, str):
+        assert path.name in result or "pattern" in result
+    else:
+        assert all(np.isfinite(variable).all() for variable in result.variables.values())
+
+
+@pytest.mark.parametrize("name", FILES)
+@settings(max_examples=300)
+@given(edits=EDITS)
+def test_mutated_files(tmp_path, name, edits):
+    data = FILES[name]
+    for place, length, insert in edits:
+        place %= len(data) + 1
+        data = data[:place] + insert + data[place + length :]
+    (tmp_path / name).write_bytes(data)
+    check(tmp_path / name)
+
+
+@settings(max_examples=200)
+@given(
+    words=st.sets(st.text("0123456789-+.,_emp{", min_size=1, max_size=5), min_size=2, max_size=9),
+    pattern=st.sampled_from([None, "az{phi}.s2p", "*{z}.s2p", "az{phi}_{element}"]),
+)
+def test_arbitrary_names(tmp_path, words, pattern):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for word in sorted(words):
+            archive.writestr(f"az{word}.s2p", FIRST)
+    check(tmp_path / "a.zip", pattern)
