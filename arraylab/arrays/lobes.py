@@ -15,6 +15,7 @@ Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 
 _BLOCK = 2**17  # samples at a time, to stay in the cache
+_FLAT = 0.9999  # a dip that stays above this share of the peak does not end the main lobe
 
 
 def _by_blocks(
@@ -61,12 +62,23 @@ def _summits(rows: Floats, periodic: bool) -> NDArray[np.bool_]:
     return summits
 
 
+def _crest(rows: Floats, main: Indices, periodic: bool) -> NDArray[np.bool_]:
+    """True on the flat top round each peak, where rounding alone makes local maxima."""
+    every = np.arange(len(rows))
+    dips = np.cumsum(rows < _FLAT * rows[every, main, None], axis=1)
+    if periodic:
+        dips %= np.maximum(dips[:, -1:], 1)
+    return dips == dips[every, main, None]
+
+
 def _sidelobe_ratio(rows: Floats, periodic: bool, gaps: Floats | None) -> Floats:
     # The main lobe holds one local maximum between its first minima, so the sidelobe is the second highest maximum.
     every = np.arange(len(rows))
     heights = rows * _summits(rows, periodic)
     main = heights.argmax(axis=1)
     heights[every, main] = 0
+    rivals = np.flatnonzero(heights.max(axis=1) > _FLAT * rows[every, main])
+    heights[rivals] *= ~_crest(rows[rivals], main[rivals], periodic)
     # On even samples a parabola lifts a maximum by an eighth at most, which rules out the lower lobes.
     lowest = heights.max(axis=1, keepdims=True) * (0.88 if gaps is None else 0)
     row, at = np.divmod(np.flatnonzero(heights > lowest), rows.shape[1])

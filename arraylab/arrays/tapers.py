@@ -50,7 +50,7 @@ def chebyshev_by_null(n: int, first_null: float, *, spacing: float, frequency: f
     Examples
     --------
     >>> round(chebyshev_by_null(13, 15, spacing=0.15, frequency=1e9).sidelobe_db)
-    -34
+    -35
     """
     n = checks.count("n", n, at_least=3)
     first_null = checks.number("first_null", first_null, above=0, at_most=90)

@@ -1,0 +1,133 @@
+"""Element patterns and their orientation. Patterns are scalar amplitudes: polarisation and coupling are left out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from arraylab.basics import checks
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import angles, direction
+
+Floats = NDArray[np.float64]
+Orientation = str | ArrayLike
+
+_AXES = {
+    sign + axis: np.eye(3)[index] * (-1 if sign == "-" else 1)
+    for index, axis in enumerate("xyz")
+    for sign in ("", "+", "-")
+}
+_FROM_POSITION = {"outward": (1, 1, 0), "radial": (1, 1, 1)}
+
+
+def unit_vectors(name: str, value: Orientation) -> Floats:
+    """Unit vectors (count, 3) from the name of an axis, one vector, or several."""
+    if isinstance(value, str):
+        return _AXES[checks.choice(name, value, _AXES)][None]
+    vectors = np.atleast_2d(checks.reals(name, value))
+    if vectors.shape[1:] != (3,):
+        raise InputError(f"{name} must be a vector (x, y, z), or one such row an element; got shape {vectors.shape}")
+    length = np.linalg.norm(vectors, axis=1, keepdims=True)
+    if not length.all():
+        raise InputError(f"{name} has no direction at element {length.argmin()}; give a vector other than zero")
+    return vectors / length
+
+
+def frames_facing(vectors: Floats) -> Floats:
+    """The rows θ̂, φ̂ and r̂ at each vector: (count, 3, 3). Frames round a ring differ by a turn about z alone."""
+    theta, phi = angles(vectors + 0.0)  # adding zero clears −0.0, whose azimuth is 180°
+    return np.stack([direction(theta + 90, phi), direction(90, phi + 90), vectors], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Element:
+    """The pattern that all elements share, and where each one faces.
+
+    Parameters
+    ----------
+    name
+        A description, kept in the attrs of results.
+    amplitude
+        The field from unit vectors (..., 3) in the element's own frame, whose z is its axis, and one frequency in Hz.
+    orientation
+        Where that axis points: "x", "-y" and so on; a vector; an (element, 3) table of vectors; "outward", away from
+        the z axis; or "radial", away from the origin. The element's own x lies along θ̂ there.
+    """
+
+    name: str
+    amplitude: Callable[[Floats, float], NDArray[Any]] = field(repr=False)
+    orientation: Orientation = "z"
+
+    def __post_init__(self) -> None:
+        if isinstance(self.orientation, str):
+            checks.choice("orientation", self.orientation, [*_AXES, *_FROM_POSITION])
+        else:
+            object.__setattr__(self, "orientation", unit_vectors("orientation", self.orientation))
+
+    def frames(self, positions: Floats) -> Floats:
+        """The own axes (element, 3, 3) of elements at `positions`, or (1, 3, 3) if they all face one way."""
+        if isinstance(self.orientation, str) and self.orientation in _FROM_POSITION:
+            away = positions * _FROM_POSITION[self.orientation]
+            return frames_facing(unit_vectors(f"orientation {self.orientation!r}", away))
+        vectors = unit_vectors("orientation", self.orientation)
+        if len(vectors) not in (1, len(positions)):
+            raise InputError(f"orientation has {len(vectors)} vectors for {len(positions)} elements; give one each")
+        return frames_facing(vectors)
+
+    def gains(self, frames: Floats, directions: Floats, frequency: float) -> NDArray[Any]:
+        """The amplitude (frame, direction) toward unit vectors (direction, 3)."""
+        return self.amplitude(np.swapaxes(frames @ directions.T, 1, 2), frequency)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """What a result records of this element."""
+        facing = self.orientation if isinstance(self.orientation, str) else np.ravel(self.orientation)
+        return {"element_pattern": self.name, "orientation": facing}
+
+
+def isotropic(*, orientation: Orientation = "z") -> Element:
+    """An amplitude of 1 in every direction, whatever the orientation."""
+    return Element("isotropic", lambda local, frequency: np.ones(local.shape[:-1]), orientation)
+
+
+def dipole(*, half_wave: bool = False, orientation: Orientation = "z") -> Element:
+    """A short dipole, sin γ, or a half-wave one, cos(½π·cos γ)/sin γ, at an angle γ from the wire's `orientation`."""
+
+    def amplitude(local: Floats, frequency: float) -> Floats:
+        sine, cosine = np.hypot(local[..., 0], local[..., 1]), np.abs(local[..., 2])
+        if not half_wave:
+            return sine
+        return np.pi / 2 * sine / (1 + cosine) * np.sinc((1 - cosine) / 2)  # the same, without 0/0 along the wire
+
+    element = Element("half-wave dipole" if half_wave else "short dipole", amplitude, orientation)
+    wires = element.orientation
+    if (
+        wires in _FROM_POSITION
+        if isinstance(wires, str)
+        else np.abs(np.cross(wires, np.asarray(wires)[0])).max() > 1e-6
+    ):
+        warn(
+            "orientation gives dipoles that are not parallel, and their fields are added as scalars; "
+            "the sum holds only in directions where their polarisations agree"
+        )
+    return element
+
+
+def cosine(exponent: float = 1.0, *, orientation: Orientation = "z") -> Element:
+    """The amplitude cos^exponent γ at an angle γ from `orientation`, and zero behind.
+
+    Its directivity is 2·(2·exponent + 1).
+    """
+    exponent = checks.number("exponent", exponent, at_least=0)
+
+    def amplitude(local: Floats, frequency: float) -> Floats:
+        return np.where(local[..., 2] > -1e-12, np.abs(local[..., 2]) ** exponent, 0.0)
+
+    return Element(f"cosine^{exponent:g}", amplitude, orientation)
+
+
+def cardioid(*, orientation: Orientation = "z") -> Element:
+    """The amplitude (1 + cos γ)/2 at an angle γ from `orientation`."""
+    return Element("cardioid", lambda local, frequency: (1 + local[..., 2]) / 2, orientation)

@@ -1,0 +1,131 @@
+"""Far-field patterns and steering."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.arrays.elements import Element
+from arraylab.arrays.scenes import Scene, coordinates, matched, named, positions_of, weights_for
+from arraylab.arrays.summation import chunks
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import track
+from arraylab.basics.units import direction, wavenumber
+
+_STEP = 2**23  # element-direction pairs in one step of the progress bar
+
+
+def pattern(
+    array: xr.Dataset,
+    weights: ArrayLike,
+    frequency: ArrayLike,
+    *,
+    theta: ArrayLike,
+    phi: ArrayLike,
+    element: Element | None = None,
+    progress: bool = True,
+) -> xr.DataArray:
+    """The far field F(r̂) = Σ wₙ·gₙ(r̂)·exp(+jk r̂·rₙ): the plain weighted sum, not normalised.
+
+    Parameters
+    ----------
+    array
+        `x`, `y` and `z` over `element`.
+    weights
+        One number, one for each element, or a DataArray over `element` and any other dimensions.
+    frequency, theta, phi
+        In hertz and degrees. Each is a number, a row (which becomes a dimension of that name, so rows make a grid), or
+        a DataArray. Dimensions of one name are paired. A negative theta lies across the pole, at phi + 180°.
+    element
+        The element pattern gₙ; isotropic by default.
+    progress
+        Show a progress bar on long runs.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex, over the other dimensions of the array and the weights, then those of frequency, theta and phi.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> field = pattern(arrays.linear(4, 0.15), [1, 1, 1, 1], 1e9, theta=90, phi=[60, 90])
+    >>> abs(field).values.round(2)
+    array([0., 4.])
+    """
+    scene = Scene(array, weights, frequency, theta, phi, element)
+    of_weights, of_angles = scene.dims("weights"), scene.dims("theta", "phi")
+    looped = scene.dims("array", "frequency")
+    looped += [dim for dim in of_weights if dim in of_angles and dim not in looped]
+    beams, angles = ([dim for dim in dims if dim not in looped] for dims in (of_weights, of_angles))
+    cases, n = list(scene.cases(looped)), scene.sizes["element"]
+    field = np.empty((len(cases), math.prod(scene.shape(beams)), math.prod(scene.shape(angles))), complex)
+    steps = [(index, span) for index in range(len(cases)) for span in chunks(field.shape[2], _STEP // n)]
+    for index, span in track(steps, "Pattern", show=progress):
+        case = cases[index]
+        if span.start == 0:
+            summation, hertz = scene.summation(case), scene.take("frequency", case).item()
+            rows = scene.take("weights", case, [*beams, "element"]).reshape(-1, n).astype(complex)
+            directions = scene.directions(case, angles)
+        for part in summation.parts(len(rows), span.stop - span.start):
+            field[index, :, span][:, part] = summation.total(rows, directions[span][part], hertz)
+    dims = [*looped, *beams, *angles]
+    result = xr.DataArray(field.reshape(scene.shape(dims)), scene.coords_over(dims), dims, "pattern")
+    last = list(dict.fromkeys(dim for name in ("frequency", "theta", "phi") for dim in scene.parts[name].dims))
+    return label(result.transpose(..., *last).assign_attrs(described("Pattern")), **scene.parameters)
+
+
+def element_patterns(
+    array: xr.Dataset, frequency: ArrayLike, *, theta: ArrayLike, phi: ArrayLike, element: Element | None = None
+) -> xr.DataArray:
+    """The terms gₙ(r̂)·exp(+jk r̂·rₙ) of `pattern`, over `element` too, with the phase referred to the origin."""
+    scene = Scene(array, 1, frequency, theta, phi, element)
+    looped = scene.dims("array", "frequency")
+    angles = [dim for dim in scene.parts["theta"].dims + scene.parts["phi"].dims if dim not in looped]
+    angles = list(dict.fromkeys(angles))
+    terms = [
+        scene.summation(case).terms(scene.directions(case, angles), scene.take("frequency", case).item())
+        for case in scene.cases(looped)
+    ]
+    dims = [*looped, "element", *angles]
+    result = xr.DataArray(np.reshape(terms, scene.shape(dims)), scene.coords_over(dims), dims, "element_patterns")
+    return label(result.transpose("element", ...).assign_attrs(described("Element pattern")), **scene.parameters)
+
+
+def steering(
+    array: xr.Dataset, frequency: ArrayLike, *, theta: ArrayLike, phi: ArrayLike, taper: ArrayLike = 1.0
+) -> xr.DataArray:
+    """The weights wₙ = taperₙ·exp(−jk r̂₀·rₙ), which point the beam toward (theta, phi).
+
+    Rows of angles become the dimensions `steer_theta` and `steer_phi`. Weights for one frequency act as phase
+    shifters, whose beam squints at other frequencies; weights over `frequency` act as true time delays.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> ring = arrays.circular(8, 0.15)
+    >>> weights = steering(ring, 1e9, theta=90, phi=30)
+    >>> round(abs(pattern(ring, weights, 1e9, theta=90, phi=30).item()), 6)
+    8.0
+    """
+    checks.frequency(frequency)
+    positions = positions_of(array)
+    parts = {"frequency": named("frequency", frequency)}
+    for name, value in (("theta", theta), ("phi", phi)):
+        angle = named(name, value)
+        own = [key for key in ("theta", "phi") if key in angle.dims or key in angle.coords]
+        parts[f"steer_{name}"] = angle.rename({key: f"steer_{key}" for key in own})
+    parts = matched(parts | {"array": positions, "taper": weights_for(positions, taper, "taper")})
+    hertz, polar, azimuth, places, amplitude = (part.variable for part in parts.values())
+    toward = xr.apply_ufunc(direction, polar, azimuth, output_core_dims=[["xyz"]])
+    weights = np.exp(-1j * wavenumber(hertz) * (toward * places).sum("xyz")) * amplitude
+    # A single frequency or angle goes in the attrs: as a coordinate it would clash with those of a pattern.
+    given = ("frequency", "steer_theta", "steer_phi")
+    single = {name: parts[name].item() for name in given if not parts[name].ndim}
+    coords = coordinates(parts, [name for name in given if name not in single])
+    result = xr.DataArray(weights.values, coords, weights.dims, "weights", described("Weight"))
+    for name in set(given[1:]) - set(single):
+        result[name].attrs = described(f"Steering {name.removeprefix('steer_')}", "deg")
+    return label(result.transpose(..., "element"), **single)
