@@ -1,0 +1,109 @@
+"""Power sampled on a grid of theta and phi, on plain arrays: its peak, its value anywhere, and its integral."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arraylab.arrays.cuts import SAME_ANGLE, Cut, Floats
+from arraylab.basics import checks
+from arraylab.basics.reporting import InputError
+
+_PAD = 12  # samples repeated beyond the ends of a full turn; a spline forgets its end within these
+
+
+def _padded(cut: Cut, power: Floats) -> tuple[Floats, Floats]:
+    """The angles and the samples (..., angle) of a cut, continued round the circle if it closes."""
+    n, pad = cut.angles.size, _PAD * cut.periodic
+    turns, index = np.divmod(np.arange(-pad, n + pad), n)
+    return cut.angles[index] + 360 * turns, power[..., index]
+
+
+def power_along(cut: Cut, power: Floats, angle: float) -> float:
+    """One row of power over ``cut.angles`` at any angle that the cut covers."""
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    angles, values = _padded(cut, power)
+    angle = cut.turned(angle)
+    smooth = float(CubicSpline(angles, values)(angle))
+    return smooth if smooth > 0 else float(np.interp(angle, angles, values))  # a spline may dip below a null
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """A grid over part or all of the sphere. Its methods take one table (theta, phi) that has been `arrange`d."""
+
+    theta: Cut
+    phi: Cut
+
+    @classmethod
+    def through(cls, theta: ArrayLike, phi: ArrayLike) -> "Sphere":
+        """The grid through two rows of angles, in any order."""
+        polar = checks.reals("theta", theta)
+        if polar.min() < -SAME_ANGLE or polar.max() > 180 + SAME_ANGLE:
+            raise InputError(
+                f"on a grid of theta and phi, theta must lie within 0° to 180°; got {polar.min():g}° to "
+                f"{polar.max():g}°. A negative theta is its positive at phi + 180°"
+            )
+        return cls(Cut.through("theta", polar), Cut.through("phi", phi))
+
+    def arrange(self, power: Floats) -> Floats:
+        """A table (theta, phi) as given, over the rising angles."""
+        return self.theta.arrange(self.phi.arrange(power).T).T
+
+    @property
+    def whole(self) -> bool:
+        """Whether phi closes, and theta comes within half a step of both poles."""
+        theta, step = self.theta.angles, self.theta.gaps[:-1] / 2 + SAME_ANGLE
+        return bool(self.phi.periodic and theta[0] <= step[0] and 180 - theta[-1] <= step[-1])
+
+    def at(self, power: Floats, theta: float, phi: float) -> float:
+        """The power in a direction that the grid covers."""
+        from scipy.interpolate import CubicSpline  # slow to import
+
+        return max(power_along(self.phi, CubicSpline(self.theta.angles, power)(theta), phi), 0.0)
+
+    def peak(self, power: Floats) -> tuple[float, float, float]:
+        """Theta, phi and the power at the top of a spline, near the highest sample."""
+        from scipy.interpolate import RectBivariateSpline  # slow to import
+
+        theta, (phi, padded) = self.theta.angles, _padded(self.phi, power)
+        spline = RectBivariateSpline(theta, phi, padded, kx=min(3, theta.size - 1), ky=min(3, phi.size - 1))
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        best = theta[row], self.phi.angles[column], power[row, column]
+        reach = np.array([self.theta.gaps[:-1].max(), np.diff(phi).max()]) * 2
+        if min(best[0], 180 - best[0]) < reach[0]:  # near a pole the top may lie at any phi
+            reach[1] = 180
+        steps = np.linspace(-1, 1, 101)
+        for _ in range(5):
+            rows, columns = np.clip(best[0] + reach[0] * steps, theta[0], theta[-1]), best[1] + reach[1] * steps
+            columns = np.sort(self.phi.turned(columns)) if self.phi.periodic else np.clip(columns, phi[0], phi[-1])
+            values = spline(rows, columns)
+            row, column = np.unravel_index(values.argmax(), values.shape)
+            if values[row, column] > best[2] * (1 + 1e-12):
+                best = rows[row], columns[column], values[row, column]
+            reach /= 8
+        return best
+
+    def coarse(self, power: Floats) -> bool:
+        """Whether the beam falls to half power within a step of its highest sample."""
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        beside = np.pad(power[:, column], 1, "reflect")[[row, row + 2]]
+        around = np.pad(power[row], 1, "wrap" if self.phi.periodic else "reflect")[[column, column + 2]]
+        return bool(min(beside.mean(), around.mean()) < power[row, column] / 2)
+
+    def weights(self) -> tuple[Floats, Floats]:
+        """Quadrature weights over theta (with sin θ) and over phi, whose outer product sums to the solid angle."""
+        from scipy.interpolate import CubicSpline  # slow to import
+
+        gaps = np.radians(self.phi.gaps)
+        gaps[-1] *= self.phi.periodic
+        theta = np.radians(self.theta.angles)
+        if self.whole and np.ptp(self.theta.gaps[:-1]) < SAME_ANGLE:
+            order = np.arange(theta.size)  # exact for every cos kθ that the samples resolve (Clenshaw and Curtis)
+            moments = np.divide(2, 1 - order**2, out=np.zeros(theta.size), where=order % 2 == 0)
+            polar = np.linalg.solve(np.cos(np.outer(order, theta)), moments)
+        else:
+            ends = (0, np.pi) if self.whole else theta[[0, -1]]
+            polar = CubicSpline(theta, np.diag(np.sin(theta))).integrate(*ends)
+        return polar, (gaps + np.roll(gaps, 1)) / 2
