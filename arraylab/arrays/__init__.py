@@ -7,6 +7,7 @@ from arraylab.arrays.patterns import element_patterns, pattern, steering
 from arraylab.arrays.phase_modes import davies_transform, highest_mode, mode_response
 from arraylab.arrays.tables import tabulated
 from arraylab.arrays.tapers import chebyshev, chebyshev_by_null, separable, taylor, window
+from arraylab.arrays.tolerance import error_study
 
 __all__ = [
     "Element",
@@ -21,6 +22,7 @@ __all__ = [
     "dipole",
     "directivity",
     "element_patterns",
+    "error_study",
     "from_positions",
     "front_to_back",
     "highest_mode",

@@ -62,6 +62,11 @@ class Cut:
         """Whether an angle lies on the cut."""
         return self.periodic | (self.turned(angle) <= self.angles[-1] + SAME_ANGLE)
 
+    def coarse(self, width: Any, peak: Any) -> bool:
+        """Whether any beam of this half-power `width`, at the angle `peak`, spans too few samples to interpolate."""
+        gap = np.searchsorted(self.angles, self.turned(peak)) - 1
+        return bool(np.any(width < 2.5 * self.gaps[np.clip(gap, 0, self.angles.size - 2)]))
+
     def arrange(self, values: NDArray[Any]) -> NDArray[Any]:
         """Samples (..., given angle) over `angles`. Those at one angle, as at 0° and 360°, are averaged."""
         ordered = values[..., self.order]

@@ -71,9 +71,7 @@ class _Cuts(_Samples):
         self.values = cut.arrange(self.values)
         lower, peak, upper, self.top = lobes.main_lobe(self.values, periodic=cut.periodic, gaps=cut.gaps)
         self.peak, self.width = cut.angles[0] + peak, upper - lower
-        inside = (self.values >= np.sqrt(0.5) * self.top[:, None]).sum(axis=1)
-        step = cut.gaps[np.minimum(self.values.argmax(axis=1), cut.angles.size - 2)]
-        if ((self.width < 2.5 * step) | (inside < 2)).any():
+        if cut.coarse(self.width, self.peak):
             warn(_COARSE.format(self.along))
 
 

@@ -1,0 +1,196 @@
+"""Monte Carlo error studies of any array."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.arrays import lobes
+from arraylab.arrays.cuts import Cut, Floats, cut_dimension
+from arraylab.arrays.elements import Element
+from arraylab.arrays.scenes import Scene
+from arraylab.arrays.trials import Errors, magnitudes
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError, track, warn
+from arraylab.basics.units import to_db, wrap
+
+#: name → (dimensions, long name, units); "angle" stands for the dimension of the cut.
+_VARIABLES = {
+    "ideal_db": (("angle",), "Error-free pattern", "dB"),
+    "mean_db": (("angle",), "Mean power pattern", "dB"),
+    "percentile_db": (("percentile", "angle"), "Pattern with errors", "dB"),
+    "ideal_sidelobe_db": ((), "Error-free sidelobe level", "dB"),
+    "ideal_beamwidth": ((), "Error-free beamwidth", "deg"),
+    "mean_sidelobe_db": ((), "Mean sidelobe level", "dB"),
+    "lost_fraction": ((), "Share of trials that lose the beam", "1"),
+} | {
+    f"{dim}_{name}": ((dim,), long_name, units)
+    for dim in ("percentile", "trial")
+    for name, long_name, units in (
+        ("sidelobe_db", "Sidelobe level", "dB"),
+        ("beamwidth", "Half-power beamwidth", "deg"),
+        ("pointing_error", "Pointing error", "deg"),
+        ("peak_db", "Peak level", "dB"),
+    )
+}
+
+
+def _beams(cut: Cut, rows: Floats) -> Floats:
+    """The sidelobe ratio, beamwidth, peak angle and peak height (4, row) of magnitudes (row, given angle)."""
+    rows = cut.arrange(rows)
+    lower, peak, upper, top = lobes.main_lobe(rows, periodic=cut.periodic, gaps=cut.gaps)
+    width = np.nan_to_num(upper - lower, nan=360.0) if cut.periodic else upper - lower
+    return np.array([lobes.sidelobe_ratio(rows, periodic=cut.periodic, gaps=cut.gaps), width, peak, top])
+
+
+def _statistics(cut: Cut, ideal: Floats, rows: Floats, percentiles: Floats, doubts: set[str]) -> dict[str, Any]:
+    """The variables of one case, from the error-free magnitudes (1, angle) and those of the trials."""
+    ideal_ratio, ideal_width, ideal_peak, ideal_top = _beams(cut, ideal)[:, 0]
+    if ideal_top == 0:
+        raise InputError("the pattern is zero all along this cut; check the weights and the elements' orientation")
+    ratio, width, peak, top = _beams(cut, rows)
+    pointing = wrap(peak - ideal_peak)
+    lost = (np.abs(pointing) > ideal_width / 2) | (top == 0)
+    ratio[lost], width[top == 0], pointing[top == 0] = 1.0, np.nan, np.nan
+    if ideal_ratio > 0.99:
+        doubts.add("the error-free cut has a second beam as high as the first: narrow the cut to the one that matters")
+    if cut.coarse(ideal_width, cut.angles[0] + ideal_peak):
+        doubts.add("the cut has too few samples across the main beam for an accurate result: use finer steps")
+    if np.isnan(ideal_width) or np.isnan(width).any():
+        doubts.add(
+            "some beamwidths are NaN and left out of the percentiles, since the cut ends before half power or every "
+            "element is dead: widen the cut (a negative theta lies across the pole) or lower the errors"
+        )
+    found = {
+        "ideal_db": to_db(ideal[0] / ideal_top),
+        "mean_db": to_db(np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows)) / ideal_top),
+        "percentile_db": to_db(np.percentile(rows, percentiles, axis=0, overwrite_input=True) / ideal_top),
+        "ideal_sidelobe_db": to_db(ideal_ratio),
+        "ideal_beamwidth": ideal_width,
+        "mean_sidelobe_db": to_db(ratio.mean()),
+        "lost_fraction": lost.mean(),
+    }
+    each = {"sidelobe_db": ratio, "beamwidth": width, "pointing_error": pointing, "peak_db": top / ideal_top}
+    for name, values in each.items():
+        known = values[~np.isnan(values)]
+        spread = np.percentile(known, percentiles) if known.size else np.full(percentiles.size, np.nan)
+        for dim, result in (("trial", values), ("percentile", spread)):
+            found[f"{dim}_{name}"] = to_db(result) if name.endswith("_db") else result
+    return found
+
+
+def _errors(position: ArrayLike, amplitude_db: float, phase: float, dead: float, seed: int) -> Errors:
+    deviations = checks.reals("position_error", position, at_least=0)
+    if deviations.shape not in ((), (3,)):
+        raise InputError(f"position_error must be one number, or three for x, y and z; got shape {deviations.shape}")
+    checks.count("seed", seed, at_least=0)
+    return Errors(
+        np.broadcast_to(deviations, 3),
+        checks.number("amplitude_error_db", amplitude_db, at_least=0, at_most=100),
+        checks.number("phase_error", phase, at_least=0),
+        checks.number("dead_probability", dead, at_least=0, below=1),
+        int(seed),
+    )
+
+
+def error_study(
+    array: xr.Dataset,
+    weights: ArrayLike,
+    frequency: ArrayLike,
+    *,
+    theta: ArrayLike,
+    phi: ArrayLike,
+    along: str | None = None,
+    element: Element | None = None,
+    position_error: ArrayLike = 0.0,
+    amplitude_error_db: float = 0.0,
+    phase_error: float = 0.0,
+    dead_probability: float = 0.0,
+    trials: int = 1000,
+    seed: int = 0,
+    percentiles: ArrayLike = (5, 25, 50, 75, 95),
+    progress: bool = True,
+) -> xr.Dataset:
+    """A Monte Carlo study of one cut of an array's pattern under independent errors in its elements.
+
+    A trial's pattern is Σ bₙ·10^(aₙ/20)·exp(jψₙ)·wₙ·gₙ(r̂)·exp(jk r̂·(rₙ + δₙ)), with Gaussian aₙ, ψₙ and δₙ, and
+    bₙ = 0 for a dead element. Moved elements keep their orientation. Trial t meets the same errors at every frequency
+    and for any number of trials. A trial whose peak strays by over half the error-free beamwidth has lost its beam,
+    and counts as a sidelobe at 0 dB.
+
+    Parameters
+    ----------
+    array, weights, frequency, theta, phi, element
+        As in `pattern`. One of `theta` and `phi` is the row of angles of the cut; if both are, `along` names it.
+    position_error
+        The standard deviation of each coordinate in metres, or three for x, y and z.
+    amplitude_error_db, phase_error
+        Standard deviations in dB and degrees.
+    dead_probability
+        The chance that an element gives nothing.
+    trials, seed
+        How many sets of errors are drawn, and from which seed.
+    percentiles
+        Those to report, from 0 to 100.
+    progress
+        Show a progress bar on long runs.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the cut, relative to the error-free peak: `ideal_db`, `mean_db` (the mean power) and `percentile_db`.
+        Over `trial`: `trial_sidelobe_db` (relative to the trial's own peak), `trial_beamwidth`, `trial_pointing_error`
+        and `trial_peak_db`; and the same over `percentile`, as `percentile_sidelobe_db` and so on. Single figures:
+        `mean_sidelobe_db` (20·log10 of the mean ratio), `lost_fraction`, `ideal_sidelobe_db` and `ideal_beamwidth`.
+        All lie over the other dimensions of the arguments too.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> line, taper = arrays.linear(32, 0.15), arrays.chebyshev(32, -40)
+    >>> study = error_study(line, taper, 1e9, theta=90, phi=np.arange(0, 180, 0.25), phase_error=5)
+    >>> round(float(study.ideal_sidelobe_db)), round(float(study.mean_sidelobe_db))
+    (-40, -28)
+    """
+    scene = Scene(array, weights, frequency, theta, phi, element)
+    errors = _errors(position_error, amplitude_error_db, phase_error, dead_probability, seed)
+    trials, n = checks.count("trials", trials), scene.sizes["element"]
+    levels = checks.reals("percentiles", percentiles, at_least=0, at_most=100).ravel()
+    along, dim = cut_dimension(along, scene.parts["theta"], scene.parts["phi"])
+    cut = Cut.through(along, scene.parts[along])
+    if dim in scene.dims("array", "weights", "frequency"):
+        raise InputError(f"array, weights and frequency must not vary along {dim}, the dimension of the cut; rename it")
+    if taken := {"trial", "percentile"} & set(scene.sizes):
+        raise InputError(f"an argument has a dimension {taken.pop()}, which the result needs for itself; rename it")
+    others = [other for other in scene.dims(*scene.parts) if other != dim]
+    batches = errors.batches(trials, n, scene.sizes[dim])
+    steps = [(case, batch) for case in scene.cases(others) for batch in batches]
+    found, rows = [], np.empty((trials, scene.sizes[dim]))
+    doubts: set[str] = set()
+    for case, batch in track(steps, "Error study", show=progress):
+        summation, nominal = scene.summation(case), scene.take("weights", case, ["element"])
+        view = scene.directions(case, [dim]), scene.take("frequency", case).item()
+        shifts, gains = errors.draw(batch, n)
+        rows[batch] = magnitudes(summation, nominal * gains, shifts, *view)
+        if batch.stop == trials:
+            ideal = magnitudes(summation, nominal[None], np.zeros((1, n, 3)), *view)
+            found.append(_statistics(cut, ideal, rows, levels, doubts))
+    for doubt in sorted(doubts):
+        warn(doubt)
+    coords = scene.coords_over([*others, dim]) | {"trial": np.arange(trials), "percentile": levels}
+    sizes = {"position_error": errors.position, "amplitude_error_db": errors.amplitude_db, "phase_error": errors.phase}
+    sizes |= {"dead_probability": errors.dead, "trials": trials, "seed": errors.seed, "along": along}
+    return label(xr.Dataset(_stacked(found, scene, others, dim), coords), **scene.parameters | sizes)
+
+
+def _stacked(found: list[dict[str, Any]], scene: Scene, others: list[Hashable], dim: str) -> dict[str, Any]:
+    """The variables of all cases, with their dimensions and labels."""
+    variables = {}
+    for name, (own, long_name, units) in _VARIABLES.items():
+        values = np.array([case[name] for case in found])
+        dims = [*others, *(dim if one == "angle" else one for one in own)]
+        variables[name] = (dims, values.reshape(scene.shape(others) + values.shape[1:]), described(long_name, units))
+    return variables
