@@ -1,9 +1,11 @@
 """Fast and strict parsing of a block of numbers, which remembers the line that each stood on."""
 
+import csv
 import functools
 import io
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,10 +67,29 @@ def _precision() -> dict[str, str]:
     return {} if exact else {"float_precision": "round_trip"}
 
 
+def _table(raw: bytes, **layout: Any) -> NDArray[np.float64]:
+    options = {"header": None, "dtype": float, "na_filter": False, "low_memory": False, "quoting": csv.QUOTE_NONE}
+    return pd.read_csv(io.BytesIO(raw), **options, **layout, **_precision()).to_numpy()
+
+
+def _regular(block: str, first_line: int) -> Rows | None:
+    """The short way for a long, plain table with as many numbers on each line. None for anything else."""
+    start = len(head := block[:2000]) - len(head.lstrip())
+    first, second, *_ = (line.split() for line in f"{head[start:]}\n".split("\n"))
+    if len(block) < 10 * _FEW or len(first) != len(second) or not all(map(NUMBER.fullmatch, first)):
+        return None
+    try:
+        table = _table(block[start:].rstrip().encode("ascii"), sep=r"\s+", skip_blank_lines=False)
+    except ValueError:
+        return None
+    lines = np.arange(len(table)) + first_line + head.count("\n", 0, start)
+    return Rows(table.ravel(), np.full(len(table), table.shape[1]), lines) if np.isfinite(table).all() else None
+
+
 def _convert(column: bytes, count: int) -> NDArray[np.float64]:
     if count < _FEW:
         return np.array(column.split(), float)
-    return pd.read_csv(io.BytesIO(column), header=None, dtype=float, na_filter=False, **_precision()).to_numpy()[:, 0]
+    return _table(column)[:, 0]
 
 
 def parse(block: str, where: str, first_line: int = 1) -> Rows:
@@ -76,6 +97,8 @@ def parse(block: str, where: str, first_line: int = 1) -> Rows:
 
     Commas are decimal marks in a block that has no point, and separators in one that has.
     """
+    if (rows := _regular(block, first_line)) is not None:
+        return rows
     decimal_comma = "." not in block
     raw = f"\n{block}\n".encode("ascii", "replace")
     column = raw.translate(_TRANSLATIONS[decimal_comma])
@@ -98,7 +121,7 @@ def to_complex(first: NDArray[np.float64], second: NDArray[np.float64], form: st
     """Pairs as real and imaginary part ("ri"), magnitude and degrees ("ma"), or 20·log10 and degrees ("db")."""
     with np.errstate(all="ignore"):
         if form == "ri":
-            return first + 1j * second
+            return np.asarray(first + 1j * second, complex)
         return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
 
 

@@ -118,13 +118,14 @@ def _read_grid(files: list[Entry], axes: list[scan.Axis], where: str, ports: Por
     chosen = network.chosen_ports(ports, first)
     limits.require(where, 16 * len(chosen) ** 2 * len(files) * first.frequency.size, "bytes of data")
     s = np.empty((len(chosen), len(chosen), *shape, first.frequency.size), complex)
+    by_position = np.moveaxis(s, (0, 1), (-3, -2))
     doubts, repeats = _Doubts(), {}
     for entry, cell in track(list(zip(files, cells, strict=True)), "Reading sweeps", show=progress):
         sweep = first if entry is files[0] else touchstone.read(entry)
         _require_alike(sweep, first)
         doubts.add(sweep)
         if all(i < size for i, size in zip(cell, shape, strict=True)):
-            s[:, :, *cell] = _selected(sweep, chosen)
+            by_position[cell] = _selected(sweep, chosen)
         else:
             repeats[cell] = _selected(sweep, chosen)
     doubts.report(len(files))

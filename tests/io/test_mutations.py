@@ -3,6 +3,7 @@
 import io as streams
 import warnings
 import zipfile
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 
 from arraylab import io
 from arraylab.basics.reporting import ArraylabWarning, InputError
+from arraylab.io import numeric
 
 FIRST = b"! x\n# MHz S DB R 50\n1 -1 2 -3 4 -5 6 -7 8\n2.5 -1 2 -3 4e1 -5 6 -7 8\n1 .7 .6 69 .3\n"
 SECOND = (
@@ -42,6 +44,13 @@ def zipped():
 FILES = {"a.s2p": FIRST, "a.txt": FIRST, "a.ts": SECOND, "wide.s2p": FIRST.decode().encode("utf-16"), "a.zip": zipped()}
 
 
+def mutated(data, edits):
+    for place, length, insert in edits:
+        place %= len(data) + 1
+        data = data[:place] + insert + data[place + length :]
+    return data
+
+
 def check(path, *arguments):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ArraylabWarning)
@@ -59,11 +68,7 @@ def check(path, *arguments):
 @settings(max_examples=300)
 @given(edits=EDITS)
 def test_mutated_files(tmp_path, name, edits):
-    data = FILES[name]
-    for place, length, insert in edits:
-        place %= len(data) + 1
-        data = data[:place] + insert + data[place + length :]
-    (tmp_path / name).write_bytes(data)
+    (tmp_path / name).write_bytes(mutated(FILES[name], edits))
     check(tmp_path / name)
 
 
@@ -77,3 +82,20 @@ def test_arbitrary_names(tmp_path, words, pattern):
         for word in sorted(words):
             archive.writestr(f"az{word}.s2p", FIRST)
     check(tmp_path / "a.zip", pattern)
+
+
+@settings(max_examples=300)
+@given(edits=EDITS)
+def test_the_short_way_for_long_tables_changes_nothing(edits):
+    def outcome():
+        try:
+            rows = numeric.parse(block, "a")
+        except InputError as error:
+            return str(error)
+        return rows.values.tolist(), rows.counts.tolist(), rows.lines.tolist()
+
+    row = b" 1000000000.000000 -2.5e-3 0.125\n"
+    block = (b"\n" + row * 500 + mutated(row * 3, edits)).decode("latin-1").replace("\r", "\n").replace("\0", " ")
+    with mock.patch.object(numeric, "_regular", return_value=None):
+        expected = outcome()
+    assert outcome() == expected
