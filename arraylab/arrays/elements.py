@@ -106,7 +106,7 @@ def dipole(*, half_wave: bool = False, orientation: Orientation = "z") -> Elemen
     if (
         wires in _FROM_POSITION
         if isinstance(wires, str)
-        else np.abs(np.cross(wires, np.asarray(wires)[0])).max() > 1e-6
+        else np.abs(np.cross(np.asarray(wires), np.asarray(wires)[0])).max() > 1e-6
     ):
         warn(
             "orientation gives dipoles that are not parallel, and their fields are added as scalars; "

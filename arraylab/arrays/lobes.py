@@ -67,7 +67,7 @@ def _crest(rows: Floats, main: Indices, periodic: bool) -> NDArray[np.bool_]:
     every = np.arange(len(rows))
     dips = np.cumsum(rows < _FLAT * rows[every, main, None], axis=1)
     if periodic:
-        dips %= np.maximum(dips[:, -1:], 1)
+        dips = np.mod(dips, np.maximum(dips[:, -1:], 1))
     return dips == dips[every, main, None]
 
 
@@ -113,6 +113,19 @@ def _main_lobe(rows: Floats, periodic: bool, gaps: Floats | None) -> Floats:
         edge = positions[outer] - step * gap * (level - rows[every, outer]) / drop
         edges.append(edge + step * positions[n] * ~found)
     return np.stack([edges[0], positions[main] + offset, edges[1], top], axis=-1)
+
+
+def without_ripple(rows: Floats, ripple: float, *, periodic: bool) -> Floats:
+    """Rows whose main lobe falls steadily from the peak, until it rises by more than the ratio `ripple`."""
+    result = rows.copy()
+    for row in result:
+        peak, n = int(row.argmax()), row.size
+        for step, count in ((1, n - peak), (-1, peak + 1)):
+            outward = (peak + step * np.arange(n if periodic else count)) % n
+            lowest = np.minimum.accumulate(row[outward])
+            within = np.logical_and.accumulate(row[outward] <= ripple * lowest)
+            row[outward[within]] = lowest[within]
+    return result
 
 
 def sidelobe_ratio(magnitude: ArrayLike, *, periodic: bool, gaps: Floats | None = None) -> Floats:

@@ -13,9 +13,10 @@ import xarray as xr
 from arraylab.arrays import lobes
 from arraylab.arrays.cuts import SAME_ANGLE, Cut, Floats, amplitudes, cut_dimension
 from arraylab.arrays.sphere import Sphere, power_along
+from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.basics.units import to_db, wrap
+from arraylab.basics.units import from_db, to_db, wrap
 
 Pattern = xr.DataArray | xr.Dataset
 
@@ -123,11 +124,14 @@ def beamwidth(pattern: Pattern, *, along: str | None = None) -> xr.DataArray:
     return cuts.result(width, "beamwidth", "Half-power beamwidth", "deg")
 
 
-def sidelobe_level(pattern: Pattern, *, along: str | None = None) -> xr.DataArray:
+def sidelobe_level(pattern: Pattern, *, along: str | None = None, ripple_db: float | None = None) -> xr.DataArray:
     """The highest lobe of a cut beyond the main lobe's first minima, in dB relative to the peak, interpolated.
 
     Grating lobes count, and so does the mirror beam of a line or a plane of isotropic elements: cut such a pattern
     to the half that matters. A cut with no sidelobe gives −300 dB. `along` is as in `beamwidth`.
+
+    Noise puts small minima on a measured main lobe. With `ripple_db`, a minimum ends the main lobe only if the
+    pattern then rises by more than that. By default every minimum does, with a warning if one under 0.5 dB matters.
 
     Examples
     --------
@@ -138,8 +142,18 @@ def sidelobe_level(pattern: Pattern, *, along: str | None = None) -> xr.DataArra
     -30.0
     """
     cuts = _Cuts(_magnitude(pattern), along)
-    ratio = lobes.sidelobe_ratio(cuts.values, periodic=cuts.cut.periodic, gaps=cuts.cut.gaps)
-    return cuts.result(to_db(ratio), "sidelobe_db", "Sidelobe level", "dB")
+
+    def level(ripple: float) -> Floats:
+        rows = lobes.without_ripple(cuts.values, from_db(ripple), periodic=cuts.cut.periodic)
+        return to_db(lobes.sidelobe_ratio(rows, periodic=cuts.cut.periodic, gaps=cuts.cut.gaps))
+
+    result = level(0 if ripple_db is None else checks.number("ripple_db", ripple_db, at_least=0))
+    if ripple_db is None and (shallow := result > level(0.5) + 1).any():
+        warn(
+            f"in {shallow.sum()} of {shallow.size} cuts the highest sidelobe is a ripple of under 0.5 dB on the main "
+            "lobe, perhaps noise; pass ripple_db=1 to ignore such ripples, or ripple_db=0 to count them"
+        )
+    return label(cuts.result(result, "sidelobe_db", "Sidelobe level", "dB"), ripple_db=ripple_db)
 
 
 def peak_direction(pattern: Pattern, *, along: str | None = None) -> xr.Dataset:

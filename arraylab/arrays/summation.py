@@ -109,7 +109,8 @@ class Summation:
             return weights @ self.terms(directions, frequency)
         along, across = self._factors(directions, frequency)
         table = np.zeros((len(weights), len(across), len(along)), complex)
-        np.add.at(table, (slice(None), self.row, self.offset), weights)
+        cells: Any = (slice(None), self.row, self.offset)
+        np.add.at(table, cells, weights)
         rows = table @ along
         rows *= across
         return rows.sum(axis=1)

@@ -16,7 +16,7 @@ from arraylab.basics.units import angles
 def _grid(table: xr.DataArray) -> tuple[dict[str, Floats], NDArray[Any]]:
     """Rising axes and the values over them. A full turn of phi ends on its first sample again."""
     table = table.squeeze()
-    dims = [dim for dim in ("frequency", "theta", "phi") if dim in table.dims]
+    dims: list[str] = [dim for dim in ("frequency", "theta", "phi") if dim in table.dims]
     if len(dims) < table.ndim or not {"theta", "phi"} & set(dims):
         raise InputError(
             f"table must lie over theta, phi or both, and perhaps frequency; it lies over {table.dims}. Select one "

@@ -43,6 +43,15 @@ def test_a_cut_matches_the_dirichlet_kernel_wherever_it_points(turn, steer):
     assert -1e-3 < peak - TURNS[turn].min() < 360
 
 
+@pytest.mark.parametrize(("phi", "steer"), [(np.arange(-180, 180, 0.1), 179), (np.arange(-90, 90, 0.1), 20)])
+def test_noise_on_the_main_lobe_is_no_sidelobe(phi, steer):
+    noise = np.random.default_rng(0).normal(0, 0.002, (phi.size, 2)) @ [1, 1j]
+    cut = xr.DataArray(dirichlet(phi - steer) + noise, {"phi": phi})
+    assert arrays.sidelobe_level(cut, ripple_db=1) == pytest.approx(-13.13, abs=0.3)
+    with pytest.warns(ArraylabWarning, match="ripple_db=1"):
+        assert arrays.sidelobe_level(cut) > -1
+
+
 def test_an_open_cut_may_cross_the_seam():
     phi = np.r_[-180:-120, 120:180]
     cut = xr.DataArray(abs(dirichlet(phi + 178)), {"phi": phi})
