@@ -60,6 +60,28 @@ def random_paths(seed, centre, levels=(-15, -22, -28, -33, -35, -35)):
     return paths
 
 
+def box_paths(seed, centre):
+    """Four walls and a ceiling, one wall straight behind the transmitter, and an object beside the floor's bounce."""
+    rng = np.random.default_rng(seed)
+    transmitter = np.array([3, rng.choice([0, 0.4]), rng.choice([centre[2], 1.0])])
+    planes = [(rng.uniform(4, 5), 0, 0), (-rng.uniform(2, 4), 0, 0), (0, 2.5, 0), (0, -2.5, 0), (0, 0, 4.5)]
+    paths = direct_and_floor(transmitter, centre, -2.5)
+    for point, level in zip(planes, rng.permutation([-18, -25, -30, -35, -35]), strict=True):
+        paths.append(mirror(transmitter, centre, point, point, level, phase=rng.uniform(0, 6)))
+    return [*paths, scatterer(transmitter, (2, rng.uniform(0.3, 1), 0.3), -33)]
+
+
+def cardioid(toward, outward, ghz):
+    """A probe that faces outward. Its mean gain round the ring is the same for every direction."""
+    return (1 + (toward * outward).sum(axis=1, keepdims=True)) / 2
+
+
+def mismatched(ghz):
+    """Dispersive antennas that ring after 4 ns, and a cable with an echo after 20 ns."""
+    echoes = (1 + 0.2 * np.exp(-2j * np.pi * 4 * ghz)) * (1 + 0.04 * np.exp(-2j * np.pi * 20 * ghz))
+    return echoes * np.exp(2j * np.pi * 4 * np.log(ghz)) / ghz
+
+
 def scan(paths, z, phi, frequency, *, radius=0.5, errors="position", probe=None, response=None, noise_db=-40, seed=0):
     """S21 with 1 mm and 0.1° errors, drawn for each "position", for each "axis" value, or None.
 

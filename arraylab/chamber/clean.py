@@ -16,6 +16,8 @@ _WORKING_SAMPLES = 1_000_000
 #: How long the antennas' and cables' common impulse response is first taken to be, in metres either way.
 _COMMON_GATE = 0.4
 _ROUNDS = 12
+#: The most echoes of cables and antennas that one wave may have.
+_ECHOES = 6
 #: A round ends after this many peaks that were no new path.
 _MISSES = 6
 
@@ -46,16 +48,33 @@ class Model:
         wavefront.subtract(self.scan, wave)
 
     def settle(self) -> None:
-        """Refit the waves in turn, until none of them explains any more."""
+        """Refit the waves in turn, until none of them changes or explains any more.
+
+        Waves that overlap hand power to each other slowly, so one that changes keeps its neighbours going.
+        """
         restless = self.waves
-        for _ in range(25):
-            gained = []
+        for _ in range(30):
+            gaining, changing = [], []
             for wave in restless:
                 wave.strong = wave.power > 0.005 * self.top
-                before = wavefront.mean_power(self.scan)
+                left, power = wavefront.mean_power(self.scan), wave.power
                 self.refit(wave)
-                gained.append(abs(before - wavefront.mean_power(self.scan)) > 1e-7 * self.top + 1e-5 * wave.power)
-            restless = [wave for wave, moved in zip(restless, gained, strict=True) if moved]
+                if abs(left - wavefront.mean_power(self.scan)) > 1e-7 * self.top + 1e-5 * wave.power:
+                    gaining.append(wave)
+                if abs(wave.power / power - 1) > 0.003:
+                    changing.append(wave)
+            restless = [w for w in self.waves if w in gaining or any(self.overlap(w, other) for other in changing)]
+
+    def gap(self, wave: Wave, other: Wave) -> float:
+        """How much longer `wave` is than `other`, within half a period of zero."""
+        period = self.scan.period
+        return (wave.length - other.length + period / 2) % period - period / 2
+
+    def overlap(self, wave: Wave, other: Wave) -> bool:
+        """Whether the smooth gains and spectra of one wave can take up part of the other."""
+        scan = self.scan
+        apart = scan.k.mean() * np.std(wave.lengths(scan) - other.lengths(scan))
+        return bool(apart < 8 and abs(self.gap(wave, other)) < max(wave.gate, other.gate) + 3 * scan.cell)
 
     def prune(self, least: float) -> None:
         """Give back the waves that the refit has left weaker than `least` or insignificant."""
@@ -68,11 +87,32 @@ class Model:
         """If `new` is only the ringing of a known wave (the same front, nearly the same delay), widen that one's gate."""
         scan = self.scan
         for wave in self.waves:
-            gap = abs((new.length - wave.length + scan.period / 2) % scan.period - scan.period / 2)
+            gap = abs(self.gap(new, wave))
             alike = abs(np.exp(1j * scan.k.mean() * (new.lengths(scan) - wave.lengths(scan))).mean()) > 0.95
             if alike and wave.gate - scan.cell < gap < min(wave.gate + 4 * scan.cell, 2.0):
                 wave.gate = max(gap, wave.gate) + scan.cell
                 self.refit(wave)
+                return True
+        return False
+
+    def adopt_echo(self, new: Wave) -> bool:
+        """If `new`, already subtracted, has the very front of a main wave, make it a part of that wave's spectrum.
+
+        Such a wave left the transmitter late, after a round trip in a cable or an antenna. A wall behind the
+        transmitter has a flatter front; where the scan could not tell that, the wave stays a path.
+        """
+        scan = self.scan
+        tolerance = (0.02 + 4 * np.sqrt(max(wavefront.doubt(scan, new, self.response())))) / scan.k.mean()
+        for wave in self.waves:
+            if wave.power < 0.1 * self.top or len(wave.echoes) == _ECHOES:
+                continue
+            front, delay = wave.lengths(scan), (new.length - wave.length) % scan.period
+            wall = replace(wave, curvature=wave.curvature / (1 + wave.curvature * delay))
+            if np.std(new.lengths(scan) - front) < min(tolerance, np.std(wall.lengths(scan) - front) / 4):
+                wavefront.subtract(scan, new, -1)
+                wave.echoes += (new.length,)
+                for known in self.waves:
+                    self.refit(known)
                 return True
         return False
 
@@ -98,7 +138,8 @@ class Model:
         if not wavefront.is_real(self.scan, wave, self.response()):
             wavefront.subtract(self.scan, wave, -1)
             return False
-        self.waves.append(wave)
+        if not self.adopt_echo(wave):
+            self.waves.append(wave)
         return True
 
     def grow(self, depth: float, most: int) -> bool:

@@ -90,7 +90,7 @@ def limits(scan: Scan, paths: xr.Dataset, source: Vector) -> dict[str, Any]:
             f"the scan is undersampled: steps of {step:.3g} m give grating lobes above {c / (2 * step):.3g} Hz, and "
             "only the bandwidth tells them from paths; use finer steps if a path looks doubtful"
         )
-    if scan.period < np.linalg.norm(source) or (paths.excess_delay > scan.period / c).any():
+    if scan.period < 2 * np.linalg.norm(source) or (paths.excess_delay > scan.period / c).any():
         warn(
             f"the frequency step aliases delays beyond {scan.period / c * 1e9:.3g} ns ({scan.period:.3g} m); longer "
             "ones were inferred from the wavefront's curvature, so check the bounce points or use a finer step"

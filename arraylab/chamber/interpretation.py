@@ -10,7 +10,7 @@ from arraylab.basics.units import direction
 from arraylab.chamber.clean import Model
 from arraylab.chamber.path_table import bounce_distance, path_table
 from arraylab.chamber.scan import Scan
-from arraylab.chamber.wavefront import Wave, curvature_error
+from arraylab.chamber.wavefront import Wave, curvature_error, detailed_spectrum
 
 #: A misfit of the wavefront, as minus log-likelihood, at which a single bounce is no explanation (four sigma).
 _NO_FIT = 8.0
@@ -32,12 +32,13 @@ def tabulate(model: Model, direct: Wave, transmitter: Vector) -> xr.Dataset:
         error = curvature_error(scan, wave, model.response())
         readings.append(_reading(scan, wave.length - direct.length, way, wave.curvature, error, source))
     excess, kind = zip(*readings, strict=True)
-    reference = np.abs(direct.spectra[0]).astype(float) + 1e-30
+    spectra = np.abs([detailed_spectrum(scan, wave, model.response(wave)) for wave in waves]) + 1e-30
+    reference = spectra[0]
     table = path_table(
         toward=toward,
         excess=np.array(excess),
         source_distance=1 / curvature,
-        ratio=np.abs([wave.spectra[0] for wave in waves]) / reference,
+        ratio=spectra / reference,
         weight=np.minimum(reference**2, 0.1 * np.mean(reference**2)),
         kind=kind,
         frequency=scan.frequency,

@@ -94,8 +94,9 @@ def angle_map(
 ) -> xr.DataArray:
     """The level that arrives from each direction, at each frequency on its own.
 
-    This is a beamformer: strong paths have sidelobes, which at one frequency may reach −15 dB. `find_reflections`
-    sees far below them.
+    This is a beamformer: strong paths have sidelobes, which at one frequency may reach −15 dB. Ring and height
+    are focused apart, so a source 2 m away and off the horizon reads about 2 dB low. `find_reflections` has neither
+    fault.
 
     Parameters
     ----------

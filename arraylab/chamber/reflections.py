@@ -55,7 +55,8 @@ def find_reflections(
         "unclear". `x_mirror`, `y_mirror`, `z_mirror` are the bounce point at 180° − θ, which one ring cannot rule out;
         with more rings they equal `x`, `y`, `z`. `fitted_radius` is the radius that the data bear out.
         Scalars tell what the scan resolves: `theta_resolution`, `phi_resolution`, `delay_resolution`, `delay_range`,
-        `grating_frequency`, `detection_limit_db` and `residual_db`. Along extra dimensions, NaN pads the shorter lists.
+        `grating_frequency`, `detection_limit_db` and `residual_db`. Levels include the antennas' patterns.
+        Along extra dimensions, NaN (and "" for `kind`) pads the shorter lists.
 
     Examples
     --------
@@ -69,6 +70,7 @@ def find_reflections(
     threshold_db = checks.number("threshold_db", threshold_db, at_least=-100, below=0)
     max_paths = checks.count("max_paths", max_paths)
     paths = each_scan(s21, radius, lambda scan: _analyse(scan, position, threshold_db, max_paths, progress))
+    paths["kind"] = paths.kind.copy(data=paths.kind.fillna("").values)
     return label(paths, radius=float(radius), threshold_db=threshold_db, max_paths=max_paths)
 
 

@@ -28,8 +28,9 @@ def unit_vectors(theta: Any, phi: Any) -> Vector:
 class Wave:
     """One path: its direction in radians, 1/distance of its wavefront, and its length up to a constant.
 
-    `gate` is how far the path's own impulse response may spread, in metres. `gains` (position, term) and `spectra`
-    (term, frequency) are the part of the scan now ascribed to it; the first gain has a mean magnitude of one.
+    `gate` is how far the path's own impulse response may spread, in metres, and `echoes` are the lengths at which it
+    comes again. `gains` (position, term) and `spectra` (term, frequency) are the part of the scan now ascribed to it;
+    the first gain has a mean magnitude of one. `raw` is the first spectrum before smoothing.
     """
 
     theta: float
@@ -37,9 +38,12 @@ class Wave:
     curvature: float
     length: float
     gate: float = 0.0
+    echoes: tuple[float, ...] = ()
     strong: bool = False
     gains: Samples = field(default_factory=lambda: np.zeros((1, 1), np.complex64))
     spectra: Samples = field(default_factory=lambda: np.zeros((1, 1), np.complex64))
+
+    raw: Samples = field(default_factory=lambda: np.zeros(1, np.complex64))
 
     @property
     def toward(self) -> Vector:
@@ -88,13 +92,34 @@ def _band_polynomials(scan: Scan, degree: int) -> Vector:
     return legvander(2 * (scan.k - scan.k[0]) / np.ptp(scan.k) - 1, degree)
 
 
+def _degree(scan: Scan, wave: Wave) -> int:
+    """The degree of the polynomial that fills the wave's gate."""
+    degree = int(np.pi * wave.gate / scan.cell) + min(3, 1 + int(3 * np.ptp(scan.k) / scan.k.mean()))
+    return min(degree, scan.k.size // 2)
+
+
+def detailed_spectrum(scan: Scan, wave: Wave, response: NDArray[Any]) -> NDArray[Any]:
+    """The wave's spectrum with those finer terms that stand out from noise. The search does without them."""
+    carrier = response * np.exp(-1j * scan.k * wave.length)
+    shapes = _band_polynomials(scan, min(_degree(scan, wave) + 4, scan.k.size // 2))
+    basis = np.linalg.qr(carrier[:, None] * shapes)[0]
+    left = wave.raw - wave.spectra[0]
+    terms = basis.conj().T @ left
+    noise = np.mean(np.abs(left - basis @ terms) ** 2)
+    return wave.spectra[0] + basis @ (terms * (np.abs(terms) ** 2 > NOISE_MARGIN * noise))
+
+
 def _smooth_spectrum(scan: Scan, wave: Wave, raw: NDArray[Any], response: NDArray[Any]) -> NDArray[Any]:
     """`raw` as `response` times a delay times a polynomial that fills the wave's gate. Centres `wave.length` on it."""
-    degree = int(np.pi * wave.gate / scan.cell) + min(3, 1 + int(3 * np.ptp(scan.k) / scan.k.mean()))
     carrier = response * np.exp(-1j * scan.k * wave.length)
-    basis = _span(carrier[:, None] * _band_polynomials(scan, min(degree, scan.k.size // 2)))
+    shapes = _band_polynomials(scan, _degree(scan, wave))
+    basis = _span(carrier[:, None] * shapes)
     spectrum = basis @ (basis.conj().T @ raw)
     slow = spectrum * carrier.conj()
+    if wave.echoes:
+        copies = [(response * np.exp(-1j * scan.k * length))[:, None] * shapes for length in wave.echoes]
+        basis = _span(np.hstack([basis * np.sqrt(scan.k.size), *copies]))
+        spectrum = basis @ (basis.conj().T @ raw)
     steps = slow[1:] * slow[:-1].conj()
     wave.length -= float(np.sum(np.abs(steps) * np.angle(steps)) / (np.abs(steps) @ np.diff(scan.k) + 1e-300))
     return spectrum
@@ -165,7 +190,7 @@ def _explain(scan: Scan, wave: Wave, aligned: Samples, gain: Vector, response: N
     smooth = (basis @ (basis.T @ outputs.view(float))).view(complex)
     gain = (smooth[:, 0] / size).real
     mean = np.mean(np.abs(gain) / wave.spreading(scan)) + 1e-30
-    gains, spectra = [gain / mean], [spectrum * mean]
+    gains, spectra, wave.raw = [gain / mean], [spectrum * mean], raw * mean
     if wave.strong:
         smooth[:, 0] -= gain * size
         gains, spectra = [*gains, *smooth.T], [*spectra, *shapes]
