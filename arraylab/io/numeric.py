@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from arraylab.basics.units import from_db
 from arraylab.io.text import problem
 
 #: A decimal number as programs write it, with a point or a comma, and E or Fortran's D.
@@ -122,7 +123,8 @@ def to_complex(first: NDArray[np.float64], second: NDArray[np.float64], form: st
     with np.errstate(all="ignore"):
         if form == "ri":
             return np.asarray(first + 1j * second, complex)
-        return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
+        magnitude = from_db(first) if form == "db" else first
+        return np.asarray(magnitude * np.exp(1j * np.radians(second)), complex)
 
 
 def last_number_looks_cut(block: str) -> bool:
