@@ -84,7 +84,7 @@ class Model:
                 self.waves.remove(wave)
 
     def widen_twin(self, new: Wave) -> bool:
-        """If `new` is only the ringing of a known wave (the same front, nearly the same delay), widen that one's gate."""
+        """If `new` is only a known wave's ringing (the same front, nearly the same delay), widen that one's gate."""
         scan = self.scan
         for wave in self.waves:
             gap = abs(self.gap(new, wave))
@@ -196,7 +196,7 @@ def _carry_over(model: Model, scan: Scan, progress: bool) -> Model:
 
 
 def decompose(scan: Scan, *, depth: float, most: int, progress: bool) -> Model:
-    """The waves down to `depth` times the strongest one's power; one more than `most` at most. Overwrites the samples."""
+    """Up to `most` + 1 waves, down to `depth` times the strongest one's power. Overwrites the samples."""
     model = Model(_thinned(scan))
     _extract(model, depth, most, progress)
     if model.scan.samples is not scan.samples:

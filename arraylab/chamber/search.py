@@ -29,7 +29,7 @@ def _curvatures(scan: Scan, k: float, sag: float) -> Vector:
 
 
 def _grid(scan: Scan, count: int) -> tuple[Vector, Vector, int]:
-    """Polar angles above the horizon, curvatures and the number of azimuths that the lowest `count` frequencies need."""
+    """Polar angles above the horizon, curvatures and the number of azimuths for the lowest `count` frequencies."""
     k = (scan.k[:count].mean() + scan.k[count - 1]) / 2
     fine = np.linspace(0, np.pi / 2, 500)
     phase = np.cumsum(k * np.hypot(scan.radius * np.cos(fine), 0.2 * np.sin(fine))) * fine[1]
