@@ -66,6 +66,12 @@ def track(items: Collection[T], description: str, *, show: bool = True) -> Itera
     elif show and len(items) > 1:
         from tqdm.auto import tqdm
 
-        yield from tqdm(items, desc=description, delay=1, leave=False)
+        with tqdm(total=len(items), desc=description, delay=1, leave=False) as bar:
+            try:
+                for item in items:
+                    yield item
+                    bar.update()
+            finally:
+                bar.total = None  # A notebook keeps a bar that ended early, in red, as if the work had failed.
     else:
         yield from items

@@ -1,1 +1,34 @@
-"""The plot package."""
+"""An xarray result in, a Bokeh figure out.
+
+Every function takes ``into=``, a figure that it returned earlier, and then updates that figure in place.
+`arraylab.widgets.show` puts figures in a notebook. Each topic's own figures are in ``plot.<topic>``.
+"""
+
+from arraylab.basics.lazy import on_first_use
+from arraylab.plot.canvas import draw
+from arraylab.plot.general import auto, layout, pattern, relative_db
+from arraylab.plot.images import image
+from arraylab.plot.polar_axes import polar
+from arraylab.plot.tables import Table, table
+from arraylab.plot.traces import band, bundle, level, line, notes, points, upright
+
+__getattr__ = on_first_use(__name__, ["chamber"])
+__all__ = [
+    "Table",
+    "auto",
+    "band",
+    "bundle",
+    "chamber",
+    "draw",
+    "image",
+    "layout",
+    "level",
+    "line",
+    "notes",
+    "pattern",
+    "points",
+    "polar",
+    "relative_db",
+    "table",
+    "upright",
+]

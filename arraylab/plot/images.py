@@ -1,0 +1,92 @@
+"""A quantity over two dimensions, as a colour map."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+from bokeh import palettes
+from bokeh.models import ColorBar, ColumnDataSource, HoverTool, LinearColorMapper
+from bokeh.plotting import figure
+
+from arraylab.basics.reporting import InputError
+from arraylab.plot import style
+from arraylab.plot.canvas import paint
+from arraylab.plot.traces import Trace
+
+_DIVERGING = palettes.interp_palette((style.BLUE, "#F7F7F7", style.RED), 255)
+
+
+def _even(data: xr.DataArray, dim: str) -> tuple[xr.DataArray, tuple[float, float]]:
+    """The data on an even, rising grid along `dim` (nearest samples, if it is uneven), and that grid's outer edges."""
+    place = data[dim].values
+    if (np.diff(place) < 0).any():
+        data, place = data.sortby(dim), np.sort(place)
+    step = np.ptp(place) / (place.size - 1) if place.size > 1 else 1.0
+    if not np.allclose(np.diff(place), step, rtol=1e-3, atol=0):
+        even, step = np.linspace(place[0], place[-1], 8 * place.size, retstep=True)
+        data = data.isel({dim: np.searchsorted((place[1:] + place[:-1]) / 2, even)})
+    return data, (float(place[0] - step / 2), float(place[-1] + step / 2))
+
+
+def _prepared(equal: bool) -> figure:
+    fig = style.blank(f"image {equal}", equal=equal, height=300 if equal else 250)
+    fig.grid.visible = False
+    if equal:
+        fig.x_range.range_padding = fig.y_range.range_padding = 0
+    colours = LinearColorMapper(palette=palettes.Viridis256, nan_color="#DDDDDD")
+    source = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")})
+    renderer = fig.image("image", "x", "y", "dw", "dh", source=source, color_mapper=colours, name="image")
+    fig.add_layout(ColorBar(color_mapper=colours, width=12, padding=4, title_text_font_style="normal"), "right")
+    tips = [("x", "$x"), ("y", "$y"), ("value", "@image")]
+    fig.add_tools(HoverTool(tooltips=tips, renderers=[renderer], visible=False))
+    return fig
+
+
+def image(
+    data: xr.DataArray,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    title: str = "",
+    limits: tuple[float, float] | None = None,
+    diverging: bool = False,
+    downward: bool = False,
+    equal: bool = False,
+    traces: Iterable[Trace] = (),
+    into: figure | None = None,
+) -> figure:
+    """Draw real `data` over the dimensions `x` and `y` (by default its last and its first), with `traces` on top.
+
+    `limits` are the ends of the colour bar. `diverging` suits errors about zero, `downward` runs y from the top, as
+    suits theta, and `equal` gives both axes one scale. NaN is grey.
+    """
+    data = data.squeeze([dim for dim in data.dims if data.sizes[dim] == 1 and dim not in (x, y) and data.ndim > 2])
+    if data.ndim != 2 or np.iscomplexobj(data):
+        raise InputError(f"an image needs real values over two dimensions; got {data.dtype} over {data.dims}")
+    x = x or str(next(dim for dim in reversed(data.dims) if dim != y))
+    y = y or str(next(dim for dim in data.dims if dim != x))
+    data, (left, right) = _even(data.transpose(y, x), x)
+    data, (bottom, top) = _even(data, y)
+    fig = into if into is not None and into.name == f"image {equal}" else _prepared(equal)
+    frame = Trace("frame", "_frame", data[x], data[y])
+    y_limits = (top, bottom) if downward else (bottom, top)
+    paint(fig, [frame, *traces], title=title, x_limits=(left, right), y_limits=y_limits)
+
+    (x_unit, y_unit), (name, unit) = (style.axis(data[dim])[1] for dim in (x, y)), style.axis(data)
+    values = (data.values / unit).astype(np.float32)
+    known = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    reach = np.abs(known).max()
+    automatic = (-reach, reach) if diverging else (known.min(), known.max())
+    low, high = automatic if limits is None else np.divide(limits, unit)
+    renderer = next(renderer for renderer in fig.renderers if renderer.name == "image")
+    palette = _DIVERGING if diverging else palettes.Viridis256
+    renderer.glyph.color_mapper.update(low=float(low), high=float(high if high > low else low + 1), palette=palette)
+    renderer.data_source.data = {
+        "image": [values],
+        "x": [left / x_unit],
+        "y": [bottom / y_unit],
+        "dw": [(right - left) / x_unit],
+        "dh": [(top - bottom) / y_unit],
+    }
+    fig.right[0].title = name
+    return fig

@@ -1,0 +1,70 @@
+"""The one look of all figures: colours, fonts, axis titles and display units."""
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh.models import DataRange1d, Legend, Range1d, Title
+from bokeh.plotting import figure
+from numpy.typing import NDArray
+
+from arraylab.basics.labels import COMMON
+
+# Okabe and Ito's colours, which readers with any common colour deficiency tell apart.
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+BLACK, GREY = "#000000", "#8A8A8A"
+CYCLE = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK)
+
+_PREFIXES = {"Hz": ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")), "s": ((1.0, "s"), (1e-6, "µs"), (1e-9, "ns"))}
+
+
+def plain(text: object) -> str:
+    """Text that Bokeh shows as it is: an invisible joiner breaks up what it would take for LaTeX."""
+    return re.sub(r"(\$(?=\$)|\\(?=[\[(]))", "\\1\u2060", str(text))
+
+
+def axis(data: xr.DataArray, values: NDArray[Any] | None = None) -> tuple[str, float]:
+    """The axis title for `data`, and the display unit (such as 1e9 for GHz) by which to divide its values."""
+    name, units = COMMON.get(str(data.name), (str(data.name or ""), ""))
+    name, units, scale = data.attrs.get("long_name", name), data.attrs.get("units", units), 1.0
+    if units in _PREFIXES:
+        values = np.abs(data.values if values is None else values)
+        largest = values[np.isfinite(values)].max(initial=0)
+        scale, units = next((step for step in _PREFIXES[units] if largest >= step[0]), _PREFIXES[units][-1])
+    units = {"deg": "°", "1": ""}.get(units, units)
+    return plain(f"{name} ({units})" if units else name), scale
+
+
+def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = False, height: int = 250) -> figure:
+    """An empty figure, as wide as its place allows. It is white in any Jupyter theme, so it stays legible.
+
+    `kind` becomes its name, by which a later call tells whether it can draw into it.
+    """
+    span = DataRange1d if equal else Range1d
+    options: dict[str, Any] = {
+        "x_range": span(),
+        "y_range": span(),
+        "x_axis_type": "log" if log_x else "linear",
+        "y_axis_type": "log" if log_y else "linear",
+        "title": Title(text="", text_font_size="14px"),
+    }
+    fig = figure(
+        name=kind,
+        sizing_mode="stretch_width",
+        frame_height=height,
+        match_aspect=equal,
+        tools="pan,box_zoom,reset,save",
+        min_border_right=16,
+        **options,
+    )
+    fig.toolbar.update(logo=None, autohide=True)
+    fig.update(toolbar_inner=True, toolbar_location="above")
+    for side in fig.axis:
+        side.update(axis_label_text_font_size="14px", axis_label_text_font_style="normal")
+        side.update(major_label_text_font_size="13px")
+    legend = Legend(ncols=2, location="top_left", click_policy="mute", label_text_font_size="13px")
+    legend.update(border_line_color=None, padding=2, margin=2, spacing=0, label_standoff=4, visible=False)
+    legend.update(label_width=150)
+    fig.add_layout(legend, "below")
+    return fig

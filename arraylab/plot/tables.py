@@ -1,0 +1,71 @@
+"""A result as a table of text, with the names and units that its plots would have."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from arraylab.basics.reporting import InputError
+from arraylab.plot import style
+
+_DECIMALS = {"dB": 2, "dBi": 2, "deg": 2, "m": 4}
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Headings and rows of plain text. A notebook shows it as HTML, and a terminal in columns."""
+
+    headings: list[str]
+    rows: list[list[str]]
+
+    def _repr_html_(self) -> str:
+        head = "".join(f"<th>{escape(heading)}</th>" for heading in self.headings)
+        body = "".join(f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in self.rows)
+        # The class keeps Jupyter from taking a user's dollar signs for LaTeX.
+        return (
+            f'<table class="mathjax_ignore tex2jax_ignore"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+        )
+
+    def __repr__(self) -> str:
+        lines = [self.headings, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def _cells(column: xr.DataArray) -> tuple[str, list[str]]:
+    values: Any = column.values.ravel()
+    if values.dtype.kind not in "fc":
+        return style.axis(column, np.zeros(1))[0], [str(value) for value in values]
+    heading, unit = style.axis(column)
+    decimals = _DECIMALS.get(column.attrs.get("units", ""))
+    return heading, [f"{value / unit:z.{decimals}f}" if decimals else f"{value / unit:.5g}" for value in values]
+
+
+def table(result: xr.Dataset | xr.DataArray, variables: Sequence[str] | None = None) -> Table:
+    """The named variables, which share one dimension at most, as a table.
+
+    By default these are all that lie over the first such variable's dimension.
+
+    Examples
+    --------
+    >>> gain = xr.DataArray([5.0, 6.25], {"frequency": [1e9, 2e9]}, attrs={"long_name": "Gain", "units": "dBi"})
+    >>> table(gain)
+    Frequency (GHz)  Gain (dBi)
+                  1        5.00
+                  2        6.25
+    """
+    data = result.to_dataset(name=result.name or "value") if isinstance(result, xr.DataArray) else result
+    if variables is None:
+        dims = next((part.dims for part in data.data_vars.values() if part.ndim == 1), ())
+        variables = [str(name) for name, part in data.data_vars.items() if part.dims == dims]
+    if missing := [name for name in variables if name not in data.variables]:
+        raise InputError(f"the result has no {', '.join(missing)}; it has {', '.join(map(str, data.variables))}")
+    columns = xr.broadcast(*(data[name] for name in variables))
+    if not columns or columns[0].ndim > 1:
+        raise InputError("a table needs variables over one dimension at most; select with .sel first")
+    index = [data[dim] for dim in columns[0].dims if dim not in variables]
+    headings, cells = zip(*map(_cells, [*index, *columns]), strict=True)
+    return Table(list(headings), [list(row) for row in zip(*cells, strict=True)])
