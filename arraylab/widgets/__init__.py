@@ -1,1 +1,35 @@
-"""The widgets package."""
+"""Controls, live plots, and one explorer for each topic."""
+
+from arraylab.basics.lazy import on_first_use
+from arraylab.widgets.calls import Call, Plan
+from arraylab.widgets.controls import (
+    element_count,
+    epsilon,
+    menu,
+    position_error,
+    radius,
+    sidelobe_level,
+    slider,
+    switch,
+)
+from arraylab.widgets.explorer import Explorer, explore
+from arraylab.widgets.view import BokehView, show
+
+__getattr__ = on_first_use(__name__, ["chamber"], within="topics")
+__all__ = [
+    "BokehView",
+    "Call",
+    "Explorer",
+    "Plan",
+    "chamber",
+    "element_count",
+    "epsilon",
+    "explore",
+    "menu",
+    "position_error",
+    "radius",
+    "show",
+    "sidelobe_level",
+    "slider",
+    "switch",
+]

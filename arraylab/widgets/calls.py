@@ -1,0 +1,170 @@
+"""Calls that can be both run and printed, so that the code an explorer shows is the code that it ran."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+_ALIASES = {"arraylab": "al", "numpy": "np", "xarray": "xr"}
+_WIDTH = 100
+
+
+class Call:
+    """A function with its arguments, not yet run. Arguments are plain values, other calls, or lists and dicts of both.
+
+    Examples
+    --------
+    >>> print(script({"result": Call(np.linspace, 1e9, 6e9, num=11).method("mean")}))
+    import numpy as np
+    <BLANKLINE>
+    result = np.linspace(1e9, 6e9, num=11).mean()
+    """
+
+    def __init__(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
+        self.function, self.args, self.kwargs = function, args, kwargs
+
+    def item(self, key: Any) -> "Call":
+        """The call ``self[key]``."""
+        return Call(_item, self, key)
+
+    def method(self, name: str, /, *args: Any, **kwargs: Any) -> "Call":
+        """The call ``self.name(...)``."""
+        return Call(_method, self, name, *args, **kwargs)
+
+    @property
+    def key(self) -> Any:
+        """Equal for calls that give the same result."""
+        return self.function, _key(self.args), _key(self.kwargs)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What an explorer computes and shows for one setting of its controls.
+
+    Parameters
+    ----------
+    steps
+        Calls by the variable name that they get in the printed code. The one named "result" becomes `.result`.
+    plots
+        Calls that give one figure each; their functions take ``into=``.
+    summary
+        Makes the line above the plots from the steps' values, by name.
+    """
+
+    steps: Mapping[str, Call]
+    plots: Sequence[Call]
+    summary: Callable[[Mapping[str, Any]], str] | None = None
+
+
+def _item(owner: Any, key: Any) -> Any:
+    return owner[key]
+
+
+def _method(owner: Any, name: str, /, *args: Any, **kwargs: Any) -> Any:
+    return getattr(owner, name)(*args, **kwargs)
+
+
+def _key(value: Any) -> Any:
+    if isinstance(value, Call):
+        return value.key
+    if isinstance(value, dict):
+        return dict, _key(list(value.items()))
+    if isinstance(value, list | tuple):
+        return type(value), *map(_key, value)
+    return _literal(value) or id(value)
+
+
+def resolve(value: Any, run: Callable[[Call], Any]) -> Any:
+    """`value` with each call in it replaced by what `run` gives."""
+    if isinstance(value, Call):
+        return run(value)
+    if isinstance(value, dict):
+        return {key: resolve(part, run) for key, part in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(resolve(part, run) for part in value)
+    return value
+
+
+def _literal(value: Any) -> str | None:
+    """Python source that gives exactly `value`, if it is a plain number, text or None."""
+    value = value.item() if isinstance(value, np.generic) else str(value) if isinstance(value, PurePath) else value
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return f'float("{value}")'
+        if abs(value) >= 1e6:
+            return np.format_float_scientific(value, trim="-", exp_digits=1).replace("+", "")
+    return repr(value) if value is None or isinstance(value, str | int | float | complex) else None
+
+
+class _Printer:
+    def __init__(self) -> None:
+        self.imports: set[str] = set()
+        self.names: dict[Any, str] = {}
+
+    def function(self, function: Callable[..., Any]) -> str:
+        """The shortest public name of a library function, or the bare name of a user's own."""
+        name = getattr(function, "__name__", "")
+        parts = (getattr(function, "__module__", None) or "").split(".")
+        if parts[0] in _ALIASES:
+            for depth in range(1, len(parts) + 1):
+                if getattr(sys.modules[".".join(parts[:depth])], name, None) is function:
+                    self.imports.add(f"import {parts[0]} as {_ALIASES[parts[0]]}")
+                    return ".".join([_ALIASES[parts[0]], *parts[1:depth], name])
+        return name if name.isidentifier() else "function"
+
+    def arguments(self, args: Sequence[Any], kwargs: Mapping[str, Any]) -> list[str]:
+        return [*map(self.value, args), *(f"{name}={self.value(value, name)}" for name, value in kwargs.items())]
+
+    def parts(self, call: Call) -> tuple[str, list[str]]:
+        if call.function is _method:
+            return f"{self.value(call.args[0])}.{call.args[1]}", self.arguments(call.args[2:], call.kwargs)
+        return self.function(call.function), self.arguments(call.args, call.kwargs)
+
+    def value(self, value: Any, name: str = "data") -> str:
+        """The source of a value; one that has none, such as a user's DataArray, goes by `name`."""
+        if isinstance(value, Call):
+            if value.key in self.names:
+                return self.names[value.key]
+            if value.function is _item:
+                return f"{self.value(value.args[0])}[{self.value(value.args[1])}]"
+            head, arguments = self.parts(value)
+            return f"{head}({', '.join(arguments)})"
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{self.value(key)}: {self.value(part)}" for key, part in value.items()) + "}"
+        if isinstance(value, list):
+            return f"[{', '.join(map(self.value, value))}]"
+        if isinstance(value, tuple):
+            return f"({', '.join(map(self.value, value))}{',' * (len(value) == 1)})"
+        return _literal(value) or name
+
+    def statement(self, prefix: str, call: Call) -> str:
+        whole = prefix + self.value(call)
+        if len(whole) <= _WIDTH or call.function is _item:
+            return whole
+        head, arguments = self.parts(call)
+        return "\n".join([f"{prefix}{head}(", *_filled(arguments), ")"])
+
+
+def _filled(arguments: list[str]) -> Iterator[str]:
+    line = "   "
+    for argument in arguments:
+        if line.strip() and len(line) + len(argument) + 2 > _WIDTH:
+            yield line
+            line = "   "
+        line += f" {argument},"
+    yield line
+
+
+def script(steps: Mapping[str, Call], last: Call | None = None) -> str:
+    """The Python source that assigns each step to its name, and ends on the expression `last`."""
+    printer, lines = _Printer(), []
+    for name, call in steps.items():
+        lines.append(printer.statement(f"{name} = ", call))
+        printer.names[call.key] = name
+    if last is not None:
+        lines.append(printer.statement("", last))
+    return "\n".join([*sorted(printer.imports), "", *lines]).strip()

@@ -1,0 +1,123 @@
+import threading
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from arraylab import plot, widgets
+from arraylab.basics.reporting import InputError, track, warn
+from arraylab.widgets import Call, Explorer, Plan
+
+
+def ramp(slope):
+    return xr.DataArray(slope * np.arange(5.0), {"frequency": np.linspace(1e9, 2e9, 5)})
+
+
+def slope_control():
+    return widgets.slider("Slope", 1.0, min=-5.0, max=50.0, step=0.1)
+
+
+def drag(control, value):
+    """Change a control as the browser does."""
+    control.set_state({"value": value})
+
+
+def shown(explorer):
+    return explorer._panel.summary.value + explorer._panel.messages.value
+
+
+@pytest.mark.parametrize(
+    "factory", [widgets.radius, widgets.element_count, widgets.sidelobe_level, widgets.epsilon, widgets.position_error]
+)
+def test_a_control_has_a_unit_and_an_explanation(factory):
+    control = factory()
+    assert control.unit in control.description
+    assert 10 < len(control.explanation) < 70
+    assert factory() is not control
+
+
+def test_a_value_beyond_the_range_is_refused_not_clipped():
+    with pytest.raises(ValueError, match="Radius must be at least"):
+        widgets.radius(-1.0)
+    explorer = widgets.explore(ramp, slope=slope_control())
+    with pytest.raises(ValueError, match="slope must be at most 50"):
+        explorer.set(slope=60)
+
+
+def test_the_plot_is_updated_in_place():
+    explorer = widgets.explore(ramp, slope=slope_control())
+    (figure,) = explorer.figures
+    models = figure.references()
+    explorer.controls["slope"].value = 3.0
+    assert explorer.figures == [figure]
+    assert figure.references() == models
+    assert figure.renderers[0].data_source.data["y"].tolist() == [0, 3, 6, 9, 12]
+    assert explorer.code.count("ramp(slope=3.0)") == 1
+
+
+def test_a_drag_drops_the_settings_that_it_passes_through():
+    seen, release = [], threading.Event()
+
+    def slow(slope):
+        seen.append(slope)
+        assert slope == 1.0 or release.wait(30)
+        return ramp(slope)
+
+    explorer = widgets.explore(slow, slope=slope_control())
+    for value in range(2, 30):
+        drag(explorer.controls["slope"], float(value))
+    release.set()
+    assert explorer.wait(30)[1] == 29
+    assert len(seen) <= 3
+
+
+def test_a_quick_estimate_comes_first_and_stale_refinement_is_abandoned():
+    started, moved, finished = threading.Event(), threading.Event(), []
+
+    def heavy(slope):
+        for step in track(range(3), "Heavy"):
+            if slope == 1.0 and step == 0:
+                started.set()
+                assert moved.wait(30)
+        finished.append(slope)
+        return 10 * ramp(slope)
+
+    def plan(slope):
+        return [Plan({"result": call}, [Call(plot.auto, call)]) for call in (Call(ramp, slope), Call(heavy, slope))]
+
+    explorer = Explorer({"slope": slope_control()}, plan)
+    assert started.wait(30)
+    assert explorer.result[1] == 1
+    drag(explorer.controls["slope"], 2.0)
+    moved.set()
+    assert explorer.wait(30)[1] == 20
+    assert finished == [2.0]
+
+
+def test_errors_and_warnings_are_shown_as_text_and_clear_again():
+    def touchy(slope):
+        if slope < 0:
+            raise InputError("<b>slope</b> is negative")
+        if slope > 10:
+            warn("<i>steep</i>")
+            warnings.warn("from a user's code", stacklevel=1)
+        return ramp(slope)
+
+    explorer = widgets.explore(touchy, slope=slope_control())
+    explorer.set(slope=-1)
+    assert explorer.error == "<b>slope</b> is negative"
+    assert "&lt;b&gt;slope" in shown(explorer)
+    assert explorer.result[1] == 1
+    explorer.set(slope=20)
+    assert (explorer.error, explorer.warnings) == (None, ["<i>steep</i>", "from a user's code"])
+    assert "&lt;i&gt;steep" in shown(explorer)
+    explorer.reset()
+    assert (explorer.warnings, explorer.values) == ([], {"slope": 1.0})
+
+
+def test_a_closed_explorer_stops_computing():
+    explorer = widgets.explore(ramp, slope=slope_control())
+    explorer.close()
+    explorer.controls["slope"].value = 2.0
+    assert explorer.result[1] == 1

@@ -1,0 +1,76 @@
+"""What every topic's explorer promises."""
+
+import pkgutil
+import warnings
+
+import pytest
+import xarray as xr
+
+from arraylab import io, widgets
+from arraylab.widgets import topics
+
+NAMES = [module.name for module in pkgutil.iter_modules(topics.__path__)]
+
+
+@pytest.fixture(scope="module", params=NAMES)
+def made(request):
+    explorer = getattr(widgets, request.param)()
+    yield explorer
+    explorer.close()
+
+
+@pytest.fixture
+def explorer(made):
+    made.reset()
+    return made
+
+
+def test_it_opens_clean_with_labelled_axes_and_explained_controls(explorer):
+    explorer.wait(120)
+    assert (explorer.error, explorer.warnings) == (None, [])
+    assert explorer.summary
+    assert all(control.explanation for control in explorer.controls.values())
+    for figure in explorer.figures:
+        assert figure.title.text
+        assert figure.xaxis.axis_label
+        assert figure.yaxis.axis_label or figure.name == "polar"
+
+
+def test_the_code_shown_gives_the_result_shown(explorer):
+    result, names = explorer.wait(120), {}
+    exec(explorer.code, names)
+    xr.testing.assert_allclose(names["result"], result)
+
+
+def test_the_result_can_be_saved(explorer, tmp_path):
+    result = explorer.wait(120)
+    io.save(result, tmp_path / "result.nc")
+    xr.testing.assert_equal(io.load(tmp_path / "result.nc"), result)
+
+
+def test_every_preset_works(explorer):
+    assert explorer.presets
+    for name in explorer.presets:
+        explorer.reset(name)
+        assert explorer.error is None, name
+
+
+def settings(control):
+    if hasattr(control, "options"):
+        return [value for _, value in control.options]
+    if hasattr(control, "base"):
+        return [control.base**control.min, control.base**control.max]
+    return [control.min, control.max] if hasattr(control, "min") else [True, False]
+
+
+def test_each_control_matters_and_its_ends_give_a_result_or_our_own_error(explorer):
+    first = explorer.values
+    for name, control in explorer.controls.items():
+        outcomes = set()
+        for value in settings(control):
+            with warnings.catch_warnings(action="error"):
+                explorer.set(**first | {name: value})
+            assert not (explorer.error or "").split(":")[0].endswith("Error"), (name, value, explorer.error)
+            assert not [text for text in explorer.warnings if "encountered in" in text], (name, value)
+            outcomes.add(explorer.error or explorer.code)
+        assert len(outcomes) > 1, name
