@@ -9,10 +9,10 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from arraylab import arrays, basics, chamber, io, plot, widgets
+    from arraylab import arrays, basics, chamber, course, io, plot, widgets
 
 __version__ = "0.1.0"
-__all__ = ["arrays", "basics", "chamber", "io", "plot", "widgets"]
+__all__ = ["arrays", "basics", "chamber", "course", "io", "plot", "widgets"]
 
 
 def __getattr__(name: str) -> ModuleType:

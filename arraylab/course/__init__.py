@@ -1,0 +1,9 @@
+"""What the notebooks teach with: a sketch of each set-up, and the checks of the exercises in ``course.<topic>``."""
+
+from arraylab.basics.lazy import on_first_use
+from arraylab.course.drawings import sketch
+from arraylab.course.exercises import Verdict, compare, exercise
+from arraylab.course.expected import expected_warning
+
+__getattr__ = on_first_use(__name__, ["chamber"])
+__all__ = ["Verdict", "chamber", "compare", "exercise", "expected_warning", "sketch"]
