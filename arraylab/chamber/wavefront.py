@@ -163,7 +163,7 @@ def fit_radius(scan: Scan, wave: Wave) -> Scan:
     for _ in range(8):
         swell = (wave.lengths(replace(scan, radius=scan.radius + 1e-6)) - wave.lengths(scan)) / 1e-6
         jacobian = np.column_stack([_jacobian(scan, wave), swell])
-        step = _step(scan, jacobian, align(scan, wave), wave.gains[:, 0].real, wave.spectra[0])
+        step = _step(scan, jacobian, align(scan, wave), wave.gains[:, 0].real.astype(float), wave.spectra[0])
         scan = replace(scan, radius=scan.radius + step[-1])
         _move(scan, wave, step)
         fit(scan, wave, np.ones(scan.k.size), steps=0)
