@@ -21,8 +21,8 @@ def beam(beams: xr.Dataset, *, into: figure | None = None) -> figure:
     """The patterns of `chamber.azimuth_beams`, with and without errors."""
     design = beams.attrs["sidelobe_db"]
     traces = [
-        bundle("With errors", beams.perturbed_db.assign_attrs(long_name="Relative level"), colour=style.ORANGE),
-        line("Error-free", beams.ideal_db, colour=style.BLUE),
+        line("Error-free", beams.ideal_db.assign_attrs(long_name="Relative level"), colour=style.SKY),
+        bundle("With errors", beams.perturbed_db, colour=style.RED),
         level("Design level", design),
     ]
     return draw(traces, title="Beam on the horizon", y_limits=(design - 25, 3), into=into)
@@ -49,7 +49,12 @@ def sidelobes(studies: xr.Dataset | Mapping[str, xr.Dataset], *, title: str = ""
 def _marks(
     paths: xr.Dataset, x: str, y: str, colour: str, *, name: str = "Reflections found", hollow: bool = False
 ) -> list[Trace]:
-    numbers = [str(number) for number in paths["path"].values]
+    places = np.stack([paths[x].values, paths[y].values], axis=1)
+    reach = 0.05 * np.ptp(places, axis=0) if len(places) else 0
+    numbers = [""] * len(places)
+    for place, number in zip(places, paths["path"].values, strict=True):
+        first = (np.abs(places - place) <= reach).all(axis=1).argmax()  # Points that crowd share one label.
+        numbers[first] += f", {number}" if numbers[first] else str(number)
     return [
         points(name, paths[y], x=paths[x], colour=colour, hollow=hollow),
         notes(numbers, paths[y], x=paths[x], colour=colour),

@@ -1,5 +1,6 @@
 """The one look of all figures: colours, fonts, axis titles and display units."""
 
+import functools
 import re
 from typing import Any
 
@@ -41,7 +42,7 @@ def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = 
 
     `kind` becomes its name, by which a later call tells whether it can draw into it.
     """
-    span = DataRange1d if equal else Range1d
+    span = functools.partial(DataRange1d, range_padding=0.2) if equal else Range1d
     options: dict[str, Any] = {
         "x_range": span(),
         "y_range": span(),

@@ -1,6 +1,7 @@
 """The explorer that serves every topic, and binds controls to a user's own function."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -21,6 +22,10 @@ _PATIENCE_SECONDS = 0.4
 
 def _setting(control: Any) -> Any:
     """A control's value, without the rounding noise that steps of 0.1 gather in the browser."""
+    if isinstance(control, ipywidgets.FloatLogSlider):
+        steps = (math.log(control.value, control.base) - control.min) / control.step
+        if abs(steps - round(steps)) < 1e-6:  # The browser turns 0.05 into 10^−1.3, and shows that as 0.050.
+            return float(f"{control.value:.2g}")
     return float(f"{control.value:.12g}") if isinstance(control.value, float) else control.value
 
 

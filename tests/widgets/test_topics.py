@@ -53,6 +53,10 @@ def test_every_preset_works(explorer):
     for name in explorer.presets:
         explorer.reset(name)
         assert explorer.error is None, name
+        for key, control in explorer.controls.items():
+            if hasattr(control, "step") and not hasattr(control, "base"):
+                steps = (control.value - control.min) / control.step
+                assert steps == pytest.approx(round(steps), abs=1e-6), f"a browser would move {key} to its nearest step"
 
 
 def settings(control):
