@@ -1,0 +1,166 @@
+"""Root-MUSIC with spatial smoothing, for arrays whose channels step by one phase factor z."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from arraylab.arrays.bearings import by_source
+from arraylab.arrays.covariances import (
+    Complex,
+    Covariances,
+    adjoint,
+    covariance,
+    noise_covariance,
+    share,
+    subspaces,
+    whitener,
+)
+from arraylab.arrays.scenes import positions_of
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import angles, wavenumber
+
+Floats = NDArray[np.float64]
+#: The order of the channels along the array, the name of the angle, and that angle from the phase of z.
+Layout = tuple[NDArray[np.intp], str, Callable[[Floats], Floats]]
+
+
+def _smoothed(matrices: Complex, size: int) -> Complex:
+    """The mean over all subarrays of `size` channels, forward and backward."""
+    starts = range(matrices.shape[-1] - size + 1)
+    forward = np.mean([matrices[..., i : i + size, i : i + size] for i in starts], axis=0)
+    return (forward + forward[..., ::-1, ::-1].conj()) / 2
+
+
+def _roots(projector: Complex, sources: int) -> Complex:
+    """The roots of a(1/z)ᵀ·projector·a(z) nearest the unit circle, one from each pair z, 1/z̄; NaN if too few."""
+    size = len(projector)
+    roots = np.roots([np.trace(projector, offset) for offset in range(size - 1, -size, -1)]).astype(complex)
+    roots = roots[roots != 0]
+    # Without noise a pair is a double root on the circle, which rounding splits any way: pair them by distance.
+    roots = np.where(np.abs(roots) > 1, 1 / roots.conj(), roots)
+    found = np.full(sources, np.nan, complex)
+    for index in range(min(sources, roots.size // 2)):
+        pair = np.argsort(np.abs(roots - roots[np.abs(roots).argmax()]))[:2]
+        found[index], roots = roots[pair].mean(), np.delete(roots, pair)
+    return found
+
+
+def _modes(given: Covariances) -> Layout:
+    modes = checks.reals("the modes of data", given.labels)
+    if "mode" not in given.coords or (np.diff(np.sort(modes)) != 1).any():
+        raise InputError("root-MUSIC needs a mode coordinate of consecutive orders; keep a run without gaps")
+    return np.argsort(modes), "phi", np.degrees
+
+
+def _line(given: Covariances, array: xr.Dataset | None, frequency: float | None) -> Layout:
+    if frequency is None and "frequency" in given.coords:
+        hertz = given.coords["frequency"].set_dims(dict(zip(given.dims, given.values.shape, strict=False))).values
+    elif frequency is not None:
+        hertz = np.array(checks.number("frequency", frequency))
+        if "frequency" in given.coords and not np.allclose(given.coords["frequency"], hertz, rtol=1e-6):
+            raise InputError(f"data is not (all) at frequency = {hertz:g} Hz; leave frequency out to use the data's")
+    if array is None or (frequency is None and "frequency" not in given.coords):
+        raise InputError("data over element needs array= and frequency= for a uniform line, or transform= for a ring")
+    points = given.fitted("array", positions_of(array)).values
+    if points.ndim != 2:
+        raise InputError("array must lie over element alone; select one array")
+    axis = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][0]
+    axis *= np.sign(axis[np.abs(axis).argmax()])
+    order = np.argsort(points @ axis)
+    steps = np.diff(points[order], axis=0)
+    spacing = float(np.mean(steps @ axis))
+    if np.abs(steps - spacing * axis).max() >= 1e-2 * spacing:
+        raise InputError("array is not a uniform line; use music, or for a ring pass transform=davies_transform(...)")
+    if 1e-3 < abs(axis[2]) < 1 - 1e-6:
+        raise InputError("array must be a horizontal or a vertical line; use music for a tilted one")
+    reach = wavenumber(checks.frequency(hertz))[..., None] * spacing
+    if reach.max() > 1.01 * np.pi:
+        warn(f"the elements are {reach.max() / 2 / np.pi:.2f} λ apart, over λ/2; a direction may be a grating lobe's")
+    vertical = abs(axis[2]) > 0.5
+
+    def angle(phase: Floats) -> Floats:
+        if (beyond := (np.abs(phase) > reach * (1 + 1e-6)).any(axis=-1)).any():
+            warn(f"a root lies beyond endfire{share(beyond)} and is put there; check the frequency and the spacing")
+        off_axis = np.degrees(np.arccos(np.clip(phase / reach, -1, 1)))
+        return off_axis if vertical else angles(axis)[1] + (off_axis if axis[0] >= axis[1] else -off_axis)
+
+    return order, "theta" if vertical else "phi", angle
+
+
+def root_music(
+    data: xr.DataArray,
+    sources: int,
+    *,
+    subarray: int | None = None,
+    transform: xr.DataArray | None = None,
+    noise: xr.DataArray | None = None,
+    array: xr.Dataset | None = None,
+    frequency: float | None = None,
+) -> xr.Dataset:
+    """Directions without a search: the roots of a(1/z)ᵀ·Eₙ·Eₙᴴ·a(z), with a = (1, z, z², …), nearest the unit circle.
+
+    A virtual array over `mode`, whose patterns are exp(jmφ), has z = exp(jφ). A uniform line has z = exp(jkd·cos α),
+    where α is the angle from its axis. The noise is smoothed like the data, and then whitened.
+
+    Parameters
+    ----------
+    data
+        Snapshots or a covariance, over `element` or `mode`.
+    sources
+        How many sources there are.
+    subarray
+        Smooth forward and backward over subarrays of this many channels, which separates coherent sources. Of N
+        channels take more than `sources` and at most N + 1 − `sources`; N itself only averages forward and backward.
+    transform
+        A matrix over `mode` and `element` that makes a virtual array of the elements. It colours the noise, which is
+        allowed for.
+    noise
+        The covariance of the noise in `data`, on any scale, if it is not white.
+    array, frequency
+        The uniform line, for data over `element` with no transform. `frequency` defaults to the data's coordinate.
+
+    Returns
+    -------
+    xarray.Dataset
+        `phi` by rising angle, and `root_radius` (near 1 for a true source), over `source`. Sources are taken to lie in
+        the horizontal plane: from 0° to 180° for a line along x, within ±90° for one along y. Along z it is `theta`.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> patterns = arrays.element_patterns(arrays.circular(16, 0.15), 1e9, theta=90, phi=np.arange(360))
+    >>> echoes = arrays.snapshots(patterns, phi=[-100, 30], correlation=1, snr_db=30)
+    >>> transform = arrays.davies_transform(16, 0.15, 1e9)
+    >>> root_music(echoes, 2, transform=transform, subarray=6).phi.values.round()
+    array([-100.,   30.])
+    """
+    if transform is not None:
+        data = covariance(data, transform=transform)
+        noise = noise_covariance(transform) if noise is None else covariance(noise, transform=transform)
+    given = Covariances.of("data", data)
+    if given.channel == "mode" and array is not None:
+        raise InputError("array is for a uniform line, and a virtual array over mode needs none; leave it out")
+    order, name, angle = _modes(given) if given.channel == "mode" else _line(given, array, frequency)
+    pair = [given.values, np.eye(order.size, dtype=complex) if noise is None else given.noise(noise)]
+    pair = [matrices[..., order[:, None], order] for matrices in pair]
+    if subarray is not None:
+        subarray = checks.count("subarray", subarray, at_least=2, at_most=order.size)
+        pair = [_smoothed(matrices, subarray) for matrices in pair]
+    sources = checks.count("sources, fewer than the (sub)array's channels,", sources, at_most=pair[0].shape[-1] - 1)
+    white = whitener(pair[1])
+    # Smoothing over L subarrays, both ways, makes even one snapshot serve as up to 2L; count L, as they overlap.
+    count = given.count and given.count * (order.size - pair[0].shape[-1] + 1)
+    null = adjoint(white) @ subspaces(white @ pair[0] @ adjoint(white), sources, count)[0]
+    projectors = null @ adjoint(null)
+    roots = np.array([_roots(one, sources) for one in projectors.reshape(-1, *projectors.shape[-2:])])
+    roots = roots.reshape(*projectors.shape[:-2], sources)
+    if (short := np.isnan(roots).any(axis=-1)).any():
+        warn(f"there are fewer roots than the {sources} asked for{share(short)}, so the rest are NaN; ask for fewer")
+    parts = {name: (angle(np.angle(roots)), {}), "root_radius": (np.abs(roots), described("Radius of the root"))}
+    return label(
+        by_source(parts, given.dims, given.outer_coords), sources=sources, subarray=subarray, count=given.count
+    )

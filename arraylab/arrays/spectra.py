@@ -1,0 +1,150 @@
+"""Spatial spectra of received signals: Bartlett, Capon and MUSIC.
+
+Each direction's pattern vector a is scaled to unit length, so that the gain of the elements does not pull the peaks.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from arraylab.arrays.covariances import Complex, Covariances, adjoint, patterns_of, spread, subspaces, whitener
+from arraylab.arrays.summation import chunks
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import direction, to_db
+
+Floats = NDArray[np.float64]
+
+_BLOCK = 2**21  # projections held at a time
+
+
+def _energy(columns: Complex) -> Floats:
+    """The squared length of each column."""
+    parts = np.ascontiguousarray(columns, complex).view(float)
+    squares = np.einsum("...ij,...ij->...j", parts, parts)
+    return squares[..., ::2] + squares[..., 1::2]
+
+
+def _check_ambiguity(vectors: Complex, length: Floats, angles: dict[str, Floats]) -> None:
+    """Warn if one direction, picked off the axes, has the same vector as another far from it."""
+    shape = [axis.size for axis in angles.values()]
+    probe = np.ravel_multi_index([int(0.37 * size) for size in shape], shape)
+    alike = np.abs(vectors[:, probe].conj() @ vectors) ** 2 > (1 - 1e-7) * length * length[probe]
+    index = np.unravel_index(np.append(probe, np.flatnonzero(alike)), shape)
+    at = {name: axis[i] for (name, axis), i in zip(angles.items(), index, strict=True)}
+    toward = direction(at.get("theta", 90.0), at.get("phi", 0.0))
+    if (cosine := toward @ toward[0]).min() < 0.95:
+        first, second = (", ".join(f"{name} = {at[name][i]:g}°" for name in at) for i in (0, cosine.argmin()))
+        warn(f"the array cannot tell {first} from {second}, so sources show twice; keep the patterns of one side")
+
+
+def _spectrum(
+    method: str,
+    given: Covariances,
+    patterns: xr.DataArray,
+    rows: Complex,
+    power: Callable[[Floats], Floats],
+    *,
+    white: Complex | None = None,
+    **parameters: Any,
+) -> xr.DataArray:
+    """`power` of |rows·a|²/|a|² in dB, where a is whitened by `white`."""
+    patterns, _, axes = patterns_of(patterns)
+    patterns = given.fitted("patterns", patterns)
+    if clash := set(axes) & set(given.dims):
+        raise InputError(f"data has a dimension {clash.pop()}, as the directions to search do; rename it in data")
+    own = patterns.dims[: -1 - len(axes)]
+    dims = tuple(dict.fromkeys(given.dims + own))
+    vectors = spread(patterns.values.reshape(*patterns.shape[: len(own) + 1], -1), own, dims)
+    if white is not None:
+        vectors = spread(white, given.dims, dims) @ vectors
+    length = _energy(vectors)
+    if not 0 < length.max() < np.inf:
+        checks.has_phase("patterns", checks.finite("patterns", patterns))
+    coords = {key: part for key, part in patterns.coords.variables.items() if given.channel not in part.dims}
+    first = (0,) * len(dims)
+    _check_ambiguity(vectors[first], length[first], {name: coords[name].values for name in axes})
+    rows = spread(rows, given.dims, dims)
+    level = np.empty(np.broadcast_shapes((*rows.shape[:-2], 1), length.shape))
+    for span in chunks(level.shape[-1], max(1, _BLOCK * level.shape[-1] // (level.size * rows.shape[-2]))):
+        level[..., span] = _energy(rows @ vectors[..., span])
+    seen = length > 1e-24 * length.max(axis=-1, keepdims=True)
+    level = to_db(np.sqrt(power(np.where(seen, level, 1) / np.where(seen, length, 1)) * seen))
+    level = level.reshape(level.shape[:-1] + patterns.shape[-len(axes) :])
+    outer = {key: part for key, part in given.outer_coords.items() if key not in axes and part.ndim}
+    coords = {key: part for key, part in given.outer_coords.items() if key not in dims} | coords | outer
+    attrs = described(f"{method} spectrum", "dB")
+    result = xr.DataArray(level, coords, (*dims, *axes), f"{method.lower()}_db", attrs)
+    return label(result, count=given.count, **parameters)
+
+
+def bartlett(data: xr.DataArray, patterns: xr.DataArray) -> xr.DataArray:
+    """The power aᴴ·R·a of a conventional beam in each direction, in dB. `music` describes the arguments."""
+    given = Covariances.of("data", data)
+    values, vectors = np.linalg.eigh(given.values)
+    rows = np.sqrt(np.maximum(values, 0))[..., None] * adjoint(vectors)
+    return _spectrum("Bartlett", given, patterns, rows, lambda power: power)
+
+
+def capon(data: xr.DataArray, patterns: xr.DataArray, *, loading: float = 0.0) -> xr.DataArray:
+    """The power 1/(aᴴ·R⁻¹·a) of a minimum-variance beam in each direction, in dB.
+
+    `loading` adds that share of the mean element power to the diagonal of R. `music` describes the other arguments.
+    """
+    given, loading = Covariances.of("data", data), checks.number("loading", loading, at_least=0)
+    values, vectors = np.linalg.eigh(given.values)
+    values = values + loading * values.mean(axis=-1, keepdims=True)
+    if (values[..., 0] <= 1e-14 * values[..., -1]).any():
+        raise InputError(
+            "the covariance of data is singular (fewer snapshots than elements, a dead element or no noise); "
+            "take more snapshots or pass loading=1e-3"
+        )
+    rows = adjoint(vectors) / np.sqrt(values)[..., None]
+    return _spectrum("Capon", given, patterns, rows, np.reciprocal, loading=loading)
+
+
+def music(
+    data: xr.DataArray, patterns: xr.DataArray, sources: int, *, noise: xr.DataArray | None = None
+) -> xr.DataArray:
+    """The MUSIC spectrum 1/|Eₙᴴ·a|² in dB, where Eₙ spans the noise subspace of the covariance R.
+
+    Parameters
+    ----------
+    data
+        Snapshots over `element` (or `mode`) and `snapshot`, or their `covariance`.
+    patterns
+        Complex, over the same elements and the directions to search (`phi`, `theta` or both): measured, or from
+        `element_patterns`.
+    sources
+        How many sources there are. They must not be coherent; see `root_music` for those.
+    noise
+        The covariance of the noise, on any scale, if it is not white; see `noise_covariance`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over the other dimensions of both arguments, then the directions. Its peaks are not powers, and end at 150 dB.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> patterns = arrays.element_patterns(arrays.circular(8, 0.15), 1e9, theta=90, phi=np.arange(360))
+    >>> spectrum = music(arrays.snapshots(patterns, phi=[20, 35], snr_db=30), patterns, 2)
+    >>> arrays.find_directions(spectrum, 2).phi.values.round()
+    array([20., 35.])
+    """
+    given = Covariances.of("data", data)
+    sources = checks.count("sources, fewer than the elements,", sources, at_most=given.values.shape[-1] - 1)
+    white = None if noise is None else whitener(given.noise(noise))
+    _, signal = subspaces(
+        given.values if white is None else white @ given.values @ adjoint(white), sources, given.count
+    )
+
+    def power(inside: Floats) -> Floats:  # the signal subspace is the smaller one to project on
+        return 1 / np.maximum(1 - inside, 1e-15)
+
+    return _spectrum("MUSIC", given, patterns, adjoint(signal), power, white=white, sources=sources)
