@@ -1,0 +1,143 @@
+"""Regularised least squares on the samples themselves, with each element's uncertainty.
+
+The model is E = P·Σ Vₙ·exp(+jk r̂·rₙ) + noise. Nothing is divided by P: a null only gives its directions no weight.
+With the normal equations G·V = b, the estimate is (G + α)⁻¹·(b + α·m), where m is what one expects of V and α is the
+noise's variance over that of V − m. The operator U = α·(G + α)⁻¹ picks out what the samples do not determine.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from arraylab.arrays.elements import Floats
+from arraylab.arrays.summation import Complex, chunks
+from arraylab.basics.reporting import InputError
+from arraylab.basics.units import to_db
+from arraylab.imaging.samples import Samples
+from arraylab.imaging.sums import Aperture, mirrored
+
+_LEAST_RIDGE = 1e-13  # relative to the norm of G; below it rounding decides
+_LEAST_SPREAD = 0.1  # of the intended weights' rms: elements are free to be at least this wrong
+
+
+def common_gain(found: Complex, intended: Complex) -> complex:
+    """The factor that most elements share: a median of found/intended, in which strong elements count for more."""
+    on = np.abs(intended) > 0
+    ratio, weights = found[on] / intended[on], np.abs(intended[on])
+    alive = np.abs(ratio) >= 0.1 * np.quantile(np.abs(ratio), 0.9, weights=weights, method="inverted_cdf")
+    ratio, weights = ratio[alive], weights[alive]
+    turn = np.exp(1j * np.angle(weights @ np.exp(1j * np.angle(ratio))))
+    size, phase = np.quantile(
+        [np.abs(ratio), np.angle(ratio / turn)], 0.5, axis=1, weights=weights, method="inverted_cdf"
+    )
+    return complex(size * turn * np.exp(1j * phase))
+
+
+class Fit:
+    """The normal equations of one element pattern on one grid, for any number of far fields on that grid."""
+
+    def __init__(self, grid: Samples, element: Samples, points: Floats, frequency: float, progress: bool) -> None:
+        own = element.like(grid)
+        power = (np.abs(own) ** 2).sum(axis=-1)
+        self.used = (power > 1e-20 * power.max()) & grid.live[:, None]
+        if not self.used.any():
+            raise InputError("element_pattern is zero or missing wherever far_field is given; check theta, in degrees")
+        self.gain = np.sqrt(power[self.used])
+        self.unit = own[self.used] / self.gain[:, None]
+        self.aperture = Aperture(points, grid.directions[self.used], frequency)
+        self.gram = self.aperture.gram(self.gain**2, progress)
+        self.parts = chunks(len(points), 256)
+        self.least = _LEAST_RIDGE * max(np.abs(self.gram[:, part]).sum(axis=0).max() for part in self.parts)
+
+    def _solve(self, ridge: float, sides: Complex) -> tuple[Complex, Complex, float]:
+        """(G + α)⁻¹·sides, U, and α, which is `ridge` unless rounding asks for more."""
+        from scipy.linalg.lapack import zpotrf, zpotri, zpotrs  # slow to import
+
+        matrix = self.gram.copy(order="F")
+        np.einsum("ii->i", matrix)[:] += ridge
+        matrix, failed = zpotrf(matrix, lower=True, overwrite_a=True, clean=False)
+        if failed:
+            del matrix
+            return self._solve(30 * ridge, sides)
+        solution = zpotrs(matrix, sides.T, lower=True)[0].T
+        hidden = mirrored(zpotri(matrix, lower=True, overwrite_c=True)[0])
+        hidden *= ridge
+        return solution, hidden, ridge
+
+    def _noise(self, residual: Complex, cross: Complex, ghost_power: float, rank: float) -> float:
+        """The variance of independent noise on each sample that would disturb the fit as much as the real noise.
+
+        A far field that comes from spherical waves has correlated noise, and the residual alone understates its effect.
+        Ghost elements in the opposite polarisation share G and hold only noise: what they pick up, over what
+        independent noise would give them, is the factor by which it does.
+        """
+        samples, stray = residual.size, np.mean(np.abs(cross) ** 2)
+        colour = ghost_power / (rank * stray) if stray > 1e-3 * np.mean(np.abs(residual) ** 2) else 1.0
+        colour = colour if colour > 1 + 3 / np.sqrt(rank) else 1.0
+        freedom = max(samples - colour * rank, (samples - rank) / 2, 1.0)
+        return float(colour * np.vdot(residual, residual).real / freedom)
+
+    def _spread(self, side: Complex) -> float:
+        """The mean square of the part of G⁻¹·side that is well determined."""
+        from scipy.sparse.linalg import LinearOperator, cg  # slow to import
+
+        ridge = 0.01 * self.gram[0, 0].real
+        damped = LinearOperator(self.gram.shape, lambda v: self.gram @ v + ridge * v, dtype=complex)
+        return float(np.mean(np.abs(cg(damped, side, rtol=1e-2, maxiter=30)[0]) ** 2))
+
+    def __call__(self, field: Samples, intended: Complex | None) -> dict[str, Any]:
+        """The variables of `excitations` for one far field."""
+        values = field.values[self.used]
+        co = (self.unit.conj() * values).sum(axis=-1)
+        cross = self.unit[:, 0] * values[:, 1] - self.unit[:, 1] * values[:, 0]
+        sides = self.aperture.gather(np.stack([co, cross]) * self.gain)
+        if not sides[0].any():
+            raise InputError(
+                "far_field has nothing in the polarisation of element_pattern; are the components swapped?"
+            )
+        (found, ghosts), hidden, ridge = self._solve(self.least, sides)
+        residual = co - self.gain * self.aperture.radiate(found)
+        rank = max(len(found) - np.trace(hidden).real, 1.0)
+        noise = self._noise(residual, cross, np.vdot(sides[1], ghosts).real, rank)
+
+        spread = self._spread(sides[0])
+        if intended is not None:
+            response = self.gram @ intended
+            wrong = self._spread(sides[0] - response * np.vdot(intended, sides[0]) / np.vdot(intended, response))
+            spread = min(spread, max(wrong, _LEAST_SPREAD**2 * spread, 300 * noise / self.gram[0, 0].real))
+        if (noise / spread / ridge - 1) * np.diag(hidden).real.max() > 1e-4:
+            del hidden
+            (found,), hidden, ridge = self._solve(noise / spread, sides[:1])
+        share = np.diag(hidden).real.clip(0, 1)
+        squared = np.concatenate([(np.abs(hidden[:, part]) ** 2).sum(axis=0) for part in self.parts])
+        scatter = noise / ridge * np.maximum(share - squared, 0)
+        if intended is not None:
+            found, spread = _filled_in(found, hidden, intended)
+            spread /= max(1 - share.mean(), 1e-3) ** 2
+        unexplained = np.hypot(np.linalg.norm(residual), np.linalg.norm(cross)) / np.linalg.norm(values)
+        return {
+            "excitation": found,
+            "uncertainty": np.sqrt(scatter + spread * squared),
+            "noise_uncertainty": np.sqrt(scatter),
+            "observability": 1 - share,
+            "unobservable": round(squared.sum()),
+            "magnification_db": 10 * np.log10(share.max() / ridge * self.gram[0, 0].real),
+            "residual_db": to_db(unexplained),
+            "regularisation": ridge / self.gram[0, 0].real,
+        }
+
+
+def _filled_in(seen: Complex, hidden: Complex, intended: Complex) -> tuple[Complex, float]:
+    """Complete the determined part `seen` so that few elements differ much from `intended`.
+
+    This is hard thresholding with a falling threshold. Also gives the mean square deviation of the other elements.
+    """
+    found = seen + hidden @ intended * common_gain(seen, intended - hidden @ intended)
+    threshold = np.inf
+    for _ in range(40):
+        expected = common_gain(found, intended) * intended
+        deviation = np.abs(found - expected)
+        usual = np.median(deviation) / np.sqrt(np.log(2))
+        threshold = max(0.8 * min(threshold, deviation.max()), 3 * usual)
+        found = seen + hidden @ np.where(deviation > threshold, found, expected)
+    return found, float(np.mean(np.minimum(deviation, threshold) ** 2))

@@ -1,0 +1,81 @@
+"""Sums over directions at given points: the adjoint of the array factor, and its Gram matrix."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraylab.arrays.elements import Floats
+from arraylab.arrays.summation import Complex, Summation, chunks
+from arraylab.basics.reporting import track
+
+_BLOCK = 2**18  # values in a work array
+_MOST_ROWS = 600  # beyond this a layout is irregular, and its differences are not worth sorting
+
+
+def outer_sum(first: Floats, second: Floats, values: Complex, directions: Floats, frequency: float) -> Complex:
+    """Σ values·exp(−jk r̂·(a + b)) over (set, a, b), for points a of `first`, b of `second` and values (set, r̂)."""
+    one, other = Summation(-first, None), Summation(-second, None)
+    total = np.zeros((len(values), len(first), len(second)), complex)
+    for part in chunks(len(directions), max(256, _BLOCK // (len(first) + len(second)))):
+        along, across = one.terms(directions[part], frequency), other.terms(directions[part], frequency)
+        total += (along * values[:, None, part]) @ across.T
+    return total
+
+
+def _differences(points: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """The distinct differences of the points, and which of them each pair (first, second) has."""
+    steps = (points[:, None] - points).reshape(-1, 3)
+    keys = np.round(steps / (np.abs(steps).max() or 1.0), 13)
+    order = np.lexsort(keys.T)
+    new = np.append(True, np.diff(keys[order], axis=0).any(axis=1))
+    index = np.empty_like(order)
+    index[order] = np.cumsum(new) - 1
+    return steps[order[new]], index.reshape(len(points), -1)
+
+
+class Aperture:
+    """Elements at `positions` (element, 3), seen from `directions` (direction, 3) at one frequency."""
+
+    def __init__(self, positions: Floats, directions: Floats, frequency: float) -> None:
+        self.elements, self.directions, self.frequency = Summation(positions, None), directions, frequency
+
+    def radiate(self, weights: Complex) -> Complex:
+        """The array factor Σ weights·exp(+jk r̂·r) in each direction."""
+        parts = self.elements.parts(1, len(self.directions))
+        return np.concatenate(
+            [self.elements.total(weights[None], self.directions[p], self.frequency)[0] for p in parts]
+        )
+
+    def gather(self, values: Complex) -> Complex:
+        """Σ values·exp(−jk r̂·r) over (set, element), for values (set, direction)."""
+        grid = self.elements
+        return outer_sum(grid.offsets, grid.rows, values, self.directions, self.frequency)[:, grid.offset, grid.row]
+
+    def gram(self, power: Floats, progress: bool) -> Complex:
+        """G[m, n] = Σ power·exp(−jk r̂·(r_m − r_n)), in Fortran order.
+
+        Elements in rows share few differences r_m − r_n, and each is summed once.
+        """
+        from scipy.linalg.blas import zherk  # slow to import
+
+        grid, n = self.elements, len(self.elements.row)
+        gram = np.zeros((n, n), complex, order="F")
+        if max(len(grid.rows), len(grid.offsets)) <= _MOST_ROWS:
+            (along, offset), (across, row) = _differences(grid.offsets), _differences(grid.rows)
+            if len(along) * len(across) + 30 * (len(along) + len(across)) < n * n / 2 + 30 * n:
+                table = outer_sum(along, across, power[None] + 0j, self.directions, self.frequency)[0]
+                for part in chunks(n, _BLOCK // n):
+                    gram[:, part] = table[offset[grid.offset][:, grid.offset[part]], row[grid.row][:, grid.row[part]]]
+                return gram
+        for part in track(chunks(len(power), max(256, _BLOCK // n)), "Directions", show=progress):
+            terms = grid.terms(self.directions[part], self.frequency) * np.sqrt(power[part])
+            gram = zherk(1.0, terms.T, 1.0, gram, trans=2, lower=True, overwrite_c=True)
+        return mirrored(gram)
+
+
+def mirrored(lower: Complex) -> Complex:
+    """Fill in a Hermitian matrix from its lower triangle, in place."""
+    for part in chunks(len(lower), 128):
+        block = np.tril(lower[part, part])
+        lower[part, part] = block + np.tril(block, -1).conj().T
+        lower[part, part.stop :] = lower[part.stop :, part].conj().T
+    return lower
