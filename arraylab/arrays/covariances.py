@@ -68,10 +68,13 @@ class Covariances:
         last = "snapshot" if "snapshot" in data.dims else f"other_{channel}"
         if last not in data.dims:
             raise InputError(f"{name} needs a dimension snapshot, or {last} for a covariance; it has {data.dims}")
-        if not checks.finite(name, data).any():
+        raw = data.values
+        if raw.dtype.kind != "c" or not raw.size or not np.isfinite(raw).all():
+            checks.finite(name, data)
+        if not raw.any():
             raise InputError(f"{name} is zero everywhere; supply the received signals")
         dims = tuple(dim for dim in data.dims if dim not in (channel, last))
-        values = np.asarray(data.variable.transpose(*dims, channel, last).values, complex)
+        values = np.asarray(raw.transpose(data.get_axis_num((*dims, channel, last))), complex)
         if last == "snapshot":
             checks.has_phase(name, values)
             count = values.shape[-1]
@@ -112,7 +115,9 @@ class Covariances:
         theirs = other.coords.variables
         for dim in set(sizes) & set(other.dims):
             labelled = dim in self.coords and dim in theirs
-            if sizes[dim] != other.sizes[dim] or (labelled and not np.array_equal(self.coords[dim], theirs[dim])):
+            if sizes[dim] != other.sizes[dim] or (
+                labelled and not np.array_equal(self.coords[dim].data, theirs[dim].data)
+            ):
                 model = self.labelled().isel({f"other_{self.channel}": 0}, drop=True)
                 return matched({"data": model, name: other})[name]
         return other

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from arraylab.arrays.covariances import Complex, Covariances, adjoint, patterns_of, spread, subspaces, whitener
+from arraylab.arrays.covariances import Complex, Covariances, adjoint, spread, subspaces, whitener
+from arraylab.arrays.searches import Search
 from arraylab.arrays.summation import chunks
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
@@ -36,6 +37,8 @@ def _check_ambiguity(vectors: Complex, length: Floats, angles: dict[str, Floats]
     alike = np.abs(vectors[:, probe].conj() @ vectors) ** 2 > (1 - 1e-7) * length * length[probe]
     index = np.unravel_index(np.append(probe, np.flatnonzero(alike)), shape)
     at = {name: axis[i] for (name, axis), i in zip(angles.items(), index, strict=True)}
+    if all(np.ptp(angle) < 5 for angle in at.values()):
+        return
     toward = direction(at.get("theta", 90.0), at.get("phi", 0.0))
     if (cosine := toward @ toward[0]).min() < 0.95:
         first, second = (", ".join(f"{name} = {at[name][i]:g}°" for name in at) for i in (0, cosine.argmin()))
@@ -45,7 +48,7 @@ def _check_ambiguity(vectors: Complex, length: Floats, angles: dict[str, Floats]
 def _spectrum(
     method: str,
     given: Covariances,
-    patterns: xr.DataArray,
+    search: Search,
     rows: Complex,
     power: Callable[[Floats], Floats],
     *,
@@ -53,19 +56,24 @@ def _spectrum(
     **parameters: Any,
 ) -> xr.DataArray:
     """`power` of |rows·a|²/|a|² in dB, where a is whitened by `white`."""
-    patterns, _, axes = patterns_of(patterns)
-    patterns = given.fitted("patterns", patterns)
+    axes = search.axes
     if clash := set(axes) & set(given.dims):
         raise InputError(f"data has a dimension {clash.pop()}, as the directions to search do; rename it in data")
-    own = patterns.dims[: -1 - len(axes)]
-    dims = tuple(dict.fromkeys(given.dims + own))
-    vectors = spread(patterns.values.reshape(*patterns.shape[: len(own) + 1], -1), own, dims)
+    dims = tuple(dict.fromkeys(given.dims + search.dims))
+    coords = {key: part for key, part in given.outer_coords.items() if key not in dims} | search.coords
+    for key, part in given.outer_coords.items():
+        if part.ndim:
+            coords[key] = part
+    if "frequency" in given.coords and "frequency" in search.coords and "frequency" not in search.dims:
+        heard, hertz = given.coords["frequency"].values, search.coords["frequency"].values
+        if hertz.ndim == 0 and (np.abs(heard - hertz) > 1e-3 * hertz).any():
+            warn(f"data is not (all) at the {hertz:g} Hz of the patterns, which biases the directions; match the two")
+    vectors = spread(search.vectors, search.dims, dims)
     if white is not None:
         vectors = spread(white, given.dims, dims) @ vectors
     length = _energy(vectors)
     if not 0 < length.max() < np.inf:
-        checks.has_phase("patterns", checks.finite("patterns", patterns))
-    coords = {key: part for key, part in patterns.coords.variables.items() if given.channel not in part.dims}
+        checks.has_phase("patterns", checks.finite("patterns", search.vectors))
     first = (0,) * len(dims)
     _check_ambiguity(vectors[first], length[first], {name: coords[name].values for name in axes})
     rows = spread(rows, given.dims, dims)
@@ -74,23 +82,37 @@ def _spectrum(
         level[..., span] = _energy(rows @ vectors[..., span])
     seen = length > 1e-24 * length.max(axis=-1, keepdims=True)
     level = to_db(np.sqrt(power(np.where(seen, level, 1) / np.where(seen, length, 1)) * seen))
-    level = level.reshape(level.shape[:-1] + patterns.shape[-len(axes) :])
-    outer = {key: part for key, part in given.outer_coords.items() if key not in axes and part.ndim}
-    coords = {key: part for key, part in given.outer_coords.items() if key not in dims} | coords | outer
+    level = level.reshape(level.shape[:-1] + tuple(coords[name].size for name in axes))
     attrs = described(f"{method} spectrum", "dB")
-    result = xr.DataArray(level, coords, (*dims, *axes), f"{method.lower()}_db", attrs)
-    return label(result, count=given.count, **parameters)
+    return label(
+        xr.DataArray(level, coords, (*dims, *axes), f"{method.lower()}_db", attrs), count=given.count, **parameters
+    )
 
 
-def bartlett(data: xr.DataArray, patterns: xr.DataArray) -> xr.DataArray:
+def bartlett(
+    data: xr.DataArray,
+    patterns: xr.DataArray | xr.Dataset,
+    *,
+    frequency: ArrayLike | None = None,
+    theta: ArrayLike | None = None,
+    phi: ArrayLike | None = None,
+) -> xr.DataArray:
     """The power aᴴ·R·a of a conventional beam in each direction, in dB. `music` describes the arguments."""
     given = Covariances.of("data", data)
     values, vectors = np.linalg.eigh(given.values)
     rows = np.sqrt(np.maximum(values, 0))[..., None] * adjoint(vectors)
-    return _spectrum("Bartlett", given, patterns, rows, lambda power: power)
+    return _spectrum("Bartlett", given, Search.of(given, patterns, frequency, theta, phi), rows, lambda power: power)
 
 
-def capon(data: xr.DataArray, patterns: xr.DataArray, *, loading: float = 0.0) -> xr.DataArray:
+def capon(
+    data: xr.DataArray,
+    patterns: xr.DataArray | xr.Dataset,
+    *,
+    loading: float = 0.0,
+    frequency: ArrayLike | None = None,
+    theta: ArrayLike | None = None,
+    phi: ArrayLike | None = None,
+) -> xr.DataArray:
     """The power 1/(aᴴ·R⁻¹·a) of a minimum-variance beam in each direction, in dB.
 
     `loading` adds that share of the mean element power to the diagonal of R. `music` describes the other arguments.
@@ -104,11 +126,20 @@ def capon(data: xr.DataArray, patterns: xr.DataArray, *, loading: float = 0.0) -
             "take more snapshots or pass loading=1e-3"
         )
     rows = adjoint(vectors) / np.sqrt(values)[..., None]
-    return _spectrum("Capon", given, patterns, rows, np.reciprocal, loading=loading)
+    return _spectrum(
+        "Capon", given, Search.of(given, patterns, frequency, theta, phi), rows, np.reciprocal, loading=loading
+    )
 
 
 def music(
-    data: xr.DataArray, patterns: xr.DataArray, sources: int, *, noise: xr.DataArray | None = None
+    data: xr.DataArray,
+    patterns: xr.DataArray | xr.Dataset,
+    sources: int,
+    *,
+    noise: xr.DataArray | None = None,
+    frequency: ArrayLike | None = None,
+    theta: ArrayLike | None = None,
+    phi: ArrayLike | None = None,
 ) -> xr.DataArray:
     """The MUSIC spectrum 1/|Eₙᴴ·a|² in dB, where Eₙ spans the noise subspace of the covariance R.
 
@@ -118,11 +149,13 @@ def music(
         Snapshots over `element` (or `mode`) and `snapshot`, or their `covariance`.
     patterns
         Complex, over the same elements and the directions to search (`phi`, `theta` or both): measured, or from
-        `element_patterns`.
+        `element_patterns`. Or an array of positions, whose elements are then isotropic.
     sources
         How many sources there are. They must not be coherent; see `root_music` for those.
     noise
         The covariance of the noise, on any scale, if it is not white; see `noise_covariance`.
+    frequency, theta, phi
+        For an array of positions, as in `pattern`. They default to the data's frequency and to theta = 90°.
 
     Returns
     -------
@@ -147,4 +180,12 @@ def music(
     def power(inside: Floats) -> Floats:  # the signal subspace is the smaller one to project on
         return 1 / np.maximum(1 - inside, 1e-15)
 
-    return _spectrum("MUSIC", given, patterns, adjoint(signal), power, white=white, sources=sources)
+    return _spectrum(
+        "MUSIC",
+        given,
+        Search.of(given, patterns, frequency, theta, phi),
+        adjoint(signal),
+        power,
+        white=white,
+        sources=sources,
+    )
