@@ -1,0 +1,257 @@
+"""Weights and beams: through the phase modes of a calibration, or straight from the elements."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab import arrays
+from arraylab.arrays.cuts import Cut
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import wavelength
+from arraylab.butler.calibration import hardware, with_frequency
+from arraylab.butler.cases import Cases, at_frequencies, axis
+from arraylab.butler.patterns import (
+    Patterns,
+    checked,
+    dead_elements,
+    denoised,
+    harmonics,
+    numbered,
+    orders_of,
+    sampled,
+    uncovered,
+    waves,
+)
+from arraylab.butler.wires import Complex
+
+_WEIGHTS = {"weights": (("element",), "Weight", "1")}
+
+
+def paired(data: xr.DataArray, other: Any, name: str) -> Any:
+    """Weights or a calibration, at the frequencies of `checked` patterns and with their elements."""
+    if other.sizes.get("element") != data.sizes["element"]:
+        raise InputError(
+            f"{name} is for {other.sizes.get('element', 'no')} elements, and patterns has {data.sizes['element']}; "
+            "both need a dimension named element, of one length"
+        )
+    other = numbered(name, other)
+    if set(other["element"].values) == set(data["element"].values):
+        other = other.sel(element=data["element"].values)
+    own = data["frequency"].values if "frequency" in data.coords else data.attrs.get("frequency")
+    if "frequency" in other.dims:
+        if own is None:
+            raise InputError(f"{name} lies over frequency, and patterns has none; select one with .sel")
+        other = at_frequencies(name, other, own)
+    return other.drop_vars("frequency", errors="ignore").assign_coords(element=data["element"].variable)
+
+
+def first_null_level(virtual_elements: int, first_null: float) -> float:
+    """The level in dB of the Chebyshev taper over the modes whose first null lies `first_null` degrees off the beam.
+
+    Examples
+    --------
+    >>> round(first_null_level(7, 80))
+    -31
+    """
+    count = checks.count("virtual_elements", virtual_elements, at_least=3)
+    angle = checks.number("first_null", first_null, above=0, below=180)
+    with contextlib.suppress(InputError):  # On the virtual array, azimuth is the phase step of a line at endfire.
+        return float(
+            arrays.chebyshev_by_null(count, 90, spacing=wavelength(1e9) * angle / 360, frequency=1e9).sidelobe_db
+        )
+    raise InputError(
+        f"first_null = {angle:g}° is out of reach for {count} modes: at {180 / (count - 1):.3g}° the sidelobes are as "
+        "high as the beam, and far beyond it they fall under −200 dB"
+    )
+
+
+def mode_weights(taper: ArrayLike, steer: ArrayLike) -> Complex:
+    """t_m·exp(−jm·steer)/Σt over (..., mode), for angles (...) in degrees."""
+    shape = np.asarray(taper)
+    return np.moveaxis(waves(-orders_of(shape), steer), 0, -1) * shape / shape.sum()
+
+
+def weights(
+    calibration: xr.Dataset,
+    *,
+    sidelobe_db: float | None = None,
+    steer: ArrayLike = 0.0,
+    first_null: float | None = None,
+    taper: ArrayLike | None = None,
+) -> xr.DataArray:
+    """The element weights wₙ = Σ_m t_m·exp(−jm·steer)·B_mn/Σt_m of a phase-mode beam. See `beam` for the arguments."""
+    matrix = hardware(calibration)["matrix"]
+    count = matrix.sizes["mode"]
+    if sum(option is not None for option in (sidelobe_db, first_null, taper)) != 1:
+        raise InputError("give one of sidelobe_db (such as -30), first_null (degrees) and taper (1 for a uniform one)")
+    if first_null is not None:
+        sidelobe_db = first_null_level(count, first_null)
+    shape = checks.finite("taper", taper) if sidelobe_db is None else arrays.chebyshev(count, sidelobe_db).values
+    if shape.shape not in ((), (count,)) or abs(shape.sum()) <= 1e-12 * np.abs(shape).sum():
+        raise InputError(f"taper needs {count} values, one for each mode, whose sum is not zero; got {shape.shape}")
+    angles = axis("steer", steer)
+    cases = Cases(calibration=(matrix, ["mode", "element"]), steer=(angles, []))
+    found = [{"weights": mode_weights(np.broadcast_to(shape, count), angle) @ rows} for rows, angle in cases]
+    result = cases.dataset(found, _WEIGHTS, element=matrix["element"].variable)["weights"]
+    options = {"sidelobe_db": sidelobe_db, "first_null": first_null, "taper": None if taper is None else shape}
+    return label(result, **calibration.attrs | options | {"steer": None if angles.ndim else angles.values})
+
+
+def _summed(data: xr.DataArray, factors: Any, name: str) -> xr.DataArray:
+    """Σ factors·patterns over `element`, for `checked` patterns."""
+    factors = paired(data, factors, name)
+    checks.finite(name, factors)
+    with contextlib.suppress(InputError):  # One or two angles are a look at single directions, not a cut.
+        if words := uncovered(Cut.through("the phi coordinate of patterns", data["phi"].values)):
+            warn(f"{words}, so that the beam may have higher sidelobes elsewhere")
+    dead_elements(data)
+    cases = Cases(weights=(factors, ["element"]), patterns=(data, ["element", "phi"]))
+    found = [{"beam": row @ values} for row, values in cases]
+    result = cases.dataset(found, {"beam": (("phi",), "Beam", "1")}, phi=data["phi"].variable)["beam"]
+    return label(result, **factors.attrs | result.attrs)
+
+
+def as_weights(values: ArrayLike) -> xr.DataArray:
+    """Weights over `element`, from a DataArray or one plain row."""
+    if isinstance(values, xr.DataArray):
+        return values
+    row = checks.finite("weights", values)
+    if row.ndim != 1:
+        raise InputError(f"weights must be one row, or a DataArray over element; got shape {row.shape}")
+    return xr.DataArray(row, dims="element")
+
+
+def combine(patterns: Patterns, weights: ArrayLike) -> xr.DataArray:
+    """The beam Σ wₙ·Aₙ(φ) of any weights over `element`, at the patterns' own angles."""
+    return _summed(checked(patterns), as_weights(weights), "weights")
+
+
+def virtual_array(patterns: Patterns, calibration: xr.Dataset) -> xr.DataArray:
+    """The patterns B·A of the virtual elements, over `mode` and `phi`. Perfect compensation gives exp(jmφ)."""
+    matrix = hardware(calibration)["matrix"].assign_attrs(calibration.attrs)
+    result = _summed(checked(patterns), matrix, "calibration")
+    return result.rename("virtual_array").assign_attrs(described("Virtual element pattern"))
+
+
+def beam(
+    patterns: Patterns,
+    calibration: xr.Dataset,
+    *,
+    sidelobe_db: float | None = None,
+    steer: ArrayLike = 0.0,
+    first_null: float | None = None,
+    taper: ArrayLike | None = None,
+    nulls: ArrayLike | None = None,
+) -> xr.DataArray:
+    """The beam Σ_m t_m·exp(−jm·steer)·(B·A)_m/Σt_m of an array behind a calibration; its peak is near 1.
+
+    Parameters
+    ----------
+    patterns
+        As in `calibrate`: those that were calibrated, or those of another copy of the array.
+    calibration
+        From `calibrate`. One for a single frequency is applied at all of the patterns' frequencies.
+    sidelobe_db, first_null, taper
+        Give one: the level of a Dolph-Chebyshev taper t, the angle from its peak to its first null, or t itself.
+    steer
+        The azimuth of the beam in degrees. A row gives simultaneous beams, over `steer`.
+    nulls
+        Azimuths at which to force nulls, by `with_nulls`.
+
+    Returns
+    -------
+    DataArray
+        Complex, over the patterns' own `phi` and all other dimensions.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> calibration = butler.calibrate(patterns, radius=0.02885, frequency=5.2e9)
+    >>> round(float(arrays.sidelobe_level(beam(patterns, calibration, sidelobe_db=-40))))
+    -36
+    """
+    data = checked(patterns)
+    chosen = weights(calibration, sidelobe_db=sidelobe_db, steer=steer, first_null=first_null, taper=taper)
+    chosen = chosen if nulls is None else with_nulls(data, paired(data, chosen, "calibration"), nulls)
+    return _summed(data, chosen, "calibration")
+
+
+def with_nulls(patterns: Patterns, weights: ArrayLike, nulls: ArrayLike) -> xr.DataArray:
+    """The weights with exact nulls at up to n − 1 azimuths, whose beam differs least (rms) from that of `weights`.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> bool(abs(combine(patterns, with_nulls(patterns, np.ones(8), [30, 100])).sel(phi=[30, 100])).max() < 1e-9)
+    True
+    """
+    data, angles = checked(patterns), np.unique(checks.reals("nulls", nulls) % 360)
+    given, n = paired(data, as_weights(weights), "weights"), data.sizes["element"]
+    if angles.size >= n:
+        raise InputError(f"nulls has {angles.size} angles, and {n} elements can steer {n - 1} at most")
+    cases = Cases(weights=(given, ["element"]), patterns=(harmonics(data, n // 2), ["element", "order"]))
+    found, least = [], 1.0
+    for row, series in cases:
+        clean = denoised(series)
+        toward, inverse = sampled(clean, angles), np.linalg.pinv(clean, 1e-6)
+        change = row @ toward @ np.linalg.pinv(inverse @ toward) @ inverse
+        least = min(least, np.linalg.norm((row - change) @ clean) / np.linalg.norm(row @ clean))
+        found.append({"weights": row - change})
+    if least < 0.5:
+        warn(f"nulls takes {1 - least**2:.0%} of the beam's power; move the nulls out of the main lobe, or use fewer")
+    result = cases.dataset(found, _WEIGHTS, element=data["element"].variable)["weights"]
+    return label(result, **given.attrs | {"nulls": angles})
+
+
+def element_weights(
+    patterns: Patterns,
+    *,
+    method: str = "conjugate",
+    steer: ArrayLike = 0.0,
+    radius: float | None = None,
+    frequency: ArrayLike | None = None,
+) -> xr.DataArray:
+    """Weights that steer a ring without phase modes, and without control of its sidelobes.
+
+    Parameters
+    ----------
+    patterns, radius, frequency
+        As in `calibrate`. "conjugate" needs no radius or frequency.
+    method
+        "cophasal": exp(−jkR·cos(φ₀ − φₙ)). "optimum_snr": the same times |Aₙ(φ₀)|. "conjugate": Aₙ(φ₀)*/Σ|Aₙ(φ₀)|².
+    steer
+        φ₀ in degrees: one angle or a row.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> round(abs(combine(patterns, element_weights(patterns, steer=30)).sel(phi=30).item()), 6)
+    1.0
+    """
+    method, data = checks.choice("method", method, ("cophasal", "optimum_snr", "conjugate")), checked(patterns)
+    n, angles, hertz = data.sizes["element"], axis("steer", steer), xr.DataArray(0.0)
+    if method != "conjugate":
+        if radius is None:
+            raise InputError(f"method {method!r} needs the radius in metres")
+        (data, hertz), ring = with_frequency(data, frequency), arrays.circular(n, radius)
+    dead_elements(data)
+    cases, found = Cases(patterns=(harmonics(data, 1), ["element", "order"]), hertz=(hertz, []), steer=(angles, [])), []
+    for series, at, angle in cases:
+        toward = sampled(denoised(series), angle)
+        if method == "conjugate":
+            row = toward.conj() / np.vdot(toward, toward).real
+        else:
+            row = arrays.steering(
+                ring, at, theta=90, phi=angle, taper=1 if method == "cophasal" else abs(toward)
+            ).values
+        found.append({"weights": row})
+    result = cases.dataset(found, _WEIGHTS, element=data["element"].variable)["weights"]
+    return label(result, method=method, radius=radius, steer=None if angles.ndim else angles.values)

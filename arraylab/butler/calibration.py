@@ -1,0 +1,247 @@
+"""Compensation for coupling and imperfections, from the element patterns of a ring.
+
+The patterns A(φ) pass a correction matrix C⁻¹, the Butler matrix F and an equaliser J for the ideal ring's mode
+responses. The product B = J·F·C⁻¹ should leave the virtual linear array, exp(jmφ).
+"""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.linalg import circulant
+
+from arraylab.arrays.phase_modes import SMALLEST_RESPONSE, RingElement, element_name
+from arraylab.basics import checks
+from arraylab.basics.labels import label
+from arraylab.basics.reporting import InputError, track, warn
+from arraylab.basics.units import from_db, to_db, wavenumber
+from arraylab.butler import ring
+from arraylab.butler.cases import Cases, at_frequencies, axis, coordinate
+from arraylab.butler.network import dft
+from arraylab.butler.patterns import Patterns, checked, dead_elements, denoised, harmonics, orders_of
+from arraylab.butler.wires import Complex
+
+METHODS = ("full", "circulant", "diagonal", "none")
+#: The variables that describe the hardware.
+STAGES = {
+    "matrix": (("mode", "element"), "Elements to virtual array", "1"),
+    "correction": (("output", "element"), "Correction matrix", "1"),
+    "diagonal": (("mode",), "Mode compensation Λ", "1"),
+    "equaliser": (("mode",), "Mode equaliser", "1"),
+}
+_QUALITY = {
+    "correlation": (("element", "other"), "Correlation of the patterns", "1"),
+    "condition_number": ((), "Condition number of the patterns", "1"),
+    "residual_db": ((), "Residual of the virtual array", "dB"),
+}
+
+
+def stages(correction: Complex, equaliser: Complex) -> dict[str, Complex]:
+    """The `STAGES` of a correction matrix, whose mean diagonal entry is moved into the equaliser."""
+    transform = dft(orders_of(equaliser), len(correction))
+    mixed = transform @ correction
+    diagonal = (mixed * transform.conj()).sum(axis=1)
+    least = 1e-9 * np.abs(correction).max()
+    scale, middle = (x if abs(x) > least else 1.0 for x in (np.diag(correction).mean(), diagonal[diagonal.size // 2]))
+    return {
+        "matrix": equaliser[:, None] * mixed,
+        "correction": correction / scale,
+        "diagonal": diagonal / middle,
+        "equaliser": equaliser * scale,
+    }
+
+
+def averaged(correction: Complex, symmetric: bool = False) -> Complex:
+    """The circulant matrix of the means along the wrapped diagonals; `symmetric` also joins the offsets ±i."""
+    n = len(correction)
+    offsets = circulant(np.arange(n))
+    means = np.array([correction[offsets == offset].mean() for offset in range(n)])
+    return circulant((means + means[-np.arange(n)]) / 2 if symmetric else means)
+
+
+def equalising(ideal: Complex, highest: int) -> Complex:
+    """J = 1/(√n·R_m) over the modes in use, from the series (element, order) of the ideal ring."""
+    response = ideal[0, np.abs(orders_of(ideal)) <= highest]
+    return 1 / (np.sqrt(len(ideal)) * np.where(np.abs(response) < SMALLEST_RESPONSE, SMALLEST_RESPONSE, response))
+
+
+def misfit(matrix: Complex, series: Complex) -> float:
+    """‖B·A − exp(jmφ)‖ over the norm of exp(jmφ), in dB."""
+    wanted = np.equal.outer(orders_of(matrix.T), orders_of(series))
+    return float(to_db(np.linalg.norm(matrix @ series - wanted) / np.sqrt(len(matrix))))
+
+
+def hardware(calibration: Any, *names: str) -> xr.Dataset:
+    """The result of `calibrate`, checked."""
+    if not isinstance(calibration, xr.Dataset) or not set(STAGES) <= set(calibration.data_vars):
+        raise InputError(
+            f"calibration must be the Dataset that butler.calibrate gives; got {type(calibration).__name__}"
+        )
+    for name in names:
+        if name not in calibration.attrs:
+            raise InputError(f"calibration has lost its attribute {name!r}; use it as butler.calibrate gave it")
+    checks.finite("calibration", calibration["matrix"])
+    return calibration
+
+
+def with_frequency(data: xr.DataArray, frequency: ArrayLike | None) -> tuple[xr.DataArray, xr.DataArray]:
+    """The patterns at `frequency`, and that frequency as a DataArray. Without it, the patterns' own is taken."""
+    if "frequency" in data.coords:
+        checks.frequency(data["frequency"].values, "the frequency coordinate of patterns")
+        if frequency is not None:
+            data = at_frequencies("patterns", data, checks.frequency(frequency))
+        return data, data["frequency"].astype(float)
+    frequency = data.attrs.get("frequency") if frequency is None else frequency
+    if frequency is None:
+        raise InputError("patterns has no frequency coordinate; give frequency in hertz")
+    hertz = checks.frequency(frequency)
+    if hertz.size != data.sizes.get("frequency", 1):
+        raise InputError(f"frequency has {hertz.size} values, and patterns holds {data.sizes.get('frequency', 1)}")
+    if "frequency" in data.dims:
+        return with_frequency(data.assign_coords(frequency=hertz.ravel()), None)
+    return data, axis("frequency", hertz.item())
+
+
+def _solve(
+    series: Complex, ideal: Complex, highest: int, method: str, damping: float, symmetric: bool
+) -> dict[str, Any]:
+    """One calibration, from the series (element, order) of the patterns and of the ideal ring."""
+    n, equaliser, clean = len(series), equalising(ideal, highest), denoised(series)
+    orders, modes = orders_of(clean), orders_of(equaliser)
+    left, sizes, right = np.linalg.svd(clean, full_matrices=False)
+    real = sizes > 1e-9 * sizes[0]
+    floor = damping**2 * np.sum(sizes**2) / n
+    inverse = (right[real].conj().T * (sizes[real] / (sizes[real] ** 2 + floor))) @ left[:, real].conj().T
+    # The target is the ideal ring without the aliases of the modes in use, so that J·F·C⁻¹ is Wax's B.
+    aliases = np.isin(orders % n, modes % n) & (np.abs(orders) > highest)
+    correction = np.where(aliases, 0, ideal[:, np.isin(orders_of(ideal), orders)]) @ inverse
+    if method == "none":
+        gains = np.diag(equaliser[:, None] * dft(modes, n) @ series[:, np.abs(orders_of(series)) <= highest])
+        correction = np.eye(n) * np.exp(-1j * np.angle(gains.sum())) / np.abs(gains).mean()
+    elif method != "full":
+        correction = averaged(correction, symmetric)
+    found: dict[str, Any] = stages(correction, equaliser)
+    products = clean @ clean.conj().T
+    norms = np.sqrt(np.diag(products).real).clip(1e-150)
+    found["correlation"] = products / np.outer(norms, norms)
+    found["condition_number"] = sizes[0] / max(sizes[-1] if sizes.size == n else 0, 1e-16 * sizes[0])
+    return found | {"residual_db": misfit(found["matrix"], series)}
+
+
+def calibrate(
+    patterns: Patterns,
+    *,
+    radius: float,
+    frequency: ArrayLike | None = None,
+    method: str = "full",
+    virtual_elements: int | None = None,
+    element: RingElement = "isotropic",
+    damping_db: float | None = None,
+    symmetric: bool = False,
+    progress: bool = True,
+) -> xr.Dataset:
+    """The weights that turn the element patterns of a ring into those of a virtual linear array.
+
+    Wax's least-squares matrix is B = ⟨Ã·Aᴴ⟩·⟨A·Aᴴ⟩⁻¹, where Ã_m = exp(jmφ) and ⟨⟩ is the mean round the circle.
+
+    Parameters
+    ----------
+    patterns
+        Complex, over `element` and `phi`, with the phase referred to the centre. The elements run anticlockwise from
+        phi = 0. The angles cover the circle, in any order and range. Each value of another dimension, such as
+        `frequency`, gets its own calibration. The scale is free.
+    radius
+        In metres.
+    frequency
+        In hertz. It selects among the patterns' frequencies if they have any, and defaults to all of them.
+    method
+        "full": B, with n² weights. "circulant": its correction matrix averaged along the diagonals. "diagonal": the
+        same beams from one weight Λ_m behind each port of the Butler matrix. "none": the ideal ring's weights.
+    virtual_elements
+        The number of modes, 2M + 1. By default all that n allows, less the outer ones with |J_m(kR)| < 0.05 at the
+        lowest frequency.
+    element
+        The ideal element that the equaliser assumes, as in `arrays.mode_response`. It shapes the beam only for "none".
+    damping_db
+        Fit as if each element had noise at this level, such as −30. This gives up weak modes rather than amplify them.
+    symmetric
+        Make "circulant" and "diagonal" equal for ±m, which leaves M distinct weights.
+    progress
+        Show a progress bar on long runs.
+
+    Returns
+    -------
+    Dataset
+        `matrix` (mode, element) is B, the product of `equaliser` (mode), the Butler matrix and `correction`
+        (output, element; its diagonal averages 1). `diagonal` is Λ_m/Λ_0 of the averaged correction. Of the patterns:
+        their normalised `correlation` and the `condition_number` of A. `residual_db` is ‖B·A − Ã‖/‖Ã‖, noise included.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> found = calibrate(butler.simulate(), radius=0.02885, frequency=5.2e9, method="diagonal")
+    >>> abs(found.diagonal).values.round(1)
+    array([1. , 1.5, 1.5, 1. , 1.5, 1.5, 1. ])
+    """
+    method, radius = checks.choice("method", method, METHODS), checks.number("radius", radius, above=0)
+    damping = 0.0 if damping_db is None else from_db(checks.number("damping_db", damping_db, at_most=0))
+    data, hertz = with_frequency(checked(patterns), frequency)
+    n, labels = data.sizes["element"], data["element"].values
+    if (across := wavenumber(hertz.values.min()) * radius / n) > 10:
+        raise InputError(f"radius = {radius:g} puts the elements {across:.0f} λ apart; give metres, and hertz")
+    highest = ring.highest_in_use(n, radius, hertz.values.min(), virtual_elements)
+    series = harmonics(data, highest)
+    series.values[dead_elements(data)] = 0
+    reach = series.sizes["order"] // 2
+    cases, found = Cases(patterns=(series, ["element", "order"]), frequency=(hertz, [])), []
+    doubts: dict[str, list[str]] = {}
+    if 2 * reach + 1 < n or reach < min(n - highest, wavenumber(hertz.values.max()) * radius + 2):
+        doubts["steps"] = [
+            f"patterns resolves only orders up to {reach}, and misses the aliases: use finer steps in phi"
+        ]
+    for values, at in track(list(cases), "Calibration", show=progress):
+        ideal = ring.ideal_series(n, radius, float(at), reach, element)
+        troubles = ring.doubts(values, ideal, highest, wavenumber(at) * radius, f"at {at / 1e9:.6g} GHz")
+        for kind, words in troubles.items():
+            doubts.setdefault(kind, []).append(words)
+        found.append(_solve(values, ideal, highest, method, damping, symmetric))
+    for first, *others in doubts.values():
+        warn(first + (f" (and so in {len(others)} more of {len(cases)} cases)" if others else ""))
+    coords = {"mode": np.arange(-highest, highest + 1), "element": labels}
+    coords_ = coords | {name: coordinate(name, labels) for name in ("output", "other")}
+    options = {"element": element_name(element), "damping_db": damping_db, "symmetric": symmetric}
+    return label(
+        cases.dataset(found, STAGES | _QUALITY, **coords_),
+        method=method,
+        radius=radius,
+        frequency=None if hertz.ndim else hertz.values,
+        virtual_elements=2 * highest + 1,
+        **options,
+    )
+
+
+def from_correction(
+    row: ArrayLike, *, radius: float, frequency: float, method: str = "circulant", element: RingElement = "isotropic"
+) -> xr.Dataset:
+    """The calibration, as from `calibrate`, of a circulant correction matrix with this complex first `row`.
+
+    Its `diagonal` is the DFT of the row. `method` is "circulant" or "diagonal", whichever is to be built.
+
+    Examples
+    --------
+    >>> abs(from_correction([1, 0.25, 0, 0.25], radius=0.01, frequency=5e9).diagonal).values.round(2)
+    array([0.67, 1.  , 0.67])
+    """
+    values, radius = checks.finite("row", row), checks.number("radius", radius, above=0)
+    method, hertz = (
+        checks.choice("method", method, METHODS[1:3]),
+        checks.number("frequency", checks.frequency(frequency)),
+    )
+    if values.ndim != 1 or values.size < 3 or not values.any():
+        raise InputError(f"row must hold one weight for each of 3 or more elements, not all zero; got {values.shape}")
+    n, highest = values.size, ring.highest_in_use(values.size, radius, hertz, None)
+    equaliser = equalising(ring.ideal_series(n, radius, hertz, highest, element), highest)
+    coords = {"mode": orders_of(equaliser), "element": np.arange(n), "output": coordinate("output", np.arange(n))}
+    result = Cases().dataset([stages(circulant(values.astype(complex)).T, equaliser)], STAGES, **coords)
+    return label(result, method=method, radius=radius, frequency=hertz, virtual_elements=2 * highest + 1)

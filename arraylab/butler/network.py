@@ -1,0 +1,117 @@
+"""The Butler matrix: an ideal DFT, and a network of 90° hybrids and phase shifters with errors."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError
+from arraylab.basics.units import from_db
+from arraylab.butler.cases import coordinate
+from arraylab.butler.patterns import waves
+from arraylab.butler.simulator import stream
+from arraylab.butler.wires import Complex, Floats
+
+
+def dft(modes: ArrayLike, n: int) -> Complex:
+    """F over (mode, element): exp(jmφₙ)/√n."""
+    return waves(modes, 360 * np.arange(n) / n) / np.sqrt(n)
+
+
+def ideal_matrix(n: int, *, terminated: bool = True) -> xr.DataArray:
+    """The ideal Butler matrix F = exp(jmφₙ)/√n, over `mode` and `element`.
+
+    For even `n` the port of mode n/2 cannot tell +n/2 from −n/2, and ends in a load. ``terminated=False`` keeps it,
+    and F is then unitary.
+
+    Examples
+    --------
+    >>> ideal_matrix(8).mode.values
+    array([-3, -2, -1,  0,  1,  2,  3])
+    """
+    n = checks.count("n", n, at_least=2)
+    modes = np.arange(-((n - 1) // 2), ((n - 1) if terminated else n) // 2 + 1)
+    coords = {"mode": modes, "element": np.arange(n)}
+    matrix = xr.DataArray(dft(modes, n), coords, ("mode", "element"), "butler_matrix", described("Butler matrix"))
+    return label(matrix, n=n, terminated=terminated)
+
+
+def stages(n: int) -> int:
+    """The number of rows of hybrids for `n` ports."""
+    if n < 2 or n & (n - 1):
+        raise InputError(f"a network of 90° hybrids needs a power of two elements; got {n}. Use the ideal matrix")
+    return n.bit_length() - 1
+
+
+def ports(n: int) -> tuple[np.ndarray, Floats]:
+    """The mode at each port, and the port's fixed phase in degrees: 90° for each hybrid that it leaves by the side."""
+    bits = [format(port, f"0{stages(n)}b") for port in range(n)]
+    modes = np.array([int(word[::-1], 2) for word in bits])
+    return np.where(modes > n // 2, modes - n, modes), np.array([90.0 * word.count("1") % 360 for word in bits])
+
+
+def wired(normal: Floats, amplitude_db: float, phase: float) -> Complex:
+    """The network (..., port, element), from standard normal numbers (..., stage, hybrid, 4) for its errors.
+
+    Each stage joins the transforms of two interleaved halves of the ring. A shifter in one arm and a hybrid
+    [[1, j], [j, 1]]/√2 give the sum and j times the difference, as in a fast Fourier transform.
+    """
+    *batch, count, half, _ = normal.shape
+    n = 2 * half
+    lines = np.broadcast_to(np.eye(n, dtype=complex)[:, None], (*batch, n, 1, n))  # (..., group, line, element)
+    bins = np.zeros(1)
+    for stage in range(count):
+        groups, size = half >> stage, 1 << stage
+        errors = np.moveaxis(normal[..., stage, :, :].reshape(*batch, groups, size, 1, 4), -1, 0)
+        split = np.arctan(from_db(amplitude_db * errors[0]))
+        through, across = np.cos(split), 1j * np.sin(split) * np.exp(1j * np.radians(phase) * errors[1])
+        shifter = -1j * np.exp(1j * np.pi * bins[:, None] / size + 1j * np.radians(phase) * errors[2])
+        upper = lines[..., :groups, :, :]
+        lower = lines[..., groups:, :, :] * shifter * from_db(amplitude_db * errors[3])
+        outputs = [through * upper + across * lower, through * lower - across.conj() * upper]
+        lines = np.stack(outputs, axis=-2).reshape(*batch, groups, 2 * size, n)
+        bins = np.stack([bins, bins + size], axis=-1).ravel()
+    return lines[..., 0, :, :]
+
+
+def by_mode(network: Complex, modes: ArrayLike) -> Complex:
+    """The rows (..., mode, element) of a network (..., port, element), without their fixed phases."""
+    at_port, phases = ports(network.shape[-1])
+    rows = np.argsort(at_port % at_port.size)[np.asarray(modes)]
+    return network[..., rows, :] * np.exp(-1j * np.radians(phases[rows]))[:, None]
+
+
+def hybrid_network(n: int, *, amplitude_error_db: float = 0.0, phase_error: float = 0.0, seed: int = 0) -> xr.DataArray:
+    """A Butler matrix built of (n/2)·log₂n quadrature hybrids, each behind one phase shifter.
+
+    Parameters
+    ----------
+    n
+        The number of ports, a power of two.
+    amplitude_error_db, phase_error
+        Standard deviations, in dB and degrees, of each hybrid's imbalance and quadrature, and of each shifter's gain
+        and phase. The hybrids stay lossless, and all parts are matched.
+    seed
+        Sets the errors.
+
+    Returns
+    -------
+    DataArray
+        The transmission over `port` and `element`. The coordinates `mode` and `fixed_phase` (degrees) tell which row
+        of `ideal_matrix` each port gives without errors, and with what phase.
+
+    Examples
+    --------
+    >>> hybrid_network(4).mode.values, hybrid_network(4).fixed_phase.values
+    (array([ 0,  2,  1, -1]), array([  0.,  90.,  90., 180.]))
+    """
+    n = checks.count("n", n, at_least=2, at_most=1024)
+    amplitude = checks.number("amplitude_error_db", amplitude_error_db, at_least=0, at_most=100)
+    phase = checks.number("phase_error", phase_error, at_least=0)
+    values = wired(stream(seed, 2).standard_normal((stages(n), n // 2, 4)), amplitude, phase)
+    modes, phases = ports(n)
+    coords = {"port": coordinate("port", np.arange(n)), "element": np.arange(n), "mode": ("port", modes)}
+    coords["fixed_phase"] = ("port", phases, described("Fixed phase", "deg"))
+    result = xr.DataArray(values, coords, ("port", "element"), "butler_matrix", described("Butler matrix"))
+    return label(result, n=n, amplitude_error_db=amplitude, phase_error=phase, seed=seed)

@@ -1,0 +1,131 @@
+"""The ideal ring: its recommended radii, the aliases of its modes, and the checks that patterns belong to it."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab import arrays
+from arraylab.arrays.phase_modes import RingElement, element_name
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError
+from arraylab.basics.units import to_db, wavelength, wavenumber
+from arraylab.butler.patterns import orders_of, waves
+from arraylab.butler.wires import Complex
+
+#: A mode this far under the rms of the modes in use is in a null: equalising it adds 26 dB to its errors.
+_NULL = 0.05
+#: The outermost mode is used by default only if its Bessel function reaches this.
+_FLOOR = 0.05
+
+
+def optimum_radius(n: int, frequency: ArrayLike) -> Any:
+    """R_opt = Nλ/16 in metres, the thesis's choice. It does not keep every N off the Bessel nulls.
+
+    Examples
+    --------
+    >>> round(float(optimum_radius(8, 5.2e9)), 5)
+    0.02883
+    """
+    return checks.count("n", n, at_least=3) * wavelength(checks.frequency(frequency)) / 16
+
+
+def maximum_radius(n: int, frequency: ArrayLike) -> Any:
+    """R_max = Nλ/4π in metres, at which the elements are λ/2 apart along the ring."""
+    return optimum_radius(n, frequency) * 4 / np.pi
+
+
+def highest_in_use(n: int, radius: float, frequency: float, virtual_elements: int | None) -> int:
+    """M: as asked, or (n − 1)/2 less the outer modes that the ring hardly radiates."""
+    if virtual_elements is None:
+        return max(1, arrays.highest_mode(n, wavenumber(frequency) * radius, epsilon=1e12, bessel_floor=_FLOOR))
+    count, most = checks.count("virtual_elements", virtual_elements, at_least=3), (n - 1) // 2
+    if count > n:
+        raise InputError(
+            f"virtual_elements = {count} is more modes than N = {n} elements allow: at most {2 * most + 1}, the orders "
+            f"−{most} to {most}. Use fewer modes or more elements"
+        )
+    if count % 2 == 0:
+        raise InputError(f"virtual_elements counts the modes −M to M and must be odd; got {count}")
+    return count // 2
+
+
+def ideal_series(n: int, radius: float, frequency: float, highest: int, element: RingElement) -> Complex:
+    """The Fourier series (element, order) of the patterns of an uncoupled ring: R_m·exp(−jmφₙ)."""
+    response = arrays.mode_response(radius, frequency, highest=highest, element=element).values
+    return response * waves(-orders_of(response), 360 * np.arange(n) / n).T
+
+
+def aliasing(
+    n: int, radius: float, frequency: ArrayLike, *, element: RingElement = "isotropic", theta: float = 90.0
+) -> xr.Dataset:
+    """What each port of an ideal Butler matrix gives: R_m·exp(jmφ), plus the aliases of order m ± n, m ± 2n, ….
+
+    `element` is as in `arrays.mode_response`. Returns `response_db`, and `alias_db`: the summed power of the aliases
+    over that of the mode.
+
+    Examples
+    --------
+    >>> round(float(aliasing(8, 0.02885, 5.2e9).alias_db.sel(mode=3)))
+    -16
+    """
+    n, radius = checks.count("n", n, at_least=3), checks.number("radius", radius, above=0)
+    turns = 4 + int(wavenumber(checks.frequency(frequency).max()) * radius / n)
+    response = arrays.mode_response(radius, frequency, highest=(turns + 1) * n, theta=theta, element=element)
+    modes = np.arange(-((n - 1) // 2), (n - 1) // 2 + 1)
+    wanted = abs(response.sel(mode=modes))
+    power = sum(np.abs(response.sel(mode=modes + n * turn).values) ** 2 for turn in range(-turns, turns + 1) if turn)
+    levels = {
+        "response_db": (wanted.dims, to_db(wanted.values), described("Mode response", "dB")),
+        "alias_db": (wanted.dims, to_db(np.sqrt(power)) - to_db(wanted.values), described("Alias level", "dB")),
+    }
+    return label(xr.Dataset(levels, wanted.coords), n=n, radius=radius, element=element_name(element))
+
+
+def _likeness(first: Complex, second: Complex) -> float:
+    """The mean correlation of two sets of patterns, whatever the gain and phase of each element."""
+    sizes = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return float(np.mean(np.abs((first.conj() * second).sum(axis=1))[sizes > 0] / sizes[sizes > 0]))
+
+
+def doubts(series: Complex, ideal: Complex, highest: int, kr: float, at: str) -> dict[str, str]:
+    """Kinds of trouble, each with its cause and cure, in patterns (element, order) beside those of the ideal ring."""
+    n, orders, found = len(series), orders_of(series), {}
+    used = np.abs(orders) <= highest
+    given, expected = (np.linalg.norm(part[:, used], axis=0) for part in (series, ideal))
+    given, expected = (size / np.sqrt(np.mean(size**2)) for size in (given, expected))
+    weak = (given < _NULL) | ((expected < _NULL) & (given < 3 * _NULL))
+    for mode, size in zip(np.abs(orders[used][weak]), given[weak], strict=True):
+        if mode < kr:
+            found["null"] = (
+                f"mode {mode} lies on a Bessel null {at} (kR = {kr:.3f}; {-to_db(size):.0f} dB under the others), so "
+                "that its weight magnifies every error: change the radius or use directional elements"
+            )
+        else:
+            found["superdirective"] = (
+                f"mode {mode} lies far above kR = {kr:.3g} {at}, so that the weights are superdirective: "
+                "use fewer virtual_elements or a larger radius"
+            )
+    if kr > 0.505 * n:
+        found["spacing"] = (
+            f"the radius is {2 * kr / n:.3g} times R_max = Nλ/4π {at}, so that the elements are over λ/2 apart and "
+            "the modes alias: use more elements or a smaller radius (in metres)"
+        )
+    slips = {
+        "are conjugated (time factor exp(−jωt)) or turned by 180°: use patterns.conj(), or shift phi": (
+            ideal[:, ::-1].conj()
+        ),
+        "are numbered clockwise: reverse the elements or the sign of phi": ideal[:, ::-1],
+        "have their phase referred to each element: refer it to the array's centre": np.tile(orders == 0, (n, 1)),
+    }
+    likeness, slip = _likeness(series, ideal), max(slips, key=lambda words: _likeness(series, slips[words]))
+    if _likeness(series, slips[slip]) > max(0.6, likeness + 0.15):
+        found["slip"] = f"patterns look as if they {slip}"
+    elif likeness < 0.35:
+        found["slip"] = (
+            f"patterns are unlike those of this ring {at} (correlation {likeness:.2f}): check radius and frequency, "
+            "that the first element lies at phi = 0, and that the phase is referred to the centre"
+        )
+    return found

@@ -1,0 +1,171 @@
+"""Embedded element patterns and S-parameters of coupled monopoles and dipoles."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab import arrays
+from arraylab.arrays.scenes import positions_of
+from arraylab.basics import checks
+from arraylab.basics.labels import label
+from arraylab.basics.propagation import noise, phase_lag
+from arraylab.basics.reporting import InputError, track
+from arraylab.basics.units import wavelength
+from arraylab.butler.cases import Cases, axis, coordinate
+from arraylab.butler.wires import Complex, Floats, Wire, currents, far_fields
+
+#: The thesis's array: eight of these on a ring of half a wavelength. It gives no wire radius; 0.4 mm is assumed.
+THESIS_WIRE = Wire("monopole", 0.0127, 0.0004)
+THESIS_RADIUS, THESIS_FREQUENCY = 0.02885, 5.2e9
+
+
+def _wire(wire: Any, frequency: Floats) -> Wire:
+    if isinstance(wire, Wire):
+        return wire
+    kind = checks.choice("wire, unless it is a butler.Wire,", wire, ("monopole", "dipole"))
+    scale = float(2 * THESIS_FREQUENCY / (frequency.min() + frequency.max()))
+    return Wire(kind, THESIS_WIRE.length * scale * (1 if kind == "monopole" else 2), THESIS_WIRE.radius * scale)
+
+
+def _cases(array: xr.Dataset, frequency: ArrayLike, wire: Wire | str) -> tuple[Cases, Wire, Any]:
+    positions, hertz = positions_of(array), checks.frequency(frequency)
+    if np.ptp(positions.values[..., 2]) > 1e-9:
+        raise InputError("the wires must all stand at one height; give array the same z for every element")
+    if np.abs(positions.values).max() > 1e3 * wavelength(hertz.max()):
+        raise InputError("array is over 1,000 wavelengths across; give positions in metres and frequency in hertz")
+    cases = Cases(array=(positions, ["element", "xyz"]), frequency=(axis("frequency", frequency), []))
+    return cases, _wire(wire, hertz), positions["element"].values
+
+
+def coupled_patterns(
+    array: xr.Dataset,
+    frequency: ArrayLike,
+    *,
+    wire: Wire | str = "monopole",
+    phi: ArrayLike | None = None,
+    theta: float = 90.0,
+    progress: bool = True,
+) -> xr.DataArray:
+    """The pattern of each wire of any flat array, with all others loaded, by a thin-wire moment method.
+
+    Parameters
+    ----------
+    array
+        `x` and `y` over `element`; the wires point along z, and their feeds lie in the plane z = 0.
+    frequency
+        In hertz: one number, or a row.
+    wire
+        A `Wire`; or "monopole" or "dipole" for the thesis's wire with 50 Ω, scaled to the middle of `frequency`.
+    phi, theta
+        A row of azimuths, every degree by default, and one polar angle.
+    progress
+        Show a progress bar on long runs.
+
+    Returns
+    -------
+    DataArray
+        Complex Eθ over `element` and `phi`, referred to the origin. Its squared magnitude is the realised gain.
+
+    Examples
+    --------
+    >>> alone = coupled_patterns(arrays.linear(1, 1), 3e8, wire=Wire("dipole", 0.474, 0.001, load=73), phi=[0])
+    >>> round(float(20 * np.log10(abs(alone).item())), 1)
+    2.1
+    """
+    cases, wire, elements = _cases(array, frequency, wire)
+    angles = np.arange(-180.0, 180.0) if phi is None else checks.reals("phi", phi).ravel()
+    theta = checks.number("theta", theta, above=0, at_most=90 if wire.kind == "monopole" else 179.9)
+    found = [
+        {"patterns": far_fields(xyz[:, 0] + 1j * xyz[:, 1], float(hertz), wire, angles, theta)}
+        for xyz, hertz in track(list(cases), "Coupled patterns", show=progress)
+    ]
+    variables = {"patterns": (("element", "phi"), "Element pattern", "1")}
+    result = cases.dataset(found, variables, element=elements, phi=angles)["patterns"]
+    single = None if "frequency" in result.dims else np.asarray(frequency, float)
+    return label(result, frequency=single, theta=theta, **wire.parameters)
+
+
+def scattering(array: xr.Dataset, frequency: ArrayLike, *, wire: Wire | str = "monopole") -> xr.DataArray:
+    """The S-parameters over `element` and `other` of the wires of `coupled_patterns`, for power waves at their loads.
+
+    Examples
+    --------
+    >>> s = scattering(arrays.circular(8, 0.02885), 5.2e9)
+    >>> round(float(20 * np.log10(abs(s[0, 1]))))
+    -11
+    """
+    cases, wire, elements = _cases(array, frequency, wire)
+    found = []
+    for xyz, hertz in cases:
+        feeds = currents(xyz[:, 0] + 1j * xyz[:, 1], float(hertz), wire)[..., 0]
+        found.append({"s": np.eye(len(feeds)) - 2 * np.real(wire.load) * feeds})
+    variables = {"s": (("element", "other"), "S-parameter", "1")}
+    result = cases.dataset(found, variables, element=elements, other=coordinate("other", elements))["s"]
+    return label(result, **wire.parameters)
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """Random numbers that depend on nothing but `seed` and `key`."""
+    return np.random.default_rng(np.random.SeedSequence(checks.count("seed", seed, at_least=0), spawn_key=key))
+
+
+def unit_shifts(seed: int, trials: int, n: int, distribution: str) -> Complex:
+    """Displacements x + jy over (trial, element) for a `position_error` of 1. More trials extend the same draw."""
+    drawn = np.sqrt(2) * noise(stream(seed, 0), (trials, n), 0.0)
+    fixed = checks.choice("distribution", distribution, ("gaussian", "fixed")) == "fixed"
+    return drawn / np.abs(drawn) if fixed else drawn
+
+
+def simulate(
+    n: int = 8,
+    radius: float = THESIS_RADIUS,
+    frequency: ArrayLike = THESIS_FREQUENCY,
+    *,
+    wire: Wire | str = "monopole",
+    position_error: float = 0.0,
+    distribution: str = "gaussian",
+    noise_db: float | None = None,
+    cable_delay: float = 0.0,
+    phi: ArrayLike | None = None,
+    seed: int = 0,
+    progress: bool = True,
+) -> xr.DataArray:
+    """The element patterns of a ring of coupled wires as built and measured; by default the thesis's array.
+
+    Parameters
+    ----------
+    n, radius
+        The number of elements, and the radius in metres.
+    frequency, wire, phi, progress
+        As in `coupled_patterns`.
+    position_error, distribution
+        In metres: the standard deviation of each x and y if `distribution` is "gaussian", or the distance that each
+        element moves, in a random direction, if it is "fixed". The coupling is that of the moved wires.
+    noise_db
+        The rms noise of each sample, relative to the patterns' rms at that frequency.
+    cable_delay
+        A delay common to all elements, in seconds.
+    seed
+        Sets the displacements and the noise.
+
+    Examples
+    --------
+    >>> dict(simulate(position_error=0.2e-3).sizes)
+    {'element': 8, 'phi': 360}
+    """
+    ring = arrays.circular(checks.count("n", n, at_least=3), radius)
+    error = checks.number("position_error", position_error, at_least=0, below=radius / 2)
+    delay = checks.number("cable_delay", cable_delay, at_least=0)
+    shifts = error * unit_shifts(seed, 1, ring.sizes["element"], distribution)[0]
+    built = ring.assign(x=ring["x"] + shifts.real, y=ring["y"] + shifts.imag)
+    result = coupled_patterns(built, frequency, wire=wire, phi=phi, progress=progress)
+    values = result.values.reshape(-1, *result.shape[-2:])
+    for cut, hertz in zip(values, np.ravel(frequency).astype(float), strict=True):
+        cut *= phase_lag(delay * wavelength(1.0), np.array([hertz]))
+        if noise_db is not None:
+            rms = np.sqrt(np.mean(np.abs(cut) ** 2))
+            cut += rms * noise(stream(seed, 1, round(hertz)), cut.shape, checks.number("noise_db", noise_db))
+    errors = {"position_error": error, "distribution": distribution, "noise_db": noise_db, "cable_delay": delay}
+    return label(result.copy(data=values.reshape(result.shape)), n=n, radius=radius, seed=seed, **errors)

@@ -1,0 +1,150 @@
+"""How a beam holds up as it is steered round the circle."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab import arrays
+from arraylab.arrays import lobes
+from arraylab.basics import checks
+from arraylab.basics.labels import label
+from arraylab.basics.reporting import InputError, track
+from arraylab.basics.units import to_db, wrap
+from arraylab.butler.beams import mode_weights, paired
+from arraylab.butler.calibration import hardware
+from arraylab.butler.cases import Cases, axis, coordinate
+from arraylab.butler.patterns import Patterns, checked, dead_elements, denoised, harmonics, sampled
+from arraylab.butler.wires import Complex, Floats
+
+_VARIABLES = {
+    "sidelobe_db": (("steer",), "Sidelobe level", "dB"),
+    "beamwidth": (("steer",), "Half-power beamwidth", "deg"),
+    "pointing_error": (("steer",), "Pointing error", "deg"),
+    "noise_gain_db": (("steer",), "Noise gain", "dB"),
+    "worst_sidelobe_db": ((), "Worst sidelobe level", "dB"),
+    "best_sidelobe_db": ((), "Best sidelobe level", "dB"),
+    "worst_steer": ((), "Worst steering angle", "deg"),
+    "worst_noise_gain_db": ((), "Worst noise gain", "dB"),
+}
+
+
+def azimuths(n: int, each: int) -> Floats:
+    """Even angles in degrees, `each` from one of `n` elements to the next."""
+    return 360 * np.arange(n * each) / (n * each)
+
+
+def steering_angles(steer: ArrayLike | None, n: int, each: int) -> Floats:
+    """The caller's angles as a row, or by default the `azimuths`."""
+    return azimuths(n, each) if steer is None else checks.reals("steer", steer).ravel()
+
+
+def requested(sidelobe_db: ArrayLike) -> xr.DataArray:
+    """One design level, or a row that becomes the dimension `requested_db`."""
+    checks.sidelobe_level(checks.reals("sidelobe_db", sidelobe_db).max())
+    return axis("requested_db", sidelobe_db)
+
+
+def sidelobes(magnitude: Floats, steer: Floats) -> Floats:
+    """The sidelobe level in dB of beams (..., steer, even angles from 0).
+
+    A beam that is under half power in its steered direction is lost, and counts as 0 dB.
+    """
+    size = magnitude.shape[-1]
+    aimed = magnitude[..., np.arange(steer.size), np.rint(steer * size / 360).astype(int) % size]
+    lost = aimed <= np.sqrt(0.5) * magnitude.max(axis=-1)
+    return to_db(np.where(lost, 1.0, lobes.sidelobe_ratio(magnitude, periodic=True)))
+
+
+def noise_gain(rows: Complex, toward: Complex) -> Floats:
+    """‖w‖²·‖A‖²/|w·A|² for weights (steer, element) and the patterns (steer, element) in the steered directions."""
+    signal = np.abs((rows * toward).sum(axis=-1)) ** 2
+    return (np.abs(rows) ** 2).sum(axis=-1) * (np.abs(toward) ** 2).sum(axis=-1) / np.maximum(signal, 1e-300)
+
+
+def _measured(rows: Complex, series: Complex, steer: Floats) -> dict[str, Any]:
+    clean = denoised(series)
+    phi = azimuths(len(clean), 45)
+    magnitude = np.abs(rows @ sampled(clean, phi))
+    lower, peak, upper, _ = lobes.main_lobe(magnitude, periodic=True)
+    level, noise = sidelobes(magnitude, steer), to_db(np.sqrt(noise_gain(rows, sampled(clean, steer).T)))
+    return {
+        "sidelobe_db": level,
+        "beamwidth": np.nan_to_num((upper - lower) * phi[1], nan=360.0),
+        "pointing_error": wrap(peak * phi[1] - steer),
+        "noise_gain_db": noise,
+        "worst_sidelobe_db": level.max(),
+        "best_sidelobe_db": level.min(),
+        "worst_steer": steer[level.argmax()],
+        "worst_noise_gain_db": noise.max(),
+    }
+
+
+def steering_study(
+    patterns: Patterns,
+    calibration: xr.Dataset | xr.DataArray,
+    *,
+    sidelobe_db: ArrayLike | None = None,
+    steer: ArrayLike | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """The sidelobe level, beamwidth, pointing error and noise gain at each steering angle, and the worst of them.
+
+    The noise gain ‖w‖²·‖A(φ₀)‖²/|w·A(φ₀)|² is the signal-to-noise ratio given up beside conjugate weights, for equal,
+    independent noise at the elements. Measurement noise in the patterns is filtered out first, since it would put
+    false sidelobes on the main lobe. A beam that is under half power at its steering angle counts as 0 dB.
+
+    Parameters
+    ----------
+    patterns
+        As in `calibrate`.
+    calibration
+        From `calibrate`; or weights over `steer` and `element`, which need neither of the next two arguments.
+    sidelobe_db
+        The level of the Chebyshev taper. A row becomes the dimension `requested_db`.
+    steer
+        Angles in degrees; by default 16 from each element to the next.
+    progress
+        Show a progress bar on long runs.
+
+    Returns
+    -------
+    Dataset
+        Over `steer`: `sidelobe_db`, `beamwidth`, `pointing_error`, `noise_gain_db`. Over all of them:
+        `worst_sidelobe_db` at `worst_steer`, `best_sidelobe_db` and `worst_noise_gain_db`.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> study = steering_study(patterns, butler.calibrate(patterns, radius=0.02885), sidelobe_db=-40)
+    >>> round(float(study.best_sidelobe_db)), round(float(study.worst_sidelobe_db))
+    (-36, -30)
+    """
+    data = checked(patterns)
+    dead_elements(data)
+    series = harmonics(data, (data.sizes["element"] - 1) // 2), ["element", "order"]
+    if isinstance(calibration, xr.DataArray):
+        if "steer" not in calibration.coords and "steer" in calibration.attrs:
+            calibration = calibration.assign_coords(steer=calibration.attrs["steer"])
+        if sidelobe_db is not None or steer is not None:
+            raise InputError("weights have their own taper and steering angles; leave out sidelobe_db and steer")
+        given = paired(data, checks.variable("weights", calibration, "weights", dims=["steer"]), "weights")
+        checks.finite("weights", given)
+        angles, cases = given["steer"].values, Cases(weights=(given, ["steer", "element"]), patterns=series)
+        found = [_measured(rows, values, angles) for rows, values in track(list(cases), "Steering", show=progress)]
+    else:
+        if sidelobe_db is None:
+            raise InputError("give sidelobe_db, the level of the taper, such as -30")
+        matrix = paired(data, hardware(calibration)["matrix"], "calibration")
+        angles = steering_angles(steer, data.sizes["element"], 16)
+        cases = Cases(calibration=(matrix, ["mode", "element"]), patterns=series, level=(requested(sidelobe_db), []))
+        found = [
+            _measured(mode_weights(arrays.chebyshev(len(rows), level), angles) @ rows, values, angles)
+            for rows, values, level in track(list(cases), "Steering", show=progress)
+        ]
+    result = cases.dataset(found, _VARIABLES, steer=coordinate("steer", angles))
+    kept = {key: calibration.attrs.get(key) for key in ("method", "radius", "frequency", "virtual_elements")}
+    level = calibration.attrs.get("sidelobe_db") if sidelobe_db is None else np.asarray(sidelobe_db, float)
+    return label(result, **kept, requested_db=level)
