@@ -1,0 +1,92 @@
+"""The response of a first-order probe to each spherical wave.
+
+A probe whose pattern holds only the orders m = ±1 answers to a turn about its axis as a dipole does, so its signals
+expand like a field, and only the 2 × 2 matrix of each degree differs (J. E. Hansen, Spherical Near-Field Antenna
+Measurements, 1988). Here that matrix comes from the coupling of two far fields F and p a distance d apart:
+
+    signal = −jk/4π · ∫ F(û)·p(−û) · Σ (−j)^l·(2l + 1)·h_l(kd)·P_l(û·ẑ) dΩ
+
+The sum ends at l = n + the probe's degree, and Gauss's rule makes the integral exact.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import wavenumber
+from arraylab.spherical import radial, transform, wigner
+from arraylab.spherical.modes import by_degree, unpack
+from arraylab.spherical.transform import Complexes
+from arraylab.spherical.wigner import Floats
+
+_NEGLIGIBLE = 1e-18  # of the probe's power
+
+
+def _at_frequencies(probe: xr.Dataset, frequencies: Floats) -> Complexes:
+    """The probe's coefficients at each frequency. A probe that has no frequency serves for all."""
+    batch, q = unpack(probe, "probe")
+    if "frequency" not in batch.coords and batch.count == 1:
+        return q[np.zeros(frequencies.size, int)]
+    own = batch.frequencies("a probe of several patterns")
+    if np.unique(own).size < own.size:
+        raise InputError(f"probe must hold one pattern for each frequency; it has the sizes {batch.sizes}")
+    nearest = np.abs(own - frequencies[:, None]).argmin(axis=1)
+    if (missing := np.abs(own[nearest] / frequencies - 1) > 1e-5).any():
+        raise InputError(
+            f"probe has no pattern at {frequencies[missing][0]:g} Hz; the nearest is at {own[nearest][missing][0]:g} "
+            "Hz. Supply it, or drop the probe's frequency coordinate to use one pattern throughout"
+        )
+    return q[nearest]
+
+
+def _first_order(q: Complexes) -> Complexes:
+    """The orders −1, 0 and 1 of the probe, with order 0 emptied."""
+    order = q.shape[-1] // 2
+    if order == 0 or not q[..., [order - 1, order + 1]].any(axis=(1, 2, 3)).all():
+        raise InputError("probe has no waves of order m = ±1, so it receives nothing along its axis; point it along +z")
+    kept = q[..., order - 1 : order + 2] * [1, 0, 1]
+    other = (1 - by_degree(kept).sum(axis=1) / by_degree(q).sum(axis=1)).max()
+    if other > 0.5:
+        raise InputError(f"probe has {other:.0%} of its power outside the orders m = ±1; point it along +z")
+    if other > 1e-3:
+        warn(
+            f"probe has {other:.1%} of its power outside the orders m = ±1, which first-order correction leaves out; "
+            "check that its axis is the z axis of its pattern"
+        )
+    return kept
+
+
+def _coupling(q: Complexes, degree: int, k: float, radius: float) -> Complexes:
+    """The matrices (n, ±, ±) from the amplitudes of the far field to those of the signal, for one probe pattern."""
+    power = by_degree(q[None])[0]
+    q = q[: np.flatnonzero(power > _NEGLIGIBLE * power.sum())[-1] + 1]
+    series = transform.fourier_series((radial.far_response(len(q)) @ q)[None])
+    along_x, along_y = transform.on_rings(series, np.zeros(1))[0, :, 0].sum(axis=-1)
+    if abs(along_y) > 0.9 * abs(along_x):
+        raise InputError(
+            "probe must be polarised mainly along x on its +z axis; turn its pattern about z. "
+            "A circularly polarised probe gives the same signal in both orientations, and cannot be used"
+        )
+    cos, weights = special.roots_legendre(degree + len(q) + 2)
+    theta = np.arccos(cos)
+    p_theta, p_phi = transform.on_rings(series, np.degrees(theta))[:, :, 0].transpose(1, 2, 0) / along_x
+    plus, minus = p_theta + 1j * p_phi, p_theta - 1j * p_phi
+
+    terms = np.arange(degree + len(q) + 1)
+    waves = (2 * terms + 1) * radial.hankel(terms[-1], np.array([k * radius]))[0]
+    kernel = np.cumsum(waves[:, None] * special.legendre_p_all(terms[-1], cos)[0], axis=0)[len(q) + 1 :]
+    direct = wigner.polar_functions(range(1, 2), degree, theta)[0, 1:]
+    n = np.arange(1, degree + 1)[:, None]
+    mirrored = direct[:, ::-1] * (-1.0) ** (n + 1)
+    kernel *= weights / (2 * radius * np.sqrt(n + 0.5))
+    direct, mirrored = direct * kernel, mirrored * kernel
+    return np.moveaxis([[direct @ plus[0], mirrored @ minus[0]], [mirrored @ plus[2], direct @ minus[2]]], -1, 0)
+
+
+def probe_response(probe: xr.Dataset, degree: int, frequencies: Floats, radius: float) -> Complexes:
+    """The matrices (frequency, n, ±, TE or TM) that give the signals of `probe` at `radius`."""
+    distinct, index = np.unique(frequencies, return_inverse=True)
+    patterns = _first_order(_at_frequencies(probe, distinct))
+    couplings = [_coupling(q, degree, k, radius) for q, k in zip(patterns, wavenumber(distinct), strict=True)]
+    return (np.array(couplings) @ radial.far_response(degree))[index]

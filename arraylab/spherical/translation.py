@@ -1,0 +1,56 @@
+"""Moving the origin of an expansion."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.basics import checks
+from arraylab.basics.reporting import InputError, track
+from arraylab.basics.units import direction, wavenumber
+from arraylab.spherical import radial, transform
+from arraylab.spherical.modes import cut_off, pack, truncation, unpack, wanted_degrees
+from arraylab.spherical.wigner import HIGHEST_DEGREE
+
+
+def translate(modes: xr.Dataset, origin: ArrayLike, *, antenna_radius: float | None = None) -> xr.Dataset:
+    """The same field, expanded about another origin: the far field is multiplied by exp(−jk·r̂·origin).
+
+    With the origin on one element, that element needs few waves and all else needs many, so `antenna_radius` then
+    filters the rest away and leaves the element's centred pattern.
+
+    Parameters
+    ----------
+    modes
+        As from `expand`, with their frequency.
+    origin
+        The new origin (x, y, z) in the present frame, in metres. The axes keep their directions.
+    antenna_radius
+        The radius about the new origin whose waves are kept, as in `filter_modes`. By default the degree grows, so
+        that nothing is lost.
+
+    Examples
+    --------
+    >>> dipole = xr.Dataset({"te": 0j, "tm": 1j}, {"frequency": 1e9}).expand_dims(n=[1], m=[0])
+    >>> back = translate(translate(dipole, (0.3, 0, 0)), (-0.3, 0, 0), antenna_radius=0.01)
+    >>> round(float(back.tm.sel(n=1, m=0).imag), 9), back.sizes["n"]
+    (1.0, 11)
+    """
+    batch, q = unpack(modes)
+    shift, frequencies = checks.point("origin", origin), batch.frequencies("moving the origin")
+    distance = float(np.linalg.norm(shift))
+    reach = q.shape[1] + truncation(distance, frequencies.max(), error_db=-280)
+    if reach > HIGHEST_DEGREE:
+        raise InputError(f"moving by {distance:g} m takes degree {reach}, over {HIGHEST_DEGREE}; is origin in metres?")
+    if antenna_radius is not None:
+        antenna_radius = checks.number("antenna_radius", antenna_radius, at_least=0)
+    kept = wanted_degrees(batch, antenna_radius, None, reach)
+    degree, grid = int(kept.max()), transform.Grid.for_degree(reach)
+    path = direction(grid.theta[:, None], grid.phi) @ shift
+    forward, inverse = radial.far_response(q.shape[1]), np.linalg.inv(radial.far_response(degree))
+    moved = np.empty((batch.count, degree, 2, 2 * degree + 1), complex)
+    for some in track(transform.batches(batch.count, path.size), "Moving the origin"):
+        field = transform.on_grid(transform.fourier_series(forward @ q[some]), grid.theta, grid.phi)
+        field *= np.exp(-1j * wavenumber(frequencies[some, None, None]) * path)
+        moved[some] = inverse @ transform.analyse(transform.azimuthal_spectrum(*field), grid, degree, degree)
+    total = shift + modes.attrs.get("origin", 0.0)
+    return pack(batch, cut_off(moved, kept), origin=total, antenna_radius=antenna_radius)
