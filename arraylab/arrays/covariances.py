@@ -40,7 +40,7 @@ def patterns_of(patterns: xr.DataArray) -> tuple[xr.DataArray, str, list[str]]:
     channel = channel_of("patterns", patterns)
     if single := [name for name in ("theta", "phi") if patterns.sizes.get(name) == 1]:
         patterns = patterns.squeeze(single)
-    axes = [name for name in ("theta", "phi") if name in patterns.dims]
+    axes: list[str] = [name for name in ("theta", "phi") if name in patterns.dims]
     if not axes or any(name not in patterns.coords for name in axes):
         raise InputError(f"patterns need a dimension phi or theta, with values in degrees; they have {patterns.dims}")
     if any(str(patterns.coords.variables[name].attrs.get("units", "")).startswith("rad") for name in axes):

@@ -77,7 +77,7 @@ def _spectrum(
     first = (0,) * len(dims)
     _check_ambiguity(vectors[first], length[first], {name: coords[name].values for name in axes})
     rows = spread(rows, given.dims, dims)
-    level = np.empty(np.broadcast_shapes((*rows.shape[:-2], 1), length.shape))
+    level: Floats = np.empty(np.broadcast_shapes((*rows.shape[:-2], 1), length.shape))
     for span in chunks(level.shape[-1], max(1, _BLOCK * level.shape[-1] // (level.size * rows.shape[-2]))):
         level[..., span] = _energy(rows @ vectors[..., span])
     seen = length > 1e-24 * length.max(axis=-1, keepdims=True)
