@@ -19,6 +19,7 @@ MAY_IMPORT = {
     "course": PHYSICS | TOPICS,
     "plot": PHYSICS | TOPICS,
     "widgets": PHYSICS | TOPICS | {"plot", "io"},
+    "studies": {"basics"},
     "launch": {"basics"},
 }
 LAYERS = sorted(init.parent.name for init in PACKAGE.glob("*/__init__.py"))

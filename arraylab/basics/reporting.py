@@ -42,6 +42,22 @@ def listening(listener: Listener) -> Iterator[None]:
         _listener.reset(token)
 
 
+class _Collector(list[str]):
+    def warning(self, message: str) -> None:
+        self.append(message)
+
+    def progress(self, description: str, done: int, total: int) -> None:
+        """A part of a larger job shows no progress of its own."""
+
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather the block's warnings in a list instead of issuing them, and hide its progress."""
+    collector = _Collector()
+    with listening(collector):
+        yield collector
+
+
 def warn(message: str) -> None:
     """Issue an `ArraylabWarning` that points at the first caller outside arraylab."""
     if (listener := _listener.get()) is not None:

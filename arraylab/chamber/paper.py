@@ -10,7 +10,7 @@ from scipy.constants import c
 
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
-from arraylab.basics.reporting import listening, track
+from arraylab.basics.reporting import collecting, track
 from arraylab.chamber.azimuth import azimuth_tolerance
 
 #: Frequency (Hz), spacing along the ring (m), N, N_V, and the published beamwidth (deg) and mean sidelobe level (dB).
@@ -31,16 +31,6 @@ _ROWS = (
     (6e9, 0.0225, 139, 137, 3.1, -21.0),
     (6e9, 0.0250, 125, 119, 3.54, -18.0),
 )
-
-
-class _Quiet:
-    """Several rows lie in Bessel nulls by design. The table shows that in `weakest_response`, not as warnings."""
-
-    def warning(self, message: str) -> None:
-        """Ignore a warning."""
-
-    def progress(self, description: str, done: int, total: int) -> None:
-        """Ignore the progress within a row."""
 
 
 def paper_tables(*, light_speed: float = 3e8, trials: int = 10_000, seed: int = 0, progress: bool = True) -> xr.Dataset:
@@ -66,7 +56,7 @@ def paper_tables(*, light_speed: float = 3e8, trials: int = 10_000, seed: int = 
     radius = n * spacing / (2 * np.pi)
     results = []
     for i in track(range(len(_ROWS)), "The paper's tables", show=progress):
-        with listening(_Quiet()):
+        with collecting():  # Several rows lie in Bessel nulls by design; `weakest_response` shows that.
             results.append(
                 azimuth_tolerance(
                     n[i], radius[i], frequency[i] * scale, virtual_elements=virtual[i], trials=trials, seed=seed
