@@ -1,0 +1,172 @@
+"""The four methods side by side: their cost curves, and a cross-check of their answers."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError, warn
+from arraylab.turntable import arrival, mode_count, phase
+from arraylab.turntable.cut import Sweep, each_cut
+from arraylab.turntable.filtered_power import Shape, normalised
+from arraylab.turntable.filtering import completed_place
+from arraylab.turntable.geometry import checked_distance, place_of
+from arraylab.turntable.location import locate
+from arraylab.turntable.modes import Basis, power, taper
+from arraylab.turntable.offset import METHODS, checked_share, estimate_by, report_doubts, tabulate
+from arraylab.turntable.regression import about_mean
+from arraylab.turntable.search import regions
+
+
+def compare_methods(
+    s21: xr.DataArray | xr.Dataset,
+    *,
+    distance: float,
+    antenna_radius: float,
+    tolerance: float | None = None,
+    bounds: ArrayLike | None = None,
+    angle_bounds: ArrayLike | None = None,
+    margin: float = 2,
+    exponent: float = Shape.exponent,
+    sharpen: bool = True,
+    share: float | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """`find_offset` by all four methods, with a warning that names those that disagree with filtered power.
+
+    The methods share the global search and nothing after it. With fewer than four frequencies "time" is left out.
+
+    Parameters
+    ----------
+    s21, distance, antenna_radius, bounds, angle_bounds, margin, exponent, sharpen, share, progress
+        As in `find_offset`.
+    tolerance
+        How far apart in metres two places may lie and still agree: by default λ/10 in the middle of the band.
+
+    Returns
+    -------
+    xarray.Dataset
+        That of `find_offset`, over `method`. `deviation` is the rms distance over frequency from the place of most
+        filtered power, `agrees` is 1 where that is within the tolerance, and `all_agree` sums up.
+
+    Examples
+    --------
+    >>> from arraylab.turntable import simulate
+    >>> int(compare_methods(simulate(), distance=3.6, antenna_radius=0.01).all_agree)
+    1
+    """
+    share, shape = checked_share(share), Shape(exponent, sharpen)
+    searched = regions(checked_distance(distance), bounds, angle_bounds)
+    tolerance = None if tolerance is None else checks.number("tolerance", tolerance, above=0)
+
+    def work(sweep: Sweep) -> xr.Dataset:
+        location = locate(sweep, sweep.widths(antenna_radius, margin), searched, shape, progress)
+        report_doubts(location)
+        methods = [method for method in METHODS if method != "time" or arrival.broadband(sweep)]
+        estimates = [estimate_by(method, location, share, progress) for method in methods]
+        parts = [tabulate(location, *pair) for pair in zip(estimates, methods, strict=True)]
+        apart = power(np.array([estimate.place - location.estimate.place for estimate in estimates]))
+        deviation = np.sqrt(apart[:, location.found].mean(axis=1)) if location.found.any() else apart[:, 0] * np.nan
+        allowed = tolerance or 2 * np.pi / sweep.k.mean() / 10
+        if odd := [
+            f"{name} by {1e3 * gap:.3g} mm" for name, gap in zip(methods, deviation, strict=True) if gap > allowed
+        ]:
+            warn(
+                f"the methods disagree by more than {1e3 * allowed:.3g} mm; from filtered_power differ: "
+                f"{', '.join(odd)}. Nulls and cables upset phase, a narrow band upsets time, and mode_count is coarse"
+            )
+        agrees = (deviation <= allowed).astype(int)
+        return xr.concat(parts, "method").assign(
+            method=("method", np.array(methods, object), described("Method")),
+            deviation=("method", deviation, described("Deviation from filtered power", "m")),
+            agrees=("method", agrees, described("Agrees with filtered power")),
+            all_agree=((), agrees.min(), described("All methods agree")),
+            tolerance=((), allowed, described("Tolerance", "m")),
+        )
+
+    settings: dict[str, Any] = {"margin": margin, "exponent": exponent, "sharpen": sharpen, "share": share}
+    return label(each_cut(s21, distance, work), distance=distance, antenna_radius=antenna_radius, **settings)
+
+
+def cost_curves(
+    s21: xr.DataArray | xr.Dataset,
+    *,
+    distance: float,
+    antenna_radius: float,
+    frequency: float | None = None,
+    offsets: ArrayLike | None = None,
+    offset_angle: Any = None,
+    margin: float = 2,
+    exponent: float = Shape.exponent,
+    share: float | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """What each method of `find_offset` optimises, against the assumed offset along one direction.
+
+    Parameters
+    ----------
+    s21, distance, antenna_radius, margin, exponent, share, progress
+        As in `find_offset`.
+    frequency
+        The curves are for the measured frequency nearest to this one, by default the middle of the band.
+    offsets, offset_angle
+        The offsets to try in metres, and their direction in degrees. By default both are those found, and the offsets
+        span three filter widths to either side.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `offset`: `filtered_power` (a share of all power), `mode_count` (N_max), `phase` (the mean absolute
+        deviation in degrees) and, given four frequencies or more, `time` (the band's rms path residual in metres).
+
+    Examples
+    --------
+    >>> from arraylab.turntable import simulate
+    >>> costs = cost_curves(simulate(), distance=3.6, antenna_radius=0.01, frequency=37e9)
+    >>> float(costs.filtered_power.idxmax().round(4))
+    0.6
+    """
+    share, exponent = checked_share(share), checks.number("exponent", exponent, at_least=0)
+    wanted = None if frequency is None else checks.number("frequency", checks.frequency(frequency))
+
+    def work(sweep: Sweep, offset_angle: Any) -> xr.Dataset:
+        low, high = sweep.frequency.min(), sweep.frequency.max()
+        if wanted is not None and not 0.99 * low <= wanted <= 1.01 * high:
+            raise InputError(f"frequency = {wanted:g} Hz lies outside s21, which runs from {low:g} to {high:g} Hz")
+        index = np.abs(sweep.frequency - (wanted or (low + high) / 2)).argmin()
+        widths = sweep.widths(antenna_radius, margin)
+        sweep, best = completed_place(sweep, widths, None, None, progress)
+        layout, k, width = sweep.range, sweep.k[index], widths[index : index + 1]
+        angle = np.angle(best, deg=True) if offset_angle is None else checks.number("offset_angle", offset_angle)
+        around = abs(best) + np.linspace(-3, 3, 241) * (width[0] + 1) / k
+        around = around[(around >= 0) & (around < layout.distance)]
+        radii = np.ravel(around if offsets is None else checks.reals("offsets", offsets, at_least=0))
+        places = place_of(radii, angle, layout.distance)
+
+        samples, basis = normalised(sweep.samples[index : index + 1]), Basis.on(sweep.phi, sweep.phi.size)
+        centred, moved = layout.centred(samples, k, best), layout.centred(samples, k, places)
+        modes, used = basis.analyse(moved), phase.lit(centred, width, basis)
+        count = mode_count.highest_needed(modes, mode_count.wanted_share(share, centred, width, basis))
+        variation = np.degrees(np.average(np.abs(phase.unwrapped(moved, used)), axis=1, weights=used[0]))
+        curves = {
+            "filtered_power": (power(modes) @ taper(basis.orders, width[0], 2 * exponent), "Filtered power", "1"),
+            "mode_count": (count, "N_max", "1"),
+            "phase": (variation, "Phase variation", "deg"),
+        }
+        if arrival.broadband(sweep):
+            lengths, weights = arrival.path_lengths(sweep, best)
+            left = about_mean(lengths - layout.excess(places), weights)
+            curves["time"] = np.sqrt(np.average(left**2, axis=1, weights=weights)), "Path residual", "m"
+        coords = {
+            "offset": ("offset", radii, described("Assumed offset", "m")),
+            "offset_angle": ((), angle, described("Offset angle", "deg")),
+            "frequency": sweep.frequency[index],
+        }
+        return xr.Dataset({name: ("offset", cost, described(*text)) for name, (cost, *text) in curves.items()}, coords)
+
+    settings: dict[str, Any] = {"margin": margin, "exponent": exponent, "share": share}
+    result = each_cut(s21, distance, work, offset_angle=offset_angle)
+    return label(result, distance=distance, antenna_radius=antenna_radius, **settings)

@@ -1,0 +1,177 @@
+"""The power that a translated cut keeps within the mode filter, and the place at which it peaks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraylab.basics import checks
+from arraylab.basics.propagation import Vector
+from arraylab.turntable.geometry import Complex, Range
+from arraylab.turntable.modes import Basis, Orders, guard_band, power, taper
+
+#: The square of the most standard deviations by which sharpening may move an estimate.
+_MOST_SURPRISE = 50.0
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The filter of the search: the `exponent` of its cosine, and whether `refine` may `sharpen` it."""
+
+    exponent: float = 0.5
+    sharpen: bool = True
+
+    def __post_init__(self) -> None:
+        checks.number("exponent", self.exponent, at_least=0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Places, their `covariance` (..., 2, 2) in x and y, and whether the method's model `fits` the data."""
+
+    place: Complex
+    covariance: Vector
+    fits: NDArray[np.bool_]
+
+    @property
+    def scatter(self) -> Vector:
+        """The expected square of the distance from the true place."""
+        return np.trace(self.covariance, axis1=-2, axis2=-1)
+
+    @classmethod
+    def joined(cls, parts: list["Estimate"]) -> "Estimate":
+        """The estimates of several runs of frequencies as one."""
+        return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
+
+
+def normalised(samples: Complex) -> Complex:
+    """Samples (..., phi) scaled to a total power of one."""
+    return samples / np.maximum(np.linalg.norm(samples, axis=-1, keepdims=True), 1e-300)
+
+
+def _inner(first: Complex, second: Complex) -> Vector:
+    """Re Σ conj(first[..., a, :])·second[..., b, :] over (..., a, b)."""
+    return np.ascontiguousarray(first).view(float) @ np.ascontiguousarray(second).view(float).swapaxes(-1, -2)
+
+
+def _expand(moved: Complex, slopes: Vector, basis: Basis, weights: Vector) -> tuple[Any, ...]:
+    """The filtered power of `moved` (..., phi), with its gradient and minus its Hessian in k·x and k·y.
+
+    Also returns the filtered cut, and the filtered coefficients of the cut times the slopes.
+    """
+    modes = basis.analyse(moved)
+    filtered = basis.synthesise(weights * modes)
+    product = filtered.conj() * moved
+    tilted = basis.analyse(slopes * moved[..., None, :])
+    kept = weights[..., None, :] * tilted
+    gradient = -2 * (slopes * product.imag[..., None, :]).sum(axis=-1)
+    curvature = 2 * ((slopes * product.real[..., None, :]) @ slopes.swapaxes(-1, -2) - _inner(tilted, kept))
+    return (weights * power(modes)).sum(axis=-1), gradient, curvature, filtered, kept
+
+
+def _inverse(curvature: Vector) -> Vector:
+    """The inverse of symmetric matrices, with each eigenvalue made positive so that a step leads uphill."""
+    values, vectors = np.linalg.eigh(curvature)
+    values = np.maximum(np.abs(values), 1e-9 * np.abs(values).max(axis=-1, keepdims=True) + 1e-30)
+    return (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2)
+
+
+def climb(
+    samples: Complex, k: Vector, width: Orders, start: Complex, layout: Range, basis: Basis, exponent: float
+) -> tuple[Complex, Vector]:
+    """The peak of filtered power above each `start` (trial), and its height, by Newton's method.
+
+    `samples` are over (trial, frequency, phi), and `k` and `width` over (trial, frequency). The frequencies of a trial
+    share one place. Only the phase is translated: the factor R/distance would reward a larger offset.
+    """
+    basis = basis.up_to(width)
+    weights = taper(basis.orders, width, 2 * exponent)
+    place, step, height = start.astype(complex), np.zeros(start.size, complex), np.full(start.size, -np.inf)
+    longest, shortest = 0.5 * ((width + 1) / k).min(axis=1), 3e-3 / k.max(axis=1)
+    active = np.arange(start.size)
+    for _ in range(25):
+        trial, own = (place + step)[active, None], k[active]
+        moved = layout.centred(samples[active], own, trial)
+        value, gradient, curvature, *_ = _expand(moved, layout.slopes(trial), basis, weights[active])
+        gradient = (own[..., None] * gradient).sum(axis=1)
+        curvature = (own[..., None, None] ** 2 * curvature).sum(axis=1)
+        newton = (_inverse(curvature) @ gradient[..., None])[..., 0] @ [1, 1j]
+        newton /= np.maximum(np.abs(newton) / longest[active], 1)
+        higher = value.mean(axis=1) >= height[active]
+        place[active[higher]], height[active[higher]] = trial[higher, 0], value.mean(axis=1)[higher]
+        step[active] = np.where(higher, newton, step[active] / 3)
+        active = active[np.abs(step[active]) > shortest[active]]
+        if not active.size:
+            break
+    return place + step * (np.abs(step) <= shortest), height
+
+
+def kept_share(moved: Complex, width: Orders, basis: Basis) -> Vector:
+    """The share of the power of `moved` (..., phi) in the modes up to `width` (...)."""
+    basis = basis.up_to(width)
+    return (power(basis.analyse(normalised(moved))) * taper(basis.orders, width, 0)).sum(axis=-1)
+
+
+def beyond_chance(share: Vector, width: Orders, count: int) -> Vector:
+    """A kept share, rescaled so that white noise on `count` angles gives 0 and the antenna alone gives 1."""
+    chance = (2 * width + 1) / count
+    return (share - chance) / (1 - chance)
+
+
+def _peak(
+    samples: Complex, k: Vector, width: Orders, start: Complex, layout: Range, basis: Basis, exponent: float
+) -> tuple[Estimate, Complex]:
+    """The peak at each frequency, and the cut translated from it.
+
+    The covariance is that for random errors of unit power in each mode: their effect on the gradient, taken through
+    the inverse Hessian.
+    """
+    place, _ = climb(samples[:, None], k[:, None], width[:, None], start, layout, basis, exponent)
+    moved, slopes, basis = layout.centred(samples, k, place), layout.slopes(place), basis.up_to(width)
+    _, _, curvature, filtered, kept = _expand(moved, slopes, basis, taper(basis.orders, width, 2 * exponent))
+    response = basis.synthesise(kept) - slopes * filtered[:, None]
+    inverse = _inverse(curvature)
+    covariance = inverse @ _inner(response, response) @ inverse * (2 / k**2)[:, None, None]
+    return Estimate(place, covariance, np.linalg.eigvalsh(curvature)[:, 0] > 0), moved
+
+
+def _steepest(powers: Vector, width: Orders) -> Orders:
+    """The order up to `width` after which `powers` (frequency, row) drop most clearly."""
+    level = np.concatenate([powers[:, :1], (powers[:, 1::2] + powers[:, 2::2]) / 2], axis=1)
+    drop = (level[:, :-1] - level[:, 1:]) / np.sqrt(level[:, :-1] + level[:, 1:] + 1e-300)
+    return np.where(np.arange(drop.shape[1]) <= width[:, None], drop, -np.inf).argmax(axis=1)
+
+
+def refine(
+    samples: Complex, k: Vector, width: Orders, start: complex, layout: Range, basis: Basis, shape: Shape
+) -> tuple[Estimate, Vector]:
+    """The place of most filtered power at each frequency of `samples` (frequency, phi), and the `kept_share` there.
+
+    What lies just outside the filter is taken to go on beneath it, as random error. A filter whose edge stands where
+    the antenna's modes drop is the most sensitive to a move. With `shape.sharpen` its peak is taken instead, wherever
+    that is more certain and lies within the uncertainty of the first.
+    """
+    samples, wide = normalised(samples), basis.up_to(guard_band(width))
+    first, moved = _peak(samples, k, width, np.full(k.size, start), layout, basis, shape.exponent)
+    powers = power(wide.analyse(moved))
+    share = (powers * taper(wide.orders, width, 0)).sum(axis=-1)
+    floor = np.maximum(wide.floor(powers, width), (1 - share) / (layout.phi.size - 2 * width - 1))[:, None, None]
+    best = Estimate(first.place.copy(), first.covariance.copy(), first.fits.copy())
+    edge, precision = _steepest(powers, width), _inverse(first.covariance * floor)
+    rows = np.arange(k.size if shape.sharpen else 0)
+    for exponent in (0, 1):  # an abrupt drop suits a rectangle, and a gradual one a cosine
+        if not rows.size:
+            break
+        other, _ = _peak(samples[rows], k[rows], edge[rows], first.place[rows], layout, basis, exponent)
+        move = (other.place - first.place[rows])[:, None].view(float)
+        surprise = (move[:, None] @ precision[rows] @ move[..., None])[:, 0, 0]
+        better = other.fits & (surprise < _MOST_SURPRISE) & (other.scatter < best.scatter[rows])
+        taken = rows[better]
+        best.place[taken], best.covariance[taken], best.fits[taken] = (
+            other.place[better],
+            other.covariance[better],
+            True,
+        )
+        rows = rows[(edge[rows] > 0) & (best.scatter[rows] > first.scatter[rows] / 4)]
+    return Estimate(best.place, best.covariance * floor, best.fits), share

@@ -1,0 +1,52 @@
+"""The place at which the fewest modes, −N_max…N_max, hold a given share of the power."""
+
+from typing import Any
+
+import numpy as np
+
+from arraylab.basics.propagation import Vector
+from arraylab.turntable.filtered_power import Estimate, kept_share, normalised
+from arraylab.turntable.geometry import Complex, Range
+from arraylab.turntable.modes import Basis, Orders, guard_band, power
+
+#: Unless told otherwise, N_max holds this share of the power that lies within the antenna's own modes.
+OF_THE_ANTENNA = 0.98
+
+
+def highest_needed(modes: Any, share: Any) -> Orders:
+    """N_max (...) of `Basis` coefficients (..., row) of unit total power; one beyond the rows if they fall short."""
+    return (np.cumsum(power(modes), axis=-1)[..., ::2] < np.asarray(share)[..., None]).sum(axis=-1)
+
+
+def wanted_share(share: float | None, moved: Complex, width: Orders, basis: Basis) -> Vector:
+    """`share`, or else one that the reflections and noise in `moved` (frequency, phi) leave within reach."""
+    return OF_THE_ANTENNA * kept_share(moved, width, basis) if share is None else np.full(len(moved), share)
+
+
+def fewest(
+    samples: Complex, k: Vector, width: Orders, start: complex, layout: Range, basis: Basis, share: float | None
+) -> Estimate:
+    """The place at each frequency of `samples` (frequency, phi).
+
+    N_max is a whole number, so that its minimum is a terrace. Rings of trial places round `start`, and then round the
+    first answer, map that terrace. Its centroid is the estimate, and its extent the covariance.
+    """
+    samples, place = normalised(samples), np.full(k.size, start)
+    wanted = wanted_share(share, layout.centred(samples, k, start), width, basis)
+    basis = basis.up_to(width if share is None else guard_band(width))
+    rows = basis.rows.T.astype(np.complex64)
+    radii = 0.15 * 1.5 ** np.arange(np.ceil(np.log((width.max() + 1) / 0.15) / np.log(1.5)))
+    spokes = np.exp(2j * np.pi * (np.arange(8) + np.arange(radii.size)[:, None] / 2) / 8)
+    shifts = np.append(0, radii[:, None] * spokes)  # in radians of phase, hence alike at all frequencies
+    area = np.maximum(np.abs(shifts), radii[0]) ** 2
+    points = np.stack([shifts.real, shifts.imag], axis=-1)
+    phasors = np.exp(1j * points @ layout.slopes(start)).astype(np.complex64)
+    for _ in range(2):
+        moved = layout.centred(samples, k, place).astype(np.complex64)
+        counts = np.stack([highest_needed((moved * phasor) @ rows, wanted) for phasor in phasors], axis=-1)
+        terrace = area * (counts == counts.min(axis=-1, keepdims=True))
+        terrace /= terrace.sum(axis=-1, keepdims=True)
+        place = place + terrace @ shifts / k
+    about = points - (terrace @ points)[:, None]
+    spread = (about * terrace[..., None]).swapaxes(1, 2) @ about + (radii[0] / 2) ** 2 * np.eye(2)
+    return Estimate(place, spread / k[:, None, None] ** 2, counts.min(axis=-1) <= width)

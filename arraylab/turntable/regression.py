@@ -1,0 +1,36 @@
+"""Fit a change of place to a change of path length against angle."""
+
+import numpy as np
+
+from arraylab.basics.propagation import Vector
+from arraylab.turntable.geometry import Complex
+from arraylab.turntable.modes import Basis
+
+
+def about_mean(values: Vector, weights: Vector) -> Vector:
+    """`values` (..., phi) less their weighted mean."""
+    return values - (values * weights).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
+
+
+def _inverse_normal(design: Vector, weights: Vector) -> Vector:
+    normal = (design * weights[..., None, :]) @ design.swapaxes(-1, -2)
+    return np.linalg.inv(normal + 1e-12 * weights.sum(axis=-1)[..., None, None] * np.eye(2))
+
+
+def least_squares(design: Vector, lengths: Vector, weights: Vector) -> tuple[Complex, Vector]:
+    """The move that best explains `lengths` (..., phi) by the slopes `design` (..., 2, phi), and the residuals."""
+    move = _inverse_normal(design, weights) @ (design @ (weights * lengths)[..., None])
+    return move[..., 0] @ [1, 1j], lengths - (move * design).sum(axis=-2)
+
+
+def covariance(design: Vector, residuals: Vector, weights: Vector, basis: Basis) -> Vector:
+    """The covariance (..., 2, 2) of that move.
+
+    Errors that vary slowly with angle do not average out, so the residuals' orders 2 to 6 set the variance where they
+    stand above the rest. A pattern that fills part of the turn leaves less of them, which the scale allows for.
+    """
+    scaled = residuals * np.sqrt(weights)
+    filled = weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1)
+    white = (scaled**2).sum(axis=-1) / np.maximum((weights > 0).sum(axis=-1) - 3, 1)
+    slow = ((scaled @ basis.rows[3:13].T) ** 2).mean(axis=-1) * weights.shape[-1] / filled
+    return _inverse_normal(design, weights) * np.maximum(white, slow)[..., None, None]

@@ -1,0 +1,157 @@
+"""A simulated cut of an antenna that stands off the axis of a turntable, in an imperfect anechoic chamber."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import special
+
+from arraylab.basics import checks, propagation
+from arraylab.basics.labels import described, label
+from arraylab.basics.propagation import Antenna, Room, Source, Vector
+from arraylab.basics.reporting import InputError, track
+from arraylab.basics.units import from_db, to_db, wavenumber
+from arraylab.turntable.geometry import Range, place_of
+
+#: The antennas by name, each with an `antenna_radius` in metres that holds it.
+ANTENNAS = {"vertical": 0.01, "horizontal_0": 0.01, "horizontal_90": 0.01, "directive": 0.03}
+_APERTURE_RADIUS, _CABLE_REACH = 0.012, 0.02
+
+
+def _gain(antenna: str, outward: Vector) -> Antenna:
+    """The pattern of an antenna whose radius from the axis points to the azimuths `outward`, in radians."""
+
+    def gain(toward: Vector, frequency: Vector) -> Any:
+        turned = ((toward[:, 0] + 1j * toward[:, 1]) * np.exp(-1j * outward))[:, None]
+        if antenna != "directive":
+            return {"vertical": np.abs, "horizontal_0": np.real, "horizontal_90": np.imag}[antenna](turned)
+        size = wavenumber(frequency) * _APERTURE_RADIUS * np.sqrt(np.maximum(1 - turned.real**2, 1e-12))
+        return ((1 + turned.real) / 2) ** 2 * 2 * special.j1(size) / size
+
+    return gain
+
+
+def _paths(distance: float, offset: float, reflection_db: float | None, room: Room | None) -> list[Source]:
+    """The direct path, and those of `room`, or else three wall paths that sum to `reflection_db` on the axis."""
+    if room is not None or reflection_db is None:
+        return propagation.sources((distance, 0, 0), room=room)
+    level = from_db(checks.number("reflection_db", reflection_db, at_most=0))
+    room = Room((-offset - 1.7, distance + 1), (-offset - 2.3, offset + 1.9), (-1.5, 1.5), walls=(1.0, 0.0, 0.5, 0.7))
+    direct, *walls = propagation.sources((distance, 0, 0), room=room)
+    total = np.linalg.norm([wall.strength(np.ones(1)) * distance / np.linalg.norm(wall.position) for wall in walls])
+    return [direct, *(replace(wall, factors=(*wall.factors, level / total)) for wall in walls)]
+
+
+def _points(position: Any) -> Vector:
+    return np.stack([position.real, position.imag, np.zeros(position.shape)], axis=-1)
+
+
+def _sway(generator: np.random.Generator, turn: Vector) -> Any:
+    """A smooth random path x + jy of unit rms against the table's angle, which does not close after a turn."""
+    rates = generator.uniform(0.5, 6, 12) * generator.choice([-1, 1], 12)
+    return np.exp(1j * np.outer(turn, rates)) @ propagation.noise(generator, (12,), 0) / np.sqrt(12)
+
+
+def simulate(
+    *,
+    offset: float = 0.6,
+    offset_angle: float = 25.0,
+    distance: float = 3.6,
+    antenna: str = "vertical",
+    phi: ArrayLike | None = None,
+    frequency: ArrayLike | None = None,
+    reflection_db: float | None = -20.0,
+    room: Room | None = None,
+    cable_delay: float = 25e-9,
+    cable_db: float | None = None,
+    cable_motion: float = 0.005,
+    noise_db: float | None = -45.0,
+    seed: int = 0,
+    progress: bool = True,
+) -> xr.Dataset:
+    """A cut between a fixed, isotropic antenna at (distance, 0) and one that turns at azimuth phi + `offset_angle`.
+
+    The defaults follow Chen, Wang and Gregson, who also take ``offset=0.1`` and 8,001 frequencies.
+
+    Parameters
+    ----------
+    offset, offset_angle, distance
+        In metres, degrees and metres.
+    antenna
+        A short dipole that is "vertical", "horizontal_0" (along the motion) or "horizontal_90" (along the radius); the
+        last two have two nulls. Or a "directive" aperture, 24 mm across, that faces outward. See `ANTENNAS`.
+    phi, frequency
+        Angles in degrees (steps of 1° by default) and frequencies in Hz (221 from 18 to 40 GHz).
+    reflection_db, room
+        The summed power of three wall reflections on the axis, relative to the direct path; None for free space.
+        A `Room` replaces them. Both antennas are at z = 0.
+    cable_delay
+        Seconds, added to every path.
+    cable_db, cable_motion
+        The level at which the feed cable radiates, relative to the antenna's peak, or None. It does so from a point
+        2 cm behind the antenna, which sways by `cable_motion` metres rms as the table turns.
+    noise_db
+        The rms noise of one sample, relative to the direct path on the axis at the same frequency. None for none.
+    seed, progress
+        The seed of the sway and the noise, and whether a long run shows a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `phi` and `frequency`: `s21`, and the `true_pattern` that `filter_modes` should give.
+
+    Examples
+    --------
+    >>> dict(simulate().sizes)
+    {'phi': 360, 'frequency': 221}
+    """
+    distance, antenna = checks.number("distance", distance, above=0), checks.choice("antenna", antenna, ANTENNAS)
+    offset, offset_angle = checks.number("offset", offset), checks.number("offset_angle", offset_angle)
+    place = place_of(offset, offset_angle, distance)
+    angles = np.atleast_1d(checks.reals("phi", np.arange(360) if phi is None else phi))
+    band = np.atleast_1d(checks.frequency(np.linspace(18e9, 40e9, 221) if frequency is None else frequency))
+    if angles.ndim > 1 or band.ndim > 1:
+        raise InputError(f"phi and frequency must be flat lists; got shapes {angles.shape} and {band.shape}")
+    cable_delay = checks.number("cable_delay", cable_delay)
+    cable_motion = checks.number("cable_motion", cable_motion, at_least=0)
+    cable = 0 if cable_db is None else from_db(checks.number("cable_db", cable_db))
+    noise_db = None if noise_db is None else checks.number("noise_db", noise_db)
+    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+
+    outward = np.radians(angles + offset_angle)
+    paths, gain = _paths(distance, offset, reflection_db, room), _gain(antenna, outward)
+    points = _points(offset * np.exp(1j * outward))
+    if room is not None:
+        room.require_inside("the turning antenna", points)
+    behind = _points((offset - _CABLE_REACH + cable_motion * _sway(generator, outward)) * np.exp(1j * outward))
+    s21, truth = np.empty((2, angles.size, band.size), complex)
+    for block in track([slice(i, i + 256) for i in range(0, band.size, 256)], "Simulating the cut", show=progress):
+        part = band[block]
+        direct = propagation.transfer(paths[:1], points, part, receive=gain)
+        total = direct + propagation.transfer(paths[1:], points, part, receive=gain)
+        if cable:
+            total += cable * propagation.transfer(paths, behind, part)
+        if noise_db is not None:
+            total += propagation.noise(generator, total.shape, noise_db - to_db(2 * distance)) / wavenumber(part)
+        delay = np.exp(-2j * np.pi * part * cable_delay)
+        s21[:, block] = total * delay
+        truth[:, block] = Range(distance, angles).centred(direct.T, wavenumber(part), place, spreading=True).T * delay
+    dims = ("phi", "frequency")
+    variables = {"s21": (dims, s21), "true_pattern": (dims, truth, described("True pattern"))}
+    return label(
+        xr.Dataset(variables, {"phi": angles, "frequency": band}),
+        origin="simulated",
+        offset=offset,
+        offset_angle=offset_angle,
+        distance=distance,
+        antenna=antenna,
+        antenna_radius=ANTENNAS[antenna],
+        reflection_db=reflection_db if room is None else None,
+        cable_delay=cable_delay,
+        cable_db=cable_db,
+        cable_motion=cable_motion,
+        noise_db=noise_db,
+        seed=seed,
+    )
