@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arraylab.basics import polarisation
 from arraylab.io import limits, numeric
 from arraylab.io.text import problem
 
@@ -33,6 +34,17 @@ class Block:
     numbers: dict[str, float] = field(default_factory=dict)
     attrs: dict[str, Any] = field(default_factory=dict)
     units: str = "V"
+
+
+def joined(pieces: list[Block], where: str) -> Block:
+    """One block from the cuts or columns that make it up."""
+    kinds = [({key: part.dtype for key, part in piece.values.items()}, piece.units) for piece in pieces]
+    for piece, kind in zip(pieces, kinds, strict=True):
+        if kind != kinds[0]:
+            raise problem(where, piece.lines[0], "the components or their unit change from one cut to the next")
+    angles = {key: np.concatenate([getattr(piece, key) for piece in pieces]) for key in ("theta", "phi", "lines")}
+    values = {key: np.concatenate([piece.values[key] for piece in pieces]) for key in pieces[0].values}
+    return Block(**vars(pieces[0]) | angles | {"values": values})
 
 
 def numbers_in(line: str) -> list[float] | None:
@@ -105,3 +117,18 @@ def pair(first: Floats, second: Floats) -> NDArray[np.complex128]:
 def tangential(e_theta: NDArray[Any], e_phi: NDArray[Any]) -> dict[str, NDArray[Any]]:
     """The `values` of a block that has both components."""
     return {"e_theta": e_theta, "e_phi": e_phi}
+
+
+def from_hands(right: NDArray[Any], left: NDArray[Any], theta: Floats, phi: Floats) -> dict[str, NDArray[Any]]:
+    """The `values` for circular components whose phase may refer to θ̂ or to Ludwig's x direction.
+
+    The field on the axis is one vector, so only in the second case do they stay the same as phi turns there.
+    """
+    axis = theta == 0
+    turn = np.exp(1j * np.radians(phi[axis]))
+    ludwig = False
+    if axis.any():
+        pair_on_axis = np.array([right[axis], left[axis]])
+        plain, turned = (np.var(pair_on_axis * factor, axis=1).sum() for factor in (1, np.array([turn, 1 / turn])))
+        ludwig = plain < 0.01 * turned and turned > 1e-6 * np.max(np.abs([right, left])) ** 2
+    return tangential(*polarisation.from_circular(right, left, phi if ludwig else 0.0))

@@ -91,6 +91,23 @@ def check_spacing(axis: Floats, name: str, where: str, *, open_ended: bool) -> N
         warn(f"{where}: {name} stops at {axis[-1]:g}°; unless a sector was meant, the file is truncated")
 
 
+def continued(field: xr.Dataset, where: str) -> xr.Dataset:
+    """`field`, with its sign mended if it jumps where theta turns negative, as no real field does."""
+    at = int(np.abs(field.theta.values).argmin())
+    near = field.theta.values[max(at - 1, 0) : at + 2]
+    if near.size < 3 or abs(near[1]) > SAME or abs(near.sum()) > _PRINTED or near[2] > 10:
+        return field
+    keys = [key for key in ("e_theta", "e_phi") if key in field]
+    values = np.array([field[key].transpose(..., "theta", "phi").values for key in keys])
+    before, pole, after = (values[..., at + step, :] for step in (-1, 0, 1))
+    smooth, jumping = (np.linalg.norm((sign * before + after - 2 * pole).ravel()) for sign in (1, -1))
+    if not jumping < 0.1 * smooth or np.abs(pole).max() < 0.1 * np.abs(values).max():
+        return field
+    warn(f"{where}: the components jump in sign at theta = 0, so those at negative theta were reversed")
+    sign = np.where(field.theta.values < -SAME, -1, 1)[:, None]
+    return field.assign({key: field[key].copy(data=part * sign) for key, part in zip(keys, values, strict=True)})
+
+
 def _sources(theta: Floats, phi: Floats) -> tuple[Floats, Floats, NDArray[np.intp], NDArray[np.intp], Floats]:
     """Our axes; and for each way to fill a cell, best first: the cell, the sample and the sign of its components."""
     turned = in_turn(theta)

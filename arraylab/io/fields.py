@@ -1,5 +1,6 @@
 """Reading a field file of any format into the one convention."""
 
+import re
 from collections import Counter
 from types import ModuleType
 from typing import Any
@@ -11,22 +12,22 @@ from numpy.typing import ArrayLike, NDArray
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io import cst_ffs, field_grid, numeric, ticra_cut
+from arraylab.io import cst_ffs, cst_text, feko, field_grid, hfss_csv, hfss_ffd, nec, nsi, numeric, ticra_cut
 from arraylab.io.field_blocks import Block, Floats, numbers_in
 from arraylab.io.sources import Entry, PathLike, as_path, entries
 from arraylab.io.text import decode, problem
 
 #: Each has NAME, COUNTED (whether its header gives the size), recognises(head) and read(text, where).
-FORMATS = (cst_ffs, ticra_cut)
+FORMATS = (feko, cst_ffs, nec, nsi, cst_text, hfss_csv, hfss_ffd, ticra_cut)
 COMPONENTS = {"e_theta": "Eθ", "e_phi": "Eφ", "e_r": "Er"}
+_SEPARATOR = re.compile(r";|,(?=[-+]?\d*\.)")
 _HEAD = 30_000
 _SAME_FREQUENCY = 6e-5  # NEC prints five digits
 
 
 def format_of(text: str) -> ModuleType | None:
     """The module that reads `text`, if any does."""
-    head = text[:_HEAD]
-    return next((module for module in FORMATS if module.recognises(head)), None)
+    return next((module for module in FORMATS if module.recognises(text[:_HEAD])), None)
 
 
 def _unknown(text: str, where: str) -> InputError:
@@ -35,7 +36,7 @@ def _unknown(text: str, where: str) -> InputError:
         return InputError(f"{where} is empty; export or copy it again")
     if where.lower().endswith(".sph") or [len(numbers_in(line) or []) for line in lines[4:6]] == [5, 5]:
         return InputError(f"{where} holds spherical-wave coefficients (.sph), not a field; use io.read_modes")
-    if any(line.lstrip().startswith("#") and {"s", "r"} <= set(line.split()) for line in lines):
+    if any(re.match(r"\s*#.*\b(ri|ma|db)\s+r\s+\d", line[:80]) for line in lines):
         return InputError(f"{where} is a Touchstone file, not a field; use io.read_sweeps")
     return InputError(
         f"{where} is not a field file that arraylab knows, or its header is missing or truncated; it starts with "
@@ -136,9 +137,10 @@ def _together(series: list[list[Block]], where: str, counted: bool) -> xr.Datase
     return fields[largest]
 
 
-def from_text(text: str, entry: Entry, frequency: ArrayLike | None = None, block: int | None = None) -> xr.Dataset:
-    """The field in the decoded `text` of a file; see `read_field`."""
+def read_entry(entry: Entry, frequency: ArrayLike | None = None, block: int | None = None) -> xr.Dataset:
+    """The field in one file; see `read_field`."""
     where = entry.where
+    text = decode(entry.read(), where)
     if (module := format_of(text)) is None:
         raise _unknown(text, where)
     with np.errstate(all="ignore"):
@@ -155,11 +157,12 @@ def from_text(text: str, entry: Entry, frequency: ArrayLike | None = None, block
             raise InputError(f"frequency holds a value twice; give each frequency of {where} once")
         blocks = _with_frequencies(blocks, wanted, where)
     field = _together(_series(blocks), where, module.COUNTED)
-    if numeric.last_number_looks_cut(text[-4000:]):
+    last = text[-4000:].rpartition("\n")[2].replace(";", " ")
+    if numbers_in(last) and numeric.last_number_looks_cut(_SEPARATOR.sub(" ", text[-4000:])):
         warn(f"{where}, line {text.count(chr(10)) + 1}: the last number is shorter than usual, and may be truncated")
     has_phase = all(np.iscomplexobj(part) for part in field.values())
     field = label(field, source=entry.name, format=module.NAME, has_phase=has_phase)
-    return field_grid.canonical(field, where)
+    return field_grid.canonical(field_grid.continued(field, where), where)
 
 
 def read_field(path: PathLike, *, frequency: ArrayLike | None = None, block: int | None = None) -> xr.Dataset:
@@ -197,16 +200,16 @@ def read_field(path: PathLike, *, frequency: ArrayLike | None = None, block: int
     """
     with entries(path) as files:
         if len(files) != 1:
-            files = [entry for entry, _ in field_files(files)]
+            files = field_files(files)
         if len(files) != 1:
             raise InputError(
                 f"{as_path(path)} holds {len(files)} field files; name one, or use io.element_patterns for a set"
             )
-        return from_text(decode(files[0].read(), files[0].where), files[0], frequency, block)
+        return read_entry(files[0], frequency, block)
 
 
-def field_files(files: list[Entry]) -> list[tuple[Entry, ModuleType]]:
-    """Those of `files` that hold a field, with their format. Notes, pictures and the like are passed over."""
+def field_files(files: list[Entry]) -> list[Entry]:
+    """Those of `files` that hold a field. Notes, pictures and the like are passed over."""
     found = []
     for entry in files:
         head = entry.read()[: 4 * _HEAD]
@@ -215,5 +218,5 @@ def field_files(files: list[Entry]) -> list[tuple[Entry, ModuleType]]:
         except InputError:
             continue
         if module is not None:
-            found.append((entry, module))
+            found.append(entry)
     return found

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from arraylab.basics import polarisation
 from arraylab.io import numeric
-from arraylab.io.field_blocks import Block, Floats, columns, hertz, numbers_in, pair, require_rows, stated_count
+from arraylab.io.field_blocks import Block, Floats, columns, hertz, joined, numbers_in, pair, require_rows, stated_count
 from arraylab.io.text import problem
 
 NAME = "TICRA .cut"
@@ -81,14 +81,6 @@ def _cut(header: list[float], title: str, body: str, where: str, line: int) -> B
     return block
 
 
-def _joined(cuts: list[Block]) -> Block:
-    whole = Block(**vars(cuts[0]))
-    for name in ("theta", "phi", "lines"):
-        setattr(whole, name, np.concatenate([getattr(cut, name) for cut in cuts]))
-    whole.values = {key: np.concatenate([cut.values[key] for cut in cuts]) for key in whole.values}
-    return whole
-
-
 def read(text: str, where: str) -> list[Block]:
     """One block for each run of cuts. A new one starts where the first constant returns or the frequency changes."""
     headers = list(_headers(text))
@@ -105,7 +97,7 @@ def read(text: str, where: str) -> list[Block]:
             opening = header
         groups[-1].append(cut)
         title = following
-    return [_joined(cuts) for cuts in groups]
+    return [joined(cuts, where) for cuts in groups]
 
 
 def cut_text(title: str, axis: Floats, constant: float, basis: str, kind: int, parts: NDArray[Any]) -> str:
