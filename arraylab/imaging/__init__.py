@@ -1,19 +1,28 @@
 """Element excitations from a spherical scan, and the faults that they show."""
 
+from arraylab.imaging.chain import centred_pattern, transform
 from arraylab.imaging.comparison import compare, error_cdf
 from arraylab.imaging.diagnosis import diagnose, faults
 from arraylab.imaging.estimate import METHODS, excitations
+from arraylab.imaging.paper import paper_array, paper_table
+from arraylab.imaging.response import impulse_response
 from arraylab.imaging.simulator import simulate, simulate_element
-from arraylab.imaging.windows import impulse_response
+from arraylab.imaging.studies import noise_study, pattern_study
 
 __all__ = [
     "METHODS",
+    "centred_pattern",
     "compare",
     "diagnose",
     "error_cdf",
     "excitations",
     "faults",
     "impulse_response",
+    "noise_study",
+    "paper_array",
+    "paper_table",
+    "pattern_study",
     "simulate",
     "simulate_element",
+    "transform",
 ]

@@ -11,7 +11,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
 from arraylab.imaging import layout
-from arraylab.imaging.estimate import METHODS, excitations
+from arraylab.imaging.estimate import METHODS, estimate
 
 
 def compare(
@@ -23,33 +23,28 @@ def compare(
     methods: Sequence[str] = tuple(METHODS),
     **options: Any,
 ) -> xr.Dataset:
-    """`excitation` and `image` of `excitations` over `method`, with the other variables of least squares.
+    """`excitation` and `image` of `excitations` over `algorithm`, with the other variables of least squares.
 
+    The dimension is not called `method`, which ``.sel`` keeps for itself. `options` are those of `excitations`.
     With `truth`, the real excitations, it also holds that, `amplitude_error_db` and `phase_error`.
     """
     methods = [checks.choice("each of methods", method, METHODS) for method in np.ravel(methods).tolist()]
     if not methods:
         raise InputError("methods is empty; name at least one")
-    options = {"element_pattern": element_pattern, "image": True} | options
-    parts = [excitations(far_field, array, method=method, **options) for method in methods]
-    fullest = max(parts, key=len)
-    stacked = {
-        name: xr.Variable.concat([part.variables[name] for part in parts], "method")
-        for name in ("excitation", "image")
-        if name in fullest
-    }
-    result = fullest.assign(stacked).assign_coords(method=("method", methods, described("Method")))
+    methods = list(dict.fromkeys(methods))
+    variables, coords, attrs = estimate(far_field, array, element_pattern, methods, **options)
     if truth is not None:
-        real, found = layout.by_element("truth", truth, result["element"]).variable, stacked["excitation"]
-        real.attrs = described("True excitation")
-        level, phase = to_db(found) - to_db(real), found * real.conj()
-        result = result.assign(
-            truth=real,
-            amplitude_error_db=(level.dims, level.values, described("Amplitude error", "dB")),
-            phase_error=(phase.dims, np.angle(phase.values, deg=True), described("Phase error", "deg")),
+        real, found = (
+            layout.by_element("truth", truth, xr.DataArray(coords["element"])).variable,
+            variables["excitation"],
         )
-    del result.attrs["method"]
-    return label(result)
+        level, phase = to_db(found) - to_db(real), found * real.conj()
+        variables |= {
+            "truth": xr.Variable(real.dims, real.values.copy(), described("True excitation")),
+            "amplitude_error_db": xr.Variable(level.dims, level.values, described("Amplitude error", "dB")),
+            "phase_error": xr.Variable(phase.dims, np.angle(phase.values, deg=True), described("Phase error", "deg")),
+        }
+    return label(xr.Dataset(variables, coords | {"algorithm": ("algorithm", methods, described("Method"))}), **attrs)
 
 
 def error_cdf(comparison: xr.Dataset) -> xr.Dataset:

@@ -105,7 +105,7 @@ def diagnose(
     -------
     Dataset
         Over `element`: `status` in words, and the flags `dead`, `weak`, `strong`, `misphased` and `faulty`; `error_db`
-        and `phase_error`, with their standard deviations; and the `correction` by which to multiply each weight, also as
+        and `phase_error`, with their standard deviations; and the `correction` that multiplies each weight, also as
         `correction_db`, `correction_phase` and `corrected_weights`. It is 1 for a dead element, and for an error within
         the noise. An element meant to be off is "off" or "leaking", and its level counts from the strongest weight.
 
@@ -123,13 +123,15 @@ def diagnose(
     values = checks.variable("found", found, "excitation").compute()
     if "element" not in values.dims:
         raise InputError(f"found must lie over element, as the result of excitations does; it lies over {values.dims}")
+    if "algorithm" in values.dims:
+        raise InputError("found holds several methods; select one, as in found.sel(algorithm='least_squares')")
     checks.finite("found", values)
     if not (values != 0).any("element").all():
         raise InputError("found is zero at every element; check the scan")
     weights = layout.by_element("intended", intended, values["element"]).compute()
     if not weights.any("element").all():
         raise InputError("intended is zero at every element; give the weights that were commanded")
-    method = found.attrs.get("method")
+    method = values["algorithm"].item() if "algorithm" in values.coords else found.attrs.get("method")
     if method in ("aperture", "circular"):
         warn(f"method {method!r} mixes each element with its neighbours, so expect false faults; use 'least_squares'")
     error = found["uncertainty"].compute() if "uncertainty" in getattr(found, "data_vars", ()) else xr.DataArray(0.0)

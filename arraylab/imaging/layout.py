@@ -18,14 +18,13 @@ def positions(array: Any) -> xr.DataArray:
     """The positions over (element, axis), with the array's own labels for its elements."""
     if not isinstance(array, xr.Dataset) or not {"x", "y", "z"} <= set(array.variables):
         raise InputError("array must be a Dataset of x, y and z over element; make one with arrays.from_positions")
-    columns = xr.broadcast(*(array[axis].reset_coords(drop=True) for axis in "xyz"))
-    if columns[0].ndim > 1:
-        raise InputError(f"x, y and z of array must lie over one dimension, element; they lie over {columns[0].dims}")
-    points = np.column_stack(
-        [checks.reals(f"{axis} of array", part) for axis, part in zip("xyz", columns, strict=True)]
-    )
-    names = array[columns[0].dims[0]].values if columns[0].ndim else [0]
-    return xr.DataArray(points, {"element": names}, ("element", "axis"))
+    columns = [array.variables[axis] for axis in "xyz"]
+    dims = list({dim for column in columns for dim in column.dims})
+    if len(dims) > 1:
+        raise InputError(f"x, y and z of array must lie over one dimension, element; they lie over {dims}")
+    values = [checks.reals(f"{axis} of array", part.values) for axis, part in zip("xyz", columns, strict=True)]
+    names = array[dims[0]].values if dims else [0]
+    return xr.DataArray(np.column_stack(np.broadcast_arrays(*values)), {"element": names}, ("element", "axis"))
 
 
 def by_element(name: str, values: Any, elements: xr.DataArray) -> xr.DataArray:

@@ -64,18 +64,23 @@ class Fit:
         hidden *= ridge
         return solution, hidden, ridge
 
-    def _noise(self, residual: Complex, cross: Complex, ghost_power: float, rank: float) -> float:
-        """The variance of independent noise on each sample that would disturb the fit as much as the real noise.
+    def _squares(self, hidden: Complex) -> Floats:
+        """The diagonal of U²."""
+        return np.concatenate([(np.abs(hidden[:, part]) ** 2).sum(axis=0) for part in self.parts])
+
+    def _colour(self, ghosts: Complex, side: Complex, hidden: Complex, ridge: float, stray: float) -> float:
+        """How many times more the noise disturbs the fit than independent noise of the same power `stray` would.
 
         A far field that comes from spherical waves has correlated noise, and the residual alone understates its effect.
-        Ghost elements in the opposite polarisation share G and hold only noise: what they pick up, over what
-        independent noise would give them, is the factor by which it does.
+        Ghost elements in the opposite polarisation share G and hold only noise, so they measure it.
         """
-        samples, stray = residual.size, np.mean(np.abs(cross) ** 2)
-        colour = ghost_power / (rank * stray) if stray > 1e-3 * np.mean(np.abs(residual) ** 2) else 1.0
-        colour = colour if colour > 1 + 3 / np.sqrt(rank) else 1.0
-        freedom = max(samples - colour * rank, (samples - rank) / 2, 1.0)
-        return float(colour * np.vdot(residual, residual).real / freedom)
+        trace = np.trace(hidden).real
+        if trace < 1e-3 and (count := trace**2 / self._squares(hidden).sum()) > 15:
+            colour = np.vdot(ghosts, ghosts).real * ridge / (trace * stray)
+        else:  # A few weak combinations would decide that mean; count all alike.
+            count = max(len(ghosts) - trace, 1.0)
+            colour = np.vdot(side, ghosts).real / (count * stray)
+        return float(colour) if colour > 1 + 3 / np.sqrt(count) else 1.0
 
     def _spread(self, side: Complex) -> float:
         """The mean square of the part of G⁻¹·side that is well determined."""
@@ -98,7 +103,9 @@ class Fit:
         (found, ghosts), hidden, ridge = self._solve(self.least, sides)
         residual = co - self.gain * self.aperture.radiate(found)
         rank = max(len(found) - np.trace(hidden).real, 1.0)
-        noise = self._noise(residual, cross, np.vdot(sides[1], ghosts).real, rank)
+        left, stray = np.mean(np.abs(residual) ** 2), np.mean(np.abs(cross) ** 2)
+        colour = self._colour(ghosts, sides[1], hidden, ridge, stray) if stray > 1e-3 * left else 1.0
+        noise = colour * left * co.size / max(co.size - colour * rank, (co.size - rank) / 2, 1.0)
 
         spread = self._spread(sides[0])
         if intended is not None:
@@ -109,7 +116,7 @@ class Fit:
             del hidden
             (found,), hidden, ridge = self._solve(noise / spread, sides[:1])
         share = np.diag(hidden).real.clip(0, 1)
-        squared = np.concatenate([(np.abs(hidden[:, part]) ** 2).sum(axis=0) for part in self.parts])
+        squared = self._squares(hidden)
         scatter = noise / ridge * np.maximum(share - squared, 0)
         if intended is not None:
             found, spread = _filled_in(found, hidden, intended)

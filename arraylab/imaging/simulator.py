@@ -15,6 +15,7 @@ from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import direction, wavelength, wavenumber
 from arraylab.imaging import layout
 from arraylab.imaging.sums import Aperture
+from arraylab.spherical import truncation
 
 #: The dipoles of each kind of element: their heights in wavelengths, and their currents.
 ELEMENTS = {
@@ -34,8 +35,10 @@ def _near(sources: Floats, currents: Complex, axis: int, places: Floats, frequen
             squared = (here**2).sum(axis=1)[:, None] + (sources**2).sum(axis=1) - 2 * here @ sources.T
             distance = np.sqrt(squared)
             inverse = 1 / distance
-            wave = np.exp(-1j * distance) * inverse
-            close = wave * (inverse * (inverse + 1j))
+            wave, close = np.empty((2, *distance.shape), complex)
+            wave.real, wave.imag = np.cos(distance) * inverse, np.sin(distance) * -inverse
+            close.real, close.imag = inverse**2, inverse
+            close *= wave
             radial = ((wave - 3 * close) * ((here[:, axis, None] - sources[:, axis]) / squared)) @ moments
             field[block][part] = radial[:, 1:] - radial[:, :1] * here
             field[block][part, axis] += (wave - close) @ currents
@@ -98,8 +101,7 @@ def simulate(
     radius = 2 * (size + longest) if radius is None else checks.number("radius", radius, infinite=True)
     if radius <= size:
         raise InputError(f"radius must exceed that of the antenna, {size:.3g} m; got {radius:g}")
-    order = wavenumber(band.max()) * size
-    step = 180 / (order + max(12, 4.5 * np.cbrt(order))) if step is None else checks.number("step", step, above=0)
+    step = 180 / (truncation(size, band.max()) + 1) if step is None else checks.number("step", step, above=0)
     quarter = math.ceil(90 / step - 1e-9)
     if quarter > 900:
         raise InputError(f"a step of {step:.2g}° is too fine to simulate; are the positions in metres?")

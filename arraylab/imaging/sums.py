@@ -4,19 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex, Summation, chunks
+from arraylab.arrays.summation import Complex, Summation, _phasors, chunks
 from arraylab.basics.reporting import track
+from arraylab.basics.units import wavenumber
 
-_BLOCK = 2**18  # values in a work array
+_BLOCK = 2**16  # values in a work array
 _MOST_ROWS = 600  # beyond this a layout is irregular, and its differences are not worth sorting
 
 
 def outer_sum(first: Floats, second: Floats, values: Complex, directions: Floats, frequency: float) -> Complex:
     """Σ values·exp(−jk r̂·(a + b)) over (set, a, b), for points a of `first`, b of `second` and values (set, r̂)."""
-    one, other = Summation(-first, None), Summation(-second, None)
+    waves = -wavenumber(frequency) * directions
     total = np.zeros((len(values), len(first), len(second)), complex)
     for part in chunks(len(directions), max(256, _BLOCK // (len(first) + len(second)))):
-        along, across = one.terms(directions[part], frequency), other.terms(directions[part], frequency)
+        along, across = _phasors(first, waves[part]), _phasors(second, waves[part])
         total += (along * values[:, None, part]) @ across.T
     return total
 
@@ -66,7 +67,7 @@ class Aperture:
                 for part in chunks(n, _BLOCK // n):
                     gram[:, part] = table[offset[grid.offset][:, grid.offset[part]], row[grid.row][:, grid.row[part]]]
                 return gram
-        for part in track(chunks(len(power), max(256, _BLOCK // n)), "Directions", show=progress):
+        for part in track(chunks(len(power), max(512, _BLOCK // n)), "Directions", show=progress):
             terms = grid.terms(self.directions[part], self.frequency) * np.sqrt(power[part])
             gram = zherk(1.0, terms.T, 1.0, gram, trans=2, lower=True, overwrite_c=True)
         return mirrored(gram)

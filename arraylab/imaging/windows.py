@@ -6,20 +6,16 @@ with the window's own edges as limits: a window cut out of an FFT's pixels would
 
 import functools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import xarray as xr
-from numpy.typing import ArrayLike
 
 from arraylab.arrays.elements import Floats
 from arraylab.arrays.summation import Complex
-from arraylab.basics import checks
-from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import direction, from_db, wavelength, wavenumber
 from arraylab.imaging import layout
 from arraylab.imaging.samples import Samples
+from arraylab.imaging.sums import Aperture, outer_sum
 
 _FLAT = 0.01  # wavelengths by which elements may leave their plane
 
@@ -59,7 +55,7 @@ def _rectangle(points: Floats, reach: float) -> tuple[Floats, Floats, Floats]:
     """Theta, phi and weights of a rule over the tuned window, for lengths in wavelengths. The weights add up to 1."""
     if (rows := layout.lattice(points)) is None:
         raise InputError(
-            "method 'tuned' needs elements in evenly spaced rows, and those of array are not; use method='least_squares'"
+            "method 'tuned' needs elements in evenly spaced rows, and array has none; use method='least_squares'"
         )
     turn, half = rows[0], 0.5 / np.array(rows[1:])
     if (corner := np.hypot(*half)) > 1 + 1e-9:
@@ -109,85 +105,63 @@ def _aperture_field(field: Complex, element: Samples, theta: Floats, phi: Floats
     return _tangential(field, theta, phi) @ unit.conj() / np.vdot(unit, unit).real
 
 
-def back_projection(
-    field: Samples, element: Samples, points: Floats, frequency: float, method: str, floor_db: float
-) -> tuple[Floats, Complex]:
-    """Directions (direction, 3) and values such that Σ values·exp(−jk r̂·r) is the image at r."""
-    field, centre = _centred(field, points, frequency, method)
+def _divided(total: Complex, own: Complex, weights: Floats, method: str, floor_db: float) -> Complex:
+    """The array factor P*·E/|P|², which fades to zero where P lies under the floor."""
+    power = (np.abs(own) ** 2).sum(axis=-1)
+    floor = power.max() * from_db(2 * floor_db)
+    lost = weights[(power < floor) & (power > 0)].sum() / weights.sum()
+    if lost > (0.005 if method == "tuned" else 0.05):
+        warn(
+            f"element_pattern lies under floor_db = {floor_db:g} dB in {lost:.1%} of the window, and is not divided "
+            "out there, so the elements leak into each other; use method='least_squares'"
+        )
+    return (own.conj() * total).sum(axis=-1) / np.maximum(power, floor)
+
+
+def _check_cover(pattern: Samples, theta: Floats, weights: Floats, method: str) -> None:
+    low, high = pattern.span
+    if (lost := weights[(theta < low) | (theta > high + pattern.steps[0])].sum() / weights.sum()) > 1e-3:
+        warn(
+            f"{pattern.name} covers theta from {low:g}° to {high:g}°, which leaves out {lost:.1%} of the window of "
+            f"method {method!r}, so the elements leak into each other; use method='least_squares'"
+        )
+
+
+def back_project(
+    field: Samples,
+    element: Samples,
+    points: Floats,
+    frequency: float,
+    methods: list[str],
+    axes: list[Floats],
+    floor_db: float,
+) -> dict[str, dict[str, Complex]]:
+    """Each method's `excitation` at the points, and its `image` over the `axes` x and y, if they are given."""
+    field, centre = _centred(field, points, frequency, methods[0])
     scaled = (points - centre) / wavelength(frequency)
-    reach = 1.5 * (layout.spacing(scaled) or 1.0)
-    if method == "tuned":
-        theta, phi, weights = _rectangle(scaled, reach)
-        total, own = field.at(theta, phi), element.at(theta, phi)
-    else:
-        rings, turn, weights = _disc(scaled, reach)
-        total, own = (pattern.on_grid(rings, turn).reshape(-1, 2) for pattern in (field, element))
-        theta, phi = np.repeat(rings, turn.size), np.tile(turn, rings.size)
-    for pattern in (field,) if method == "aperture" else (field, element):
-        low, high = pattern.span
-        if (lost := weights[(theta < low) | (theta > high + pattern.steps[0])].sum() / weights.sum()) > 1e-3:
-            warn(
-                f"{pattern.name} covers theta from {low:g}° to {high:g}°, which leaves out {lost:.1%} of the window of "
-                f"method {method!r}, so the elements leak into each other; use method='least_squares'"
-            )
-    if not own.any() or not total.any():
-        raise InputError(f"method {method!r} needs both patterns in the forward hemisphere, theta under 90°")
-    if method == "aperture":
-        spectrum = _aperture_field(total, element, theta, phi)
-    else:
-        power = (np.abs(own) ** 2).sum(axis=-1)
-        floor = power.max() * from_db(2 * floor_db)
-        spectrum = (own.conj() * total).sum(axis=-1) / np.maximum(power, floor)
-        lost = weights[(power < floor) & (power > 0)].sum() / weights.sum()
-        if lost > (0.005 if method == "tuned" else 0.05):
-            warn(
-                f"element_pattern lies under floor_db = {floor_db:g} dB in {lost:.1%} of the window, and is not divided "
-                "out there, so the elements leak into each other; use method='least_squares'"
-            )
-    directions = direction(theta, phi)
-    return directions, weights * spectrum * np.exp(1j * wavenumber(frequency) * (directions @ centre))
-
-
-def impulse_response(frequency: float, *, spacing: ArrayLike, elements: int = 4) -> xr.Dataset:
-    """The image of one element through the circular and the tuned window, relative to its peak.
-
-    They are 2·J₁(kρ)/(kρ) and sinc(x/dx)·sinc(y/dy). The tuned one holds where its window fits (`fits` in the attrs).
-
-    Parameters
-    ----------
-    frequency
-        In hertz.
-    spacing
-        The grid's spacing in metres, or the pair (dx, dy).
-    elements
-        How many neighbours to span on each side.
-
-    Returns
-    -------
-    Dataset
-        `circular` and `tuned` over `x` and `y`, and their zeros along x, `circular_nulls` and `tuned_nulls`.
-
-    Examples
-    --------
-    >>> response = impulse_response(299_792_458, spacing=0.72)  # λ is 1 m
-    >>> response.circular_nulls.values[:3].round(2), response.tuned_nulls.values[:3].round(2)
-    (array([0.61, 1.12, 1.62]), array([0.72, 1.44, 2.16]))
-    """
-    from scipy.special import j1, jn_zeros  # slow to import
-
-    frequency = checks.number("frequency", checks.frequency(frequency))
-    pitch, elements = checks.reals("spacing", spacing, above=0).ravel(), checks.count("elements", elements, at_most=50)
-    if pitch.size > 2:
-        raise InputError(f"spacing must be one number or the pair (dx, dy); got {pitch.size} numbers")
-    dx, dy, k = pitch[0], pitch[-1], wavenumber(frequency)
-    steps = np.arange(-20 * elements, 20 * elements + 1) / 20
-    argument = np.maximum(k * np.hypot(dx * steps[:, None], dy * steps), 1e-30)
-    variables: dict[str, Any] = {
-        "circular": (("x", "y"), 2 * j1(argument) / argument, described("Circular window")),
-        "tuned": (("x", "y"), np.outer(np.sinc(steps), np.sinc(steps)), described("Tuned window")),
-        "circular_nulls": ("null", jn_zeros(1, elements) / k, described("Null of the circular window", "m")),
-        "tuned_nulls": ("null", dx * np.arange(1, elements + 1), described("Null of the tuned window", "m")),
-    }
-    coords = {"x": dx * steps, "y": dy * steps, "null": ("null", np.arange(1, elements + 1), described("Null"))}
-    fits = bool(np.pi * np.hypot(1 / dx, 1 / dy) <= k)
-    return label(xr.Dataset(variables, coords), frequency=frequency, dx=dx, dy=dy, fits=fits)
+    reach, found = 1.5 * (layout.spacing(scaled) or 1.0), {}
+    for group in filter(None, ([name for name in methods if (name == "tuned") == tuned] for tuned in (False, True))):
+        if "tuned" in group:
+            theta, phi, weights = _rectangle(scaled, reach)
+            total, own = field.at(theta, phi), element.at(theta, phi)
+        else:
+            rings, turn, weights = _disc(scaled, reach)
+            total, own = (pattern.on_grid(rings, turn).reshape(-1, 2) for pattern in (field, element))
+            theta, phi = np.repeat(rings, turn.size), np.tile(turn, rings.size)
+        if not own.any() or not total.any():
+            raise InputError(f"method {group[0]!r} needs both patterns in the forward hemisphere, theta under 90°")
+        for pattern in (field,) if group == ["aperture"] else (field, element):
+            _check_cover(pattern, theta, weights, group[-1])
+        spectra = [
+            _aperture_field(total, element, theta, phi)
+            if name == "aperture"
+            else _divided(total, own, weights, name, floor_db)
+            for name in group
+        ]
+        values, directions = weights * np.array(spectra), direction(theta, phi)
+        parts = {"excitation": Aperture(points - centre, directions, frequency).gather(values)}
+        if axes:
+            along, across = (np.outer(axes[i] - centre[i], np.eye(3)[i]) for i in (0, 1))
+            parts["image"] = outer_sum(along, across, values, directions, frequency)
+        found |= {name: {key: part[index] for key, part in parts.items()} for index, name in enumerate(group)}
+    return found

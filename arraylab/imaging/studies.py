@@ -1,0 +1,144 @@
+"""How noise and a wrong element pattern limit the excitations and the diagnosis, on simulated scans."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.propagation import noise
+from arraylab.basics.reporting import listening, track
+from arraylab.basics.units import from_db, to_db
+from arraylab.imaging import layout
+from arraylab.imaging.chain import transform
+from arraylab.imaging.diagnosis import diagnose
+from arraylab.imaging.estimate import excitations
+from arraylab.imaging.simulator import simulate, simulate_element
+
+_LABELS = {
+    "rms_error_db": described("Rms error from the strongest excitation", "dB"),
+    "uncertainty_db": described("Stated uncertainty", "dB"),
+    "residual_db": described("Unexplained field", "dB"),
+    "missed": described("Faults missed"),
+    "false_alarms": described("False faults"),
+    "uncertain": described("Uncertain elements"),
+}
+
+
+class _Quiet:
+    """A study provokes misfits on purpose, and reports them as numbers."""
+
+    def warning(self, message: str) -> None:
+        pass
+
+    def progress(self, description: str, done: int, total: int) -> None:
+        pass
+
+
+class _Scene:
+    """An array, its true weights, its clean scan, and the faults that exact excitations would show."""
+
+    def __init__(self, array: xr.Dataset, actual: Any, intended: Any, frequency: float, methods: Sequence[str]) -> None:
+        self.array, self.intended, self.methods = array, intended, np.ravel(methods).tolist()
+        self.frequency = checks.number("frequency", frequency)
+        self.actual = layout.by_element("actual", actual, layout.positions(array)["element"])
+        self.faulty = diagnose(self.actual, intended)["faulty"]
+        self.scan = simulate(array, self.actual, self.frequency, progress=False)
+        self.element = simulate_element(self.frequency, radius=np.inf, step=5)
+        for method in self.methods:  # Doubts about the layout reach the caller once, from clean data.
+            excitations(self.far_field(self.scan), array, element_pattern=self.element, method=method)
+
+    def far_field(self, scan: xr.Dataset) -> xr.Dataset:
+        with listening(_Quiet()):
+            return transform(scan, radius=self.scan.radius, antenna_radius=self.scan.antenna_radius)
+
+    def scores(self, far_field: xr.Dataset, element: xr.Dataset) -> dict[str, Any]:
+        options: dict[str, Any] = {"element_pattern": element, "intended": self.intended}
+        with listening(_Quiet()):
+            found = {
+                method: excitations(far_field, self.array, method=method, **options)
+                for method in {*self.methods, "least_squares"}
+            }
+            fit = found["least_squares"]
+            diagnosis = diagnose(fit, self.intended)
+
+        def level(error: xr.DataArray) -> float:
+            return float(to_db(np.sqrt((abs(error) ** 2).mean()) / abs(self.actual).max()))
+
+        def count(flags: xr.DataArray) -> float:
+            return float(flags.sum("element").mean())
+
+        return {
+            "rms_error_db": [level(found[method]["excitation"] - self.actual) for method in self.methods],
+            "uncertainty_db": level(fit["uncertainty"]),
+            "residual_db": float(fit["residual_db"].mean()),
+            "missed": count(self.faulty & ~diagnosis["faulty"]),
+            "false_alarms": count(diagnosis["faulty"] & ~self.faulty),
+            "uncertain": count(diagnosis["status"] == "uncertain"),
+        }
+
+    def table(self, rows: list[dict[str, Any]], dim: str, values: Any, long_name: str, **options: Any) -> xr.Dataset:
+        variables = {
+            name: ((dim, "algorithm")[: 1 + np.ndim(rows[0][name])], [row[name] for row in rows], attrs)
+            for name, attrs in _LABELS.items()
+        }
+        coords = {
+            dim: (dim, values, described(long_name, "dB")),
+            "algorithm": ("algorithm", self.methods, described("Method")),
+        }
+        return label(xr.Dataset(variables, coords), frequency=self.frequency, **options)
+
+
+def noise_study(
+    array: xr.Dataset,
+    actual: Any,
+    intended: Any,
+    frequency: float,
+    *,
+    noise_db: ArrayLike = (-80, -70, -60, -50, -40, -30),
+    methods: Sequence[str] = ("circular", "tuned", "least_squares"),
+    trials: int = 10,
+    seed: int = 0,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Errors against the noise on each near-field sample, relative to the strongest, through the whole chain.
+
+    The array is that of `simulate`, with the `actual` weights. The result holds each method's `rms_error_db`, relative
+    to the strongest excitation. For least squares it adds the stated `uncertainty_db`, the `residual_db`, and the mean
+    numbers of faults `missed`, of `false_alarms` and of `uncertain` elements in `diagnose` against `intended`.
+    """
+    levels, trials = checks.reals("noise_db", noise_db).ravel(), checks.count("trials", trials)
+    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    scene = _Scene(array, actual, intended, frequency, methods)
+    scan = scene.scan
+    peak = np.hypot(abs(scan["e_theta"]), abs(scan["e_phi"])).max()
+    draws = {name: (("trial", *part.dims), noise(generator, (trials, *part.shape), 0)) for name, part in scan.items()}
+    clean, unit = scene.far_field(scan), scene.far_field(xr.Dataset(draws, scan.coords) * peak)  # the chain is linear
+    rows = [
+        scene.scores(clean + from_db(level) * unit, scene.element) for level in track(levels, "Levels", show=progress)
+    ]
+    return scene.table(rows, "noise_db", levels, "Near-field noise", trials=trials, seed=seed)
+
+
+def pattern_study(
+    array: xr.Dataset,
+    actual: Any,
+    intended: Any,
+    frequency: float,
+    *,
+    pattern_error_db: ArrayLike = (0.1, 0.3, 1, 3, 6),
+    methods: Sequence[str] = ("circular", "tuned", "least_squares"),
+    progress: bool = True,
+) -> xr.Dataset:
+    """As `noise_study`, without noise, for an element pattern that is wrong by `pattern_error_db`·sin²θ."""
+    errors = checks.reals("pattern_error_db", pattern_error_db).ravel()
+    scene = _Scene(array, actual, intended, frequency, methods)
+    far_field, shape = scene.far_field(scene.scan), np.sin(np.radians(scene.element["theta"])) ** 2
+    rows = [
+        scene.scores(far_field, scene.element * from_db(error * shape))
+        for error in track(errors, "Errors", show=progress)
+    ]
+    return scene.table(rows, "pattern_error_db", errors, "Element pattern's error at the horizon")

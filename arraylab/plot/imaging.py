@@ -1,0 +1,184 @@
+"""Figures of the imaging job: images, cuts and errors of the excitations, and the faults that they show."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from bokeh.plotting import figure
+
+from arraylab.basics import checks
+from arraylab.basics.labels import described
+from arraylab.basics.reporting import InputError
+from arraylab.basics.units import to_db
+from arraylab.imaging import METHODS, error_cdf, layout
+from arraylab.plot import images, style
+from arraylab.plot.canvas import draw
+from arraylab.plot.traces import Trace, level, line, points
+
+_COLOURS = dict(zip(METHODS, (style.GREY, style.BLUE, style.RED, style.GREEN), strict=True))
+_MARKS = {"dead": "x", "weak": "inverted_triangle", "strong": "triangle", "misphased": "circle"}
+_ERRORS = {"amplitude": ("amplitude_error_db", "error_db", 3.0), "phase": ("phase_error", "phase_error", 10.0)}
+
+
+def _one(result: xr.Dataset, method: str | None = None) -> tuple[xr.Dataset, str]:
+    """One method's part of a result, and its name."""
+    if "algorithm" in result.dims:
+        names = result["algorithm"].values.tolist()
+        result = result.isel(algorithm=names.index(checks.choice("method", method or names[-1], names)))
+    name = result.variables["algorithm"].item() if "algorithm" in result.coords else result.attrs.get("method", "")
+    return _single(result), METHODS.get(name, "Excitations")
+
+
+def _single(result: xr.Dataset) -> xr.Dataset:
+    others = [dim for dim in result.dims if dim not in ("element", "image_x", "image_y", "algorithm")]
+    if many := [str(dim) for dim in others if result.sizes[dim] > 1]:
+        raise InputError(f"cannot plot over {', '.join(many)} as well; select with .sel first")
+    return result.squeeze(others) if others else result
+
+
+def _tiled(result: xr.Dataset, values: Any, attrs: dict[Any, Any]) -> xr.DataArray:
+    """Values by element as a map, each in its element's cell."""
+    places = np.column_stack([checks.variable("the result", result, axis).values for axis in "xy"])
+    axes = layout.pixels(places, 1.0)
+    table = layout.tiles(values, places, axes["image_x"].values, axes["image_y"].values, np.nan)
+    return xr.DataArray(table, axes, list(axes), attrs=attrs)
+
+
+def _map(data: xr.DataArray, **options: Any) -> figure:
+    return images.image(data, x="image_x", y="image_y", equal=True, **options)
+
+
+def _shown(values: Any, quantity: str, reference: float) -> tuple[Any, dict[str, str]]:
+    if checks.choice("quantity", quantity, _ERRORS) == "phase":
+        return np.angle(values, deg=True), described("Phase", "deg")
+    return to_db(values / reference), described("Relative level", "dB")
+
+
+def image(
+    result: xr.Dataset,
+    method: str | None = None,
+    *,
+    quantity: str = "amplitude",
+    floor_db: float = -40,
+    into: figure | None = None,
+) -> figure:
+    """The "amplitude" or "phase" of `imaging.excitations`, or of one `method` of `imaging.compare`.
+
+    A window method shows its continuous image, if it has one; otherwise each element fills its cell.
+    """
+    result, name = _one(result, method)
+    values = result["excitation"].values
+    if "image" in result and name != METHODS["least_squares"]:
+        shown, attrs = _shown(result["image"].values, quantity, np.abs(values).max())
+        data = result["image"].copy(data=shown).assign_attrs(attrs)
+    else:
+        data = _tiled(result, *_shown(values, quantity, np.abs(values).max()))
+    phase = quantity == "phase"
+    return _map(data, title=name, limits=(-180, 180) if phase else (floor_db, 0), diverging=phase, into=into)
+
+
+def errors(
+    comparison: xr.Dataset,
+    method: str | None = None,
+    *,
+    quantity: str = "amplitude",
+    limit: float | None = None,
+    into: figure | None = None,
+) -> figure:
+    """The "amplitude" or "phase" error of one method of `imaging.compare`, up to ±`limit` dB or degrees."""
+    key, _, usual = _ERRORS[checks.choice("quantity", quantity, _ERRORS)]
+    result, name = _one(comparison, method)
+    error, limit = checks.variable("comparison (give compare the truth)", result, key), limit or usual
+    data = _tiled(result, error.values, error.attrs)
+    return _map(data, title=f"{name}: error", limits=(-limit, limit), diverging=True, into=into)
+
+
+def faults(
+    diagnosis: xr.Dataset, *, quantity: str = "amplitude", limit: float | None = None, into: figure | None = None
+) -> figure:
+    """Each element's "amplitude" or "phase" against its intended weight, with the faults of `imaging.diagnose`."""
+    _, key, usual = _ERRORS[checks.choice("quantity", quantity, _ERRORS)]
+    result, limit = _single(diagnosis), limit or 2 * usual
+    error = checks.variable("diagnosis", result, key)
+    marks = []
+    for flag, marker in _MARKS.items():
+        x, y = (np.where(result[flag].values, result[axis].values, np.nan) for axis in "xy")
+        marks.append(points(flag.capitalize(), y, x=x, colour=style.BLACK, marker=marker, hollow=True))
+    data = _tiled(result, np.where(result["status"].values == "off", np.nan, error.values), error.attrs)
+    title = f"Against the intended weights: {int(result['faulty'].sum())} faulty"
+    return _map(data, title=title, limits=(-limit, limit), diverging=True, traces=marks, into=into)
+
+
+def cut(
+    result: xr.Dataset, element: Any, *, quantity: str = "amplitude", floor_db: float = -70, into: figure | None = None
+) -> figure:
+    """The cut along x through one `element` of `imaging.compare` or `imaging.excitations`, with the truth if known."""
+    result = _single(result)
+    if element not in (labels := result["element"].values.tolist()):
+        raise InputError(f"the result has no element {element!r}; its labels run from {labels[0]!r} to {labels[-1]!r}")
+    x, y = result["x"].values, result["y"].values
+    height = y[labels.index(element)]
+    row = np.flatnonzero(np.abs(y - height) <= 0.1 * layout.spacing(np.column_stack([x, y])))
+    methods = (
+        result["algorithm"].values.tolist() if "algorithm" in result.dims else [result.attrs.get("method", "tuned")]
+    )
+    found = result["excitation"].transpose(..., "element").values.reshape(len(methods), -1)
+    reference = np.abs(result["truth"].values if "truth" in result else found[-1]).max()
+
+    def shown(values: Any, places: Any) -> dict[str, Any]:
+        values, attrs = _shown(values, quantity, reference)
+        return {"y": xr.DataArray(values, attrs=attrs), "x": xr.DataArray(places, attrs=described("x", "m"))}
+
+    traces: list[Trace] = []
+    if "image" in result:
+        through = result["image"].sel(image_y=height, method="nearest").transpose(..., "image_x")
+    for index, method in enumerate(methods):
+        if "image" in result and method != "least_squares":
+            curve = shown(through.values.reshape(len(methods), -1)[index], result["image_x"].values)
+            traces.append(line(METHODS[method], **curve, colour=_COLOURS[method]))
+        else:
+            traces.append(points(METHODS[method], **shown(found[index, row], x[row]), colour=_COLOURS[method]))
+    if "truth" in result:
+        traces.append(points("Truth", **shown(result["truth"].values[row], x[row]), colour=style.BLACK, hollow=True))
+    limits = (floor_db, 5.0) if quantity == "amplitude" else (None, None)
+    if quantity == "phase":  # The continuous images jump by 180° at each null between elements.
+        at_elements = np.angle(found[:, row], deg=True)
+        limits = (at_elements.min() - 5, at_elements.max() + 5)
+    return draw(traces, title=f"Cut through element {element}", y_limits=limits, into=into)
+
+
+def cdf(comparison: xr.Dataset, *, quantity: str = "amplitude", into: figure | None = None) -> figure:
+    """The cumulative distribution of each method's "amplitude" or "phase" errors in `imaging.compare`."""
+    error = error_cdf(_single(comparison))[_ERRORS[checks.choice("quantity", quantity, _ERRORS)][0]]
+    least, share = 1e-6, error["share"]
+    traces = [
+        line(METHODS[method], share, x=xr.DataArray(np.maximum(row, least), attrs=error.attrs), colour=_COLOURS[method])
+        for method, row in zip(error["algorithm"].values.tolist(), error.values, strict=True)
+    ]
+    title = f"Distribution of {quantity} errors"
+    return draw(traces, title=title, log_x=True, x_limits=(least / 2, 200), y_limits=(0, 102), into=into)
+
+
+def impulse_response(response: xr.Dataset, *, into: figure | None = None) -> figure:
+    """The cut along x of `imaging.impulse_response`, with its value at each neighbouring element."""
+    along = response.sel(y=0, x=slice(0, None))
+    neighbours = along.sel(x=response["tuned_nulls"].values, method="nearest")
+    traces = [level("_zero", 0, colour=style.GREY, dash="solid")]
+    for method in ("circular", "tuned"):
+        curve = along[method].assign_attrs(described("Impulse response"))
+        traces += [
+            line(METHODS[method], curve, colour=_COLOURS[method]),
+            points(f"{method.capitalize()}, at elements", neighbours[method], colour=_COLOURS[method]),
+        ]
+    return draw(traces, title="What one element adds to its neighbours", into=into)
+
+
+def limits(study: xr.Dataset, *, into: figure | None = None) -> figure:
+    """The errors of `imaging.noise_study` or `imaging.pattern_study`, beside what least squares predicts."""
+    error = checks.variable("study", study, "rms_error_db")
+    traces = [
+        line(METHODS[name], error.sel(algorithm=name), colour=_COLOURS[name]) for name in error["algorithm"].values
+    ]
+    traces.append(points("Stated uncertainty", study["uncertainty_db"], colour=style.BLACK, hollow=True))
+    cause = "Noise" if "noise_db" in study.dims else "A wrong element pattern"
+    return draw(traces, title=f"{cause} limits the excitations", into=into)
