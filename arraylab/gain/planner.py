@@ -1,0 +1,153 @@
+"""Choose the positions that let the least of a room through the average."""
+
+import itertools
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from arraylab.arrays.geometry import from_positions
+from arraylab.basics import checks, propagation
+from arraylab.basics.labels import described, label
+from arraylab.basics.propagation import Vector
+from arraylab.basics.reporting import InputError, track, warn
+from arraylab.basics.units import wavenumber
+from arraylab.gain.simulator import office
+from arraylab.gain.uncertainty import DB_PER_NEPER
+
+Indices = NDArray[np.intp]
+_ROOMS, _FREQUENCIES, _STARTS = 160, 12, 3
+_STATIONS = (25, 7, 7)  # candidate values on each axis
+_MOST = 200
+
+
+def _limits(name: str, value: ArrayLike, **bounds: float) -> Vector:
+    pair = checks.reals(name, value, **bounds)
+    if pair.shape != (2,) or pair[0] > pair[1]:
+        raise InputError(f"{name} must be a pair (lowest, highest); got {pair.tolist()}")
+    return pair
+
+
+def _stations(limits: Vector, count: int, generator: np.random.Generator) -> Vector:
+    """Candidates to the millimetre. They are uneven, or all choices among them would share their grating lobes."""
+    steps = np.arange(count) + np.pad(generator.uniform(-0.3, 0.3, count - 2), 1)
+    steps[count // 2] = (count - 1) / 2
+    return np.unique(np.clip(np.interp(steps, [0, count - 1], limits).round(3), *limits))
+
+
+def _covariance(points: Vector, band: Vector, generator: np.random.Generator, progress: bool) -> Vector:
+    """The covariance between the relative errors at `points`, over random rooms and frequencies."""
+    reach = np.abs(points).max(axis=0)
+    errors = []
+    for _ in track(range(_ROOMS), "Trying rooms", show=progress):
+        size = np.maximum(generator.uniform([4, 3, 2.5], [9, 6, 3.5]), reach * [2.2, 4.4, 3.3])
+        walls, floor = generator.uniform([0.2, 0.05], [0.5, 0.35])
+        room = office(int(generator.integers(2**31)), size=size, walls=walls, floor=floor)
+        k = wavenumber(generator.uniform(*band, _FREQUENCIES)).astype(np.float32)
+        paths = propagation.sources((0, 0, 0), room=room)
+        length = np.linalg.norm(np.array([path.position for path in paths])[:, None] - points, axis=-1)
+        ratio = np.array([path.strength(band[:1]).real for path in paths]) * length[0] / length
+        waves = np.cos(k[:, None, None] * (length[1:] - length[0]).astype(np.float32))
+        errors.append((waves * ratio[1:].astype(np.float32)).sum(axis=1))
+    table = np.vstack(errors)
+    return (table.T @ table).astype(float) / len(table)
+
+
+def _exchange(covariance: Vector, chosen: Indices) -> Indices:
+    """Swap one choice at a time for the best one not taken, until the sum of their covariances stops falling."""
+    chosen, own = chosen.copy(), np.diag(covariance)
+    for _ in range(20):
+        before = chosen.copy()
+        for slot in range(chosen.size):
+            others = np.delete(chosen, slot)
+            cost = own + 2 * covariance[others].sum(axis=0)
+            cost[others] = np.inf
+            chosen[slot] = cost.argmin()
+        if (chosen == before).all():
+            break
+    return np.sort(chosen)
+
+
+def _best_grid(covariance: Vector, shape: tuple[int, ...], n: int, generator: np.random.Generator) -> list[Indices]:
+    """The stations on each axis, for the best way to write n as nx·ny·nz."""
+    cells = np.arange(len(covariance)).reshape(shape)
+    counts = [(n // (a * b), a, b) for a in range(1, shape[1] + 1) for b in range(1, shape[2] + 1) if n % (a * b) == 0]
+    best: tuple[float, list[Indices]] = np.inf, []
+    for count, _ in itertools.product([count for count in counts if count[0] <= shape[0]], range(_STARTS)):
+        picks = [generator.choice(size, wanted, replace=False) for size, wanted in zip(shape, count, strict=True)]
+        for axis in (0, 1, 2) * 3:
+            planes = cells[np.ix_(*picks[:axis], np.arange(shape[axis]), *picks[axis + 1 :])]
+            planes = np.moveaxis(planes, axis, 0).reshape(shape[axis], -1)
+            merged = covariance[np.ix_(planes.ravel(), planes.ravel())].reshape(planes.shape * 2).sum(axis=(1, 3))
+            picks[axis] = _exchange(merged, picks[axis])
+        cost = merged[np.ix_(picks[2], picks[2])].sum()
+        best = min(best, (cost, picks), key=lambda entry: entry[0])
+    return best[1]
+
+
+def plan(
+    band: ArrayLike,
+    n: int,
+    *,
+    x: ArrayLike,
+    y: ArrayLike = (0.0, 0.0),
+    z: ArrayLike = (0.0, 0.0),
+    layout: str = "grid",
+    seed: int = 0,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Propose `n` positions that minimise the rms error of the plain average, over the band and over random rooms.
+
+    The rooms are 4 to 9 m long, with isotropic antennas, walls that reflect 0.2 to 0.5 and floors 0.05 to 0.35.
+
+    Parameters
+    ----------
+    band, n
+        The lowest and the highest frequency in Hz, and the number of positions.
+    x, y, z
+        The space: (lowest, highest) in metres on each axis. Start x in the far field, and keep y and z in both beams.
+    layout
+        "grid", with uneven steps on each axis, or "free".
+    seed, progress
+        The seed of the rooms and the search, and whether a long run shows a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        `x`, `y` and `z`: the coordinates of the grid, or lists over `element`. `expected_error_db` is the rms error in
+        the planner's own rooms. `simulate` and `array_factor` take it as their positions.
+
+    Examples
+    --------
+    >>> proposal = plan((0.8e9, 2e9), 6, x=(1, 2))
+    >>> proposal.x.size, bool(proposal.x.min() >= 1)
+    (6, True)
+    """
+    hertz = checks.frequency(_limits("band", band), "band")
+    n = checks.count("n", n, at_most=_MOST)
+    checks.choice("layout", layout, ("grid", "free"))
+    space = np.array([_limits("x", x, above=0), _limits("y", y), _limits("z", z)])
+    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    axes = [_stations(space[axis], _STATIONS[axis], generator) for axis in (1, 2)]
+    across = axes[0].size * axes[1].size
+    axes.insert(0, _stations(space[0], max(_STATIONS[0], min(8 * n, 1225) // across), generator))
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+    if len(points) < n:
+        raise InputError(f"the space is too small for {n} positions; widen x, or ask for fewer")
+    covariance = _covariance(points, hertz, generator, progress)
+    if layout == "free":
+        tries = [_exchange(covariance, generator.choice(len(points), n, replace=False)) for _ in range(_STARTS)]
+        chosen = min(tries, key=lambda some: covariance[np.ix_(some, some)].sum())
+        result = from_positions(*points[chosen].T)
+    else:
+        shape = tuple(axis.size for axis in axes)
+        if not (picks := _best_grid(covariance, shape, n, generator)):
+            raise InputError(f"{n} positions make no grid in this space; choose another n, or layout='free'")
+        chosen = np.ravel_multi_index(np.ix_(*picks), shape).ravel()
+        result = xr.Dataset(coords={name: axis[pick] for name, axis, pick in zip("xyz", axes, picks, strict=True)})
+    angle = np.degrees(np.arctan2(np.hypot(*points[chosen, 1:].T), points[chosen, 0])).max()
+    if angle > 20:
+        warn(f"positions lie up to {angle:.0f}° off the line of sight, where the gain may differ; narrow y and z")
+    error = DB_PER_NEPER * np.sqrt(covariance[np.ix_(chosen, chosen)].mean())
+    result["expected_error_db"] = xr.Variable((), error, described("Expected rms error of the average", "dB"))
+    return label(result, band=hertz, space=space.ravel(), layout=layout, largest_angle=angle, seed=seed)

@@ -1,0 +1,98 @@
+"""Where the moving antenna stood: grids, free positions, their distances and their weights.
+
+The fixed antenna is the origin, x runs along the line of sight, and y and z run across it.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.arrays.tapers import window
+from arraylab.basics import checks
+from arraylab.basics.labels import label
+from arraylab.basics.propagation import Vector
+from arraylab.basics.reporting import InputError
+
+Positions = xr.Dataset | xr.DataArray
+Weights = str | ArrayLike
+
+
+def grid(nx: int = 6, ny: int = 3, nz: int = 1, *, spacing: ArrayLike = 0.1, start: float = 1.0) -> xr.Dataset:
+    """A regular grid, centred on the line of sight, as the coordinates of a Dataset. The default is the paper's matrix.
+
+    `spacing` is one number or (dx, dy, dz), and `start` is the least x, all in metres.
+
+    Examples
+    --------
+    >>> grid(6, 3).y.values
+    array([-0.1,  0. ,  0.1])
+    """
+    steps = checks.reals("spacing", spacing, above=0)
+    if steps.shape not in ((), (3,)):
+        raise InputError(f"spacing must be one number or (dx, dy, dz); got shape {steps.shape}")
+    dx, dy, dz = np.broadcast_to(steps, 3)
+    coords = {"x": checks.number("start", start, above=0) + dx * np.arange(checks.count("nx", nx))}
+    for axis, count, step in (("y", checks.count("ny", ny), dy), ("z", checks.count("nz", nz), dz)):
+        if count > 1:
+            coords[axis] = step * (np.arange(count) - (count - 1) / 2)
+    return label(xr.Dataset(coords={axis: values.round(12) for axis, values in coords.items()}))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The `points` (position, 3) of a scan, in the order of its flattened dimensions `sizes`."""
+
+    points: Vector
+    sizes: dict[Any, int]
+    coords: dict[str, xr.Variable]
+
+    @classmethod
+    def of(cls, name: str, data: Positions) -> "Layout":
+        """Read `x`, and `y` and `z` where they exist: dimensions of a grid, or lists over any other dimension."""
+        if not isinstance(data, xr.Dataset | xr.DataArray):
+            raise InputError(f"{name} must be an xarray object with x, such as gain.grid(); got {type(data).__name__}")
+        known = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+        for axis in "xyz":
+            if axis not in known and (axis == "x" or axis in data.dims):
+                raise InputError(
+                    f"{name} needs the coordinate {axis!r} in metres (x is the distance along the line of sight, and "
+                    f"y and z run across it); it has {', '.join(map(str, known)) or 'none'}"
+                )
+        coords = {axis: known[axis].to_base_variable() for axis in "xyz" if axis in known}
+        sizes = {dim: size for part in coords.values() for dim, size in part.sizes.items()}
+        points = np.zeros((*sizes.values(), 3))
+        for axis, part in coords.items():
+            if part.attrs.get("units") in ("cm", "mm", "in", "ft"):
+                raise InputError(f"the {axis} of {name} is in {part.attrs['units']}; convert it to metres")
+            points[..., "xyz".index(axis)] = checks.reals(f"the {axis} of {name}", part.set_dims(sizes).values)
+        return cls(points.reshape(-1, 3), sizes, coords)
+
+    def weights(self, weights: Weights) -> Vector:
+        """Weights that sum to 1: a window's name (along x), a DataArray over scan dimensions, or one a position."""
+        if isinstance(weights, str):
+            stations, index = np.unique(self.points[:, 0], return_inverse=True)
+            values = np.ones(index.size) if weights == "uniform" else window(stations.size, weights).values[index]
+            values = np.maximum(values, 0)
+        elif isinstance(weights, xr.DataArray) and all(self.sizes.get(d) == n for d, n in weights.sizes.items()):
+            shared = {dim: self.coords[dim].values for dim in "xyz" if dim in weights.indexes}
+            aligned = weights.reindex(shared, method="nearest", tolerance=1e-6) if shared else weights
+            values = checks.reals("weights", aligned.variable.set_dims(self.sizes).values, at_least=0).ravel()
+        else:
+            values = checks.reals("weights", weights, at_least=0)
+            if values.shape != (len(self.points),) or len(self.sizes) > 1:
+                raise InputError(
+                    f"weights must be a window's name, or a DataArray over some of {self.sizes}; got shape "
+                    f"{values.shape}. A plain list serves only for a row or a list of positions"
+                )
+        if values.sum() < 1e-12:
+            raise InputError("weights are zero at every position; choose another window, or more positions")
+        return values / values.sum()
+
+
+def distances(points: Vector, offset: Any = 0.0) -> Vector:
+    """The distance between the phase centres, over the shape of `offset` and then position."""
+    along = points[:, 0] + np.asarray(offset)[..., None]
+    return np.sqrt(along**2 + points[:, 1] ** 2 + points[:, 2] ** 2)

@@ -1,0 +1,136 @@
+"""A user's sweeps, checked and brought into plain arrays."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from arraylab.basics import checks
+from arraylab.basics.labels import described
+from arraylab.basics.propagation import Vector, phase_lag
+from arraylab.basics.reporting import InputError, track
+from arraylab.basics.units import wavenumber
+from arraylab.gain.gate import Sweeps
+from arraylab.gain.ports import Port, port
+from arraylab.gain.positions import Layout, distances
+
+
+@dataclass(frozen=True)
+class Scan:
+    """`s21` over (case, position, ascending frequency); a case is one value of each extra dimension."""
+
+    name: str
+    sweeps: xr.Dataset
+    layout: Layout
+    frequency: Vector
+    order: NDArray[np.intp]
+    extra: dict[Any, int]
+    s21: Sweeps
+
+    @classmethod
+    def of(cls, name: str, data: xr.Dataset | xr.DataArray) -> "Scan":
+        """Check the sweeps that the caller knows as `name`."""
+        checks.variable(name, data, "s21", dims=["frequency"])
+        sweeps = data.to_dataset(name="s21") if isinstance(data, xr.DataArray) else data
+        sweeps = sweeps if "frequency" in sweeps.dims else sweeps.expand_dims("frequency")
+        sweeps = sweeps.compute() if sweeps["s21"].chunks else sweeps
+        layout = Layout.of(name, sweeps)
+        trace = sweeps["s21"]
+        if absent := [dim for dim in (*layout.sizes, "frequency") if dim not in trace.dims]:
+            raise InputError(f"s21 of {name} does not run over {absent[0]!r}; give one sweep for each position")
+        checks.has_phase(f"s21 of {name}", checks.finite(f"s21 of {name}", trace))
+        hertz = checks.frequency(sweeps["frequency"].values)
+        order = np.argsort(hertz, kind="stable")
+        if not np.diff(hertz[order]).all():
+            raise InputError(f"{name} repeats a frequency; keep one with .drop_duplicates('frequency')")
+        extra = {dim: size for dim, size in trace.sizes.items() if dim not in (*layout.sizes, "frequency")}
+        values = trace.variable.transpose(*extra, *layout.sizes, "frequency").values
+        values = values.reshape(-1, len(layout.points), hertz.size).astype(complex, copy=False)
+        values = values if (np.diff(order) > 0).all() else values[..., order]
+        if (empty := np.abs(values).max(axis=2) <= 1.001e-10).any():
+            where = tuple(layout.points[np.argwhere(empty)[0, 1]].tolist())
+            raise InputError(f"s21 of {name} is a placeholder (zero or -200 dB) at {where} m; measure or remove it")
+        if hertz.size > 2 and np.abs((values * values.flat[0].conjugate()).imag).max() < 1e-9 * (
+            np.abs(values.flat[0]) * np.abs(values).max()
+        ):
+            raise InputError(f"s21 of {name} has one phase throughout, so it holds magnitudes only; save the phase too")
+        return cls(name, sweeps, layout, hertz[order], order, extra, values)
+
+    def cases(self, progress: bool) -> Iterator[int]:
+        """The index of each case."""
+        return track(range(len(self.s21)), "Averaging", show=progress)
+
+    def port(self, number: int, trust: bool) -> Port:
+        """The mismatch at port 1 or 2."""
+        return port(self.name, self.sweeps, f"s{number}{number}", list(self.layout.sizes), trust=trust)
+
+    def flat(self, values: xr.Variable) -> Vector:
+        """`values` over (case, ascending frequency)."""
+        sizes = {**self.extra, "frequency": self.frequency.size}
+        if strange := [dim for dim in values.dims if dim not in sizes]:
+            raise InputError(f"s21 of {self.name} does not run over {strange[0]!r}; select one value of it first")
+        return values.set_dims(sizes).values.reshape(-1, self.frequency.size)[:, self.order]
+
+    def variable(self, values: ArrayLike, long_name: str, units: str) -> xr.Variable:
+        """The inverse of `flat`, with labels. One value a case gives a variable without frequency."""
+        array = np.asarray(values)
+        sizes = dict(self.extra)
+        if array.ndim == 2:
+            array, sizes["frequency"] = array[:, np.argsort(self.order)], self.frequency.size
+        return xr.Variable(tuple(sizes), array.reshape(tuple(sizes.values())), described(long_name, units))
+
+    @property
+    def coords(self) -> dict[Any, xr.Variable]:
+        """The coordinates that a result keeps."""
+        kept = {*self.extra, "frequency"}
+        parts = self.sweeps.coords.variables.items()
+        return {key: part.copy() for key, part in parts if set(part.dims) <= kept and key not in ("x", "y", "z")}
+
+    def table(self, name: str, value: Any) -> Vector:
+        """A number or a table against frequency, over (case, ascending frequency). Nothing is extrapolated."""
+        if isinstance(value, dict):
+            value = xr.DataArray(list(value.values()), {"frequency": list(value)})
+        if not isinstance(value, xr.DataArray):
+            array = checks.reals(name, value)
+            if array.ndim == 2 and array.shape[1] == 2:
+                return self.table(name, xr.DataArray(array[:, 1], {"frequency": array[:, 0]}))
+            if array.size > 1 and array.shape != self.frequency.shape:
+                raise InputError(
+                    f"{name} must be a number, one value for each frequency, or a table: a DataArray over frequency, "
+                    f"a dict, or rows of (hertz, value); got shape {array.shape}"
+                )
+            return self.flat(xr.Variable("frequency", array) if array.size > 1 else xr.Variable((), array.item()))
+        checks.reals(name, value)
+        shared = {dim: self.sweeps[dim].values for dim in self.extra if dim in value.indexes}
+        if "frequency" not in value.coords and "frequency" not in value.dims:
+            return self.flat((value.sel(shared) if shared else value).variable)
+        value = checks.variable(name, value.sel(shared), name, dims=["frequency"]).sortby("frequency")
+        known, wanted = value["frequency"].values.astype(float), self.sweeps["frequency"].values
+        if not np.diff(known).all():
+            raise InputError(f"{name} repeats a frequency; give one value for each")
+        if wanted.min() < known[0] * (1 - 1e-9) or wanted.max() > known[-1] * (1 + 1e-9):
+            raise InputError(
+                f"{name} covers frequencies from {known[0]:.6g} to {known[-1]:.6g} Hz, but {self.name} runs from "
+                f"{wanted.min():.6g} to {wanted.max():.6g} Hz. It is not extrapolated: give the table in hertz, "
+                "extend it, or select the band with .sel(frequency=slice(low, high))"
+            )
+        table = value.variable.transpose(..., "frequency")
+        rows = np.apply_along_axis(lambda row: np.interp(wanted, known, row), -1, table.values)
+        return self.flat(xr.Variable(table.dims, rows))
+
+    def compensated(self, case: int, offset: Vector) -> tuple[Sweeps, Vector]:
+        """4πd/λ·S21·exp(+jkd), whose square is the product of the realized gains in free space, and the distances d."""
+        if (least := self.layout.points[:, 0].min() + offset.min()) <= 0:
+            raise InputError(
+                f"x is the distance between the antennas and must be above 0; {self.name} has {least:g} m. "
+                "If x counts from the start of a rail, give that start's distance as offset="
+            )
+        distance = distances(self.layout.points, offset.mean())
+        size = distances(self.layout.points, offset).T if np.ptp(offset) else distance[:, None]
+        sweeps = phase_lag(-distance, self.frequency) * self.s21[case]
+        sweeps *= size
+        sweeps *= 2 * wavenumber(self.frequency)
+        return sweeps, distance

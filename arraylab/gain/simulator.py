@@ -1,0 +1,173 @@
+"""A simulated gain measurement in a furnished room. The probe stands at the origin and faces +x."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.arrays.elements import Element
+from arraylab.basics import checks, propagation
+from arraylab.basics.labels import described, label
+from arraylab.basics.propagation import Antenna, Coefficient, Room, Scatterer, Vector
+from arraylab.basics.reporting import InputError, track
+from arraylab.basics.units import from_db, to_db
+from arraylab.gain.positions import Layout, Positions, grid
+
+DEMO_ROOM = Room(x=(-1.5, 4.5), y=(-1.7, 2.3), z=(-1.3, 1.7), walls=-0.4, floor=-0.12, ceiling=-0.12)
+_BATCH = 2**18  # samples in one step of the progress bar
+
+
+def office(seed: int = 0, *, size: ArrayLike = (6.0, 4.0, 3.0), walls: float = 0.4, floor: float = 0.12) -> Room:
+    """A room of `size` metres with the probe at a random place: in its first half, and away from the surfaces.
+
+    `walls`, and `floor` (which serves for the ceiling too), are the magnitudes of the reflection coefficients.
+
+    Examples
+    --------
+    >>> np.ptp(office(seed=3).limits, axis=1).round(6)
+    array([6., 4., 3.])
+    """
+    sides = checks.reals("size", checks.point("size", size), above=0)
+    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    place = sides * generator.uniform([0.12, 0.25, 1 / 3], [0.5, 0.75, 2 / 3])
+    x, y, z = ((-float(at), float(side - at)) for at, side in zip(place, sides, strict=True))
+    level = -checks.number("floor", floor, at_least=0, at_most=1)
+    return Room(x, y, z, walls=-checks.number("walls", walls, at_least=0, at_most=1), floor=level, ceiling=level)
+
+
+def furniture(room: Room, count: int = 4, *, strength: float = 0.15, seed: int = 0) -> list[Scatterer]:
+    """Point scatterers near the side walls of `room`, in the lower half, with a scattering length in metres."""
+    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    shares = generator.uniform([0.05, 0.02, 0.1], [0.95, 0.1, 0.5], (checks.count("count", count, at_least=0), 3))
+    shares[1::2, 1] = 1 - shares[1::2, 1]
+    places = room.limits[:, 0] + shares * np.ptp(room.limits, axis=1)
+    return [Scatterer((x, y, z), checks.number("strength", strength)) for x, y, z in places.tolist()]
+
+
+def _antenna(name: str, element: Element | None, facing: float) -> Antenna | None:
+    """An element's pattern, relative to that along the line of sight."""
+    if element is None:
+        return None
+    frames = element.frames(np.zeros((1, 3)))
+
+    def amplitude(directions: Vector, frequency: Vector) -> Any:
+        flat = np.vstack([[facing, 0, 0], directions.reshape(-1, 3)])
+        gains = np.stack([element.gains(frames, flat, hertz)[0] for hertz in frequency], axis=-1)
+        if (np.abs(gains[0]) < 1e-9).any():
+            raise InputError(
+                f"{name} has a null toward the other antenna; orient it to {'x' if facing > 0 else '-x'!r}"
+            )
+        return (gains[1:] / gains[0]).reshape(*directions.shape[:-1], -1)
+
+    return amplitude
+
+
+def _over(name: str, value: Any, frequency: Vector) -> Any:
+    values = checks.finite(name, value(frequency) if callable(value) else value)
+    if values.shape not in ((), frequency.shape):
+        raise InputError(f"{name} must be a number, one for each frequency, or a function; got shape {values.shape}")
+    return np.broadcast_to(values, frequency.shape)
+
+
+def simulate(
+    positions: Positions | None = None,
+    frequency: ArrayLike | None = None,
+    *,
+    room: Room | None = DEMO_ROOM,
+    scatterers: Iterable[Scatterer] = (),
+    order: int = 2,
+    gain_db: Any = 6.0,
+    slope_db: float = 0.0,
+    ringing: float = 0.0,
+    probe_gain_db: Any = 2.0,
+    pattern: Element | None = None,
+    probe_pattern: Element | None = None,
+    s11: Coefficient = 0.2,
+    s22: Coefficient = 0.3j,
+    offset: float = 0.0,
+    cable_delay: float = 10e-9,
+    position_error: float = 1e-3,
+    noise_db: float | None = -50.0,
+    seed: int = 0,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Sweeps between a fixed probe on port 1 and an antenna on port 2 that is carried over `positions`.
+
+    S21 = √(G·G_probe·(1 − |S11|²)·(1 − |S22|²)) times the sum over paths of `arraylab.basics.propagation`.
+
+    Parameters
+    ----------
+    positions, frequency
+        From `grid`, `plan` or `arrays.from_positions` (the paper's 6 × 3 by default), and Hz (121 from 0.8 to 2 GHz).
+    room, scatterers, order
+        The scene (see `office` and `furniture`), with up to `order` bounces. ``room=None`` is free space.
+    gain_db, probe_gain_db, s11, s22
+        Gains along the line of sight, and reflections: numbers, one for each frequency, or functions of frequency.
+    slope_db, ringing
+        A rise of the gain over the band, and the decay time in seconds of a resonance in the middle of the band.
+    pattern, probe_pattern
+        Elements of `arraylab.arrays`, such as ``cardioid(orientation="-x")``; isotropic by default. They set the shape
+        of the pattern only. The antenna does not turn as it moves.
+    offset, cable_delay
+        Metres by which the phase centres are further apart than x, and seconds added to every path.
+    position_error, noise_db
+        The standard deviation of each coordinate in metres, and the rms noise relative to the rms of S21 (or None).
+    seed, progress
+        The seed of errors and noise, and whether a long run shows a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        `s21` over the nominal positions and `frequency`, `s11` and `s22` over frequency, and the coordinate
+        `true_gain_db`, which `measure` passes on to its result.
+
+    Examples
+    --------
+    >>> dict(simulate().s21.sizes)
+    {'x': 6, 'y': 3, 'frequency': 121}
+    """
+    layout = Layout.of("positions", grid() if positions is None else positions)
+    hertz = np.atleast_1d(checks.frequency(np.linspace(0.8e9, 2e9, 121) if frequency is None else frequency))
+    if hertz.ndim != 1:
+        raise InputError(f"frequency must be one number or a flat list; got shape {hertz.shape}")
+    detuning = hertz - (hertz.min() + hertz.max()) / 2
+    level = checks.reals("gain_db", _over("gain_db", gain_db, hertz))
+    response = from_db(level + checks.number("slope_db", slope_db) * detuning / (np.ptp(hertz) or 1))
+    response = response / (1 + 2j * np.pi * detuning * checks.number("ringing", ringing, at_least=0))
+    common = response * from_db(checks.reals("probe_gain_db", _over("probe_gain_db", probe_gain_db, hertz)))
+    common *= np.exp(-2j * np.pi * hertz * checks.number("cable_delay", cable_delay))
+    ports = {name: _over(name, value, hertz).astype(complex) for name, value in (("s11", s11), ("s22", s22))}
+    for name, reflection in ports.items():
+        common *= np.sqrt(1 - checks.reals(f"|{name}|", np.abs(reflection), below=1) ** 2)
+
+    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    errors = checks.number("position_error", position_error, at_least=0) * generator.standard_normal(
+        layout.points.shape
+    )
+    points = layout.points + errors + [checks.number("offset", offset), 0, 0]
+    paths = propagation.sources((0, 0, 0), room=room, scatterers=scatterers, order=order)
+    if room is not None:
+        room.require_inside("the antenna", points)
+    antennas = {"transmit": _antenna("probe_pattern", probe_pattern, 1), "receive": _antenna("pattern", pattern, -1)}
+    batches = np.array_split(points, min(len(points), 1 + len(points) * hertz.size // _BATCH))
+    steps = track(batches, "Simulating the room", show=progress)
+    s21 = np.vstack([propagation.transfer(paths, batch, hertz, **antennas) for batch in steps]) * common
+    if noise_db is not None:
+        noise_db = checks.number("noise_db", noise_db)
+        s21 += propagation.noise(generator, s21.shape, noise_db + to_db(np.sqrt(np.mean(np.abs(s21) ** 2))))
+    variables = {name: xr.Variable("frequency", values) for name, values in ports.items()}
+    variables["s21"] = xr.Variable((*layout.sizes, "frequency"), s21.reshape(*layout.sizes.values(), -1))
+    truth = xr.Variable("frequency", to_db(response), described("True gain", "dBi"))
+    return label(
+        xr.Dataset(variables, {**layout.coords, "frequency": hertz, "true_gain_db": truth}),
+        origin="simulated",
+        order=order,
+        offset=offset,
+        ringing=ringing,
+        cable_delay=cable_delay,
+        position_error=position_error,
+        noise_db=noise_db,
+        seed=seed,
+    )

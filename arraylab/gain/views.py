@@ -1,0 +1,129 @@
+"""What explains a result: the virtual array's pattern, the response against delay, and the methods side by side."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.arrays.scenes import named
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import direction, to_db, wavelength, wavenumber
+from arraylab.gain.link import link
+from arraylab.gain.positions import Layout, Positions, Weights
+from arraylab.gain.uncertainty import COVERAGE_FACTOR
+
+
+def array_factor(
+    positions: Positions,
+    frequency: ArrayLike,
+    *,
+    theta: ArrayLike = 90.0,
+    phi: ArrayLike | None = None,
+    weights: Weights = "uniform",
+) -> xr.DataArray:
+    """The level, in dB, at which the average passes a plane wave: |Σ wₙ·exp(jk(xₙ − r̂·rₙ))|.
+
+    r̂ is the direction in which the wave travels, so the direct wave has φ = 0 and an echo of the far wall φ = 180°.
+    `frequency`, `theta` and `phi` (every degree by default) are as for `arrays.pattern`, and `weights` as for `measure`.
+
+    Examples
+    --------
+    >>> from arraylab import gain
+    >>> round(array_factor(gain.grid(6, 3), 2e9, phi=120).item(), 1)
+    -11.9
+    """
+    layout = Layout.of("positions", positions)
+    checks.frequency(frequency)
+    given = {"frequency": frequency, "theta": theta, "phi": np.arange(-180.0, 181.0) if phi is None else phi}
+    shares = layout.weights(weights)
+
+    def level(hertz: Any, polar: Any, azimuth: Any) -> Any:
+        k, lead = wavenumber(hertz), [1, 0, 0] - direction(polar, azimuth)
+        return to_db(sum(w * np.exp(1j * k * (lead @ point)) for w, point in zip(shares, layout.points, strict=True)))
+
+    result = xr.apply_ufunc(level, *(named(name, value) for name, value in given.items()), keep_attrs=False)
+    result = result.rename("array_factor_db").assign_attrs(described("Array factor", "dB"))
+    return label(result, positions=len(shares), weights=weights if isinstance(weights, str) else shares)
+
+
+def grating_lobes(spacing: float, frequency: float) -> xr.DataArray:
+    """The angles from the line of sight, in degrees, of the echoes that a row passes whole: cos φ = 1 − mλ/spacing.
+
+    Examples
+    --------
+    >>> grating_lobes(0.1, 2e9).values.round(1)
+    array([119.9])
+    """
+    ratio = wavelength(checks.number("frequency", checks.frequency(frequency))) / checks.number(
+        "spacing", spacing, above=0
+    )
+    order = np.arange(1, int(2 / ratio + 1e-9) + 1)
+    angle = np.degrees(np.arccos(np.maximum(1 - order * ratio, -1)))
+    coords = {"order": xr.Variable("order", order, described("Order of the lobe"))}
+    return label(xr.DataArray(angle, coords, "order", "phi"), spacing=spacing, frequency=frequency)
+
+
+def compare(
+    sweeps: xr.Dataset | xr.DataArray,
+    *,
+    probe_gain_db: Any,
+    weights: Weights = "uniform",
+    offset: Any = 0.0,
+    trust_ports: bool = False,
+) -> xr.Dataset:
+    """One scan evaluated four ways, with the response against delay that shows where the gate lies.
+
+    The arguments are those of `measure`, with the probe on port 1 and no extra dimension.
+
+    Returns
+    -------
+    xarray.Dataset
+        `gain_db` over `method` and `frequency`, and the gated `uncertainty_db`. The methods are "single" (the nearest
+        position), "row" (at each x, the position nearest to the line of sight), "matrix" (all) and "gated". Without S11
+        or S22 the curves are `realized_gain_db`. `average_db` and `positions_db` run over `excess_delay`.
+
+    Examples
+    --------
+    >>> from arraylab import gain
+    >>> error = compare(gain.simulate(gain_db=6), probe_gain_db=2).gain_db - 6
+    >>> error.std("frequency").idxmin().item()
+    'gated'
+    """
+    options: dict[str, Any] = {"position_error": 0.0, "trust_ports": trust_ports, "progress": False}
+    one = link("sweeps", sweeps, method="gated", weights=weights, offset=offset, **options)
+    scan, whole = one.scan, one.estimates[0]
+    if len(scan.s21) > 1 or whole.gate is None:
+        raise InputError(f"sweeps also runs over {', '.join(map(str, scan.extra))}; select one value with .sel first")
+    points, shares = scan.layout.points, scan.layout.weights(weights)
+    compensated, distance = scan.compensated(0, one.offsets[0])
+    known = sum((part[0] for part in one.mismatch_db if part is not None), np.zeros(scan.frequency.size))
+    compensated *= 10 ** (-known / 20)
+    aside = np.hypot(points[:, 1], points[:, 2])
+    stations, index = np.unique(points[:, 0], return_inverse=True)
+    row = [np.where(index == station, aside, np.inf).argmin() for station in range(stations.size)]
+    along = np.bincount(index, shares)
+    curves = [compensated[distance.argmin()], along @ compensated[row], *whole.amplitude.values()]
+    levels = to_db(curves) - scan.table("probe_gain_db", probe_gain_db)
+    key, words = "gain_db", "Gain"
+    if causes := "; ".join(filter(None, one.reasons)):
+        warn(f"the true gain is not available, only the realized gain: {causes}")
+        key, words = "realized_gain_db", "Realized gain"
+        levels += 0 if one.mismatch_db[1] is None else one.mismatch_db[1]
+    gate, back = whole.gate, np.argsort(scan.order)
+    shown = np.flatnonzero((gate.times >= 2 * gate.start) & (gate.times <= max(40e-9, 2 * gate.stop)))
+    shown = shown[np.argsort(gate.times[shown])]
+    variables = {
+        key: (("method", "frequency"), levels[:, back], described(words, "dBi")),
+        "uncertainty_db": scan.variable(COVERAGE_FACTOR * np.sqrt(one.variance), "Uncertainty (95 %), gated", "dB"),
+        "average_db": ("excess_delay", to_db(gate.coherent[shown] ** 0.5), described("Level of the average", "dB")),
+        "positions_db": ("excess_delay", to_db(gate.total[shown] ** 0.5), described("Level at one position", "dB")),
+    }
+    coords = {
+        "method": ("method", np.array(["single", "row", "matrix", "gated"], object), described("Method")),
+        "excess_delay": ("excess_delay", gate.times[shown], described("Delay after the direct pulse", "s")),
+    }
+    result = xr.Dataset(variables | one.details, scan.coords | coords)
+    return label(result, positions=len(points), origin=scan.sweeps.attrs.get("origin"))
