@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from arraylab.io import numeric
-from arraylab.io.field_blocks import Block, columns, hertz, pair, require_rows, stated_count, tangential
+from arraylab.io.field_blocks import Block, columns, hertz, numbers_in, pair, require_rows, stated_count, tangential
 from arraylab.io.text import problem
 
 NAME = "CST .ffs"
@@ -17,7 +17,9 @@ _POWERS = ("radiated_power", "accepted_power", "stimulated_power")
 
 def recognises(head: str) -> bool:
     """Whether a file that starts with `head` is of this format."""
-    return bool(_TYPE.search(_COMMENT.sub("", head))) or "cst farfield source" in head.lower()
+    kind = _TYPE.search(bare := _COMMENT.sub("", head))
+    version = bare[: kind.start()].strip().rpartition("\n")[2] if kind else ""
+    return len(numbers_in(version) or []) == 1 or "cst farfield source" in head.lower()
 
 
 def read(text: str, where: str) -> list[Block]:
@@ -43,7 +45,8 @@ def read(text: str, where: str) -> list[Block]:
     header, rows = rows.split(opening + 1)
     frame = dict(zip(("origin", "z_axis", "x_axis"), header.values[1:10].reshape(3, 3).tolist(), strict=True))
     header_lines = np.repeat(header.lines, header.counts)[13::4]
-    blocks, line = [], header.lines[-1]
+    blocks: list[Block] = []
+    line = header.lines[-1]
     for (*powers, frequency), stated_on in zip(header.values[10:].reshape(-1, 4).tolist(), header_lines, strict=True):
         if not rows.counts.size:
             raise problem(where, line, f"the file ends after {len(blocks)} of {count} frequencies; it is truncated")

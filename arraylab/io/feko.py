@@ -27,7 +27,8 @@ def recognises(head: str) -> bool:
 
 def _keys(header: str, last_line: int) -> tuple[dict[str, tuple[str, int]], list[str]]:
     """Each key's value and line, and the column titles."""
-    keys, titles = {}, []
+    keys = {}
+    titles: list[str] = []
     for line, text in enumerate(header.split("\n"), last_line - header.count("\n")):
         text = text.strip("#;, \t")
         if text.startswith('"'):

@@ -1,7 +1,7 @@
 """What the reader of each field format hands over, and the steps that these readers share."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -42,9 +42,9 @@ def joined(pieces: list[Block], where: str) -> Block:
     for piece, kind in zip(pieces, kinds, strict=True):
         if kind != kinds[0]:
             raise problem(where, piece.lines[0], "the components or their unit change from one cut to the next")
-    angles = {key: np.concatenate([getattr(piece, key) for piece in pieces]) for key in ("theta", "phi", "lines")}
+    theta, phi, lines = (np.concatenate([getattr(one, key) for one in pieces]) for key in ("theta", "phi", "lines"))
     values = {key: np.concatenate([piece.values[key] for piece in pieces]) for key in pieces[0].values}
-    return Block(**vars(pieces[0]) | angles | {"values": values})
+    return replace(pieces[0], theta=theta, phi=phi, lines=lines, values=values)
 
 
 def numbers_in(line: str) -> list[float] | None:

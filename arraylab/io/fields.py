@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
@@ -70,7 +71,7 @@ def _with_frequencies(blocks: list[Block], wanted: Floats, where: str) -> list[B
         pairs = [
             (blocks[i], asked) for value, asked in zip(found, wanted, strict=True) for i in np.where(have == value)[0]
         ]
-    return [Block(**vars(block) | {"frequency": float(value)}) for block, value in pairs]
+    return [replace(block, frequency=float(value)) for block, value in pairs]
 
 
 def _series(blocks: list[Block]) -> list[list[Block]]:
@@ -137,6 +138,19 @@ def _together(series: list[list[Block]], where: str, counted: bool) -> xr.Datase
     return fields[largest]
 
 
+def _check_last_number(text: str, where: str) -> None:
+    """Notice a file that stops within its last number, which leaves every row complete."""
+    tail = _SEPARATOR.sub(" ", text[-4000:])
+    *above, last = tail.split("\n")
+    if tail[-1].isspace() or not numbers_in(last):
+        return
+    line, words = text.count("\n") + 1, last.split()
+    words = [word for row in above[1:][-3:] if len(row.split()) == len(words) for word in row.split()[-2:]] + words[-2:]
+    *usual, digits = (len(word.lower().partition("e")[2]) for word in words)
+    if (len(usual) > 2 and digits < min(usual)) or numeric.last_number_looks_cut(tail):
+        warn(f"{where}, line {line}: the last number is shorter than usual, so the file may be truncated")
+
+
 def read_entry(entry: Entry, frequency: ArrayLike | None = None, block: int | None = None) -> xr.Dataset:
     """The field in one file; see `read_field`."""
     where = entry.where
@@ -157,9 +171,7 @@ def read_entry(entry: Entry, frequency: ArrayLike | None = None, block: int | No
             raise InputError(f"frequency holds a value twice; give each frequency of {where} once")
         blocks = _with_frequencies(blocks, wanted, where)
     field = _together(_series(blocks), where, module.COUNTED)
-    last = text[-4000:].rpartition("\n")[2].replace(";", " ")
-    if numbers_in(last) and numeric.last_number_looks_cut(_SEPARATOR.sub(" ", text[-4000:])):
-        warn(f"{where}, line {text.count(chr(10)) + 1}: the last number is shorter than usual, and may be truncated")
+    _check_last_number(text, where)
     has_phase = all(np.iscomplexobj(part) for part in field.values())
     field = label(field, source=entry.name, format=module.NAME, has_phase=has_phase)
     return field_grid.canonical(field_grid.continued(field, where), where)

@@ -14,7 +14,7 @@ COUNTED = True
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _MARK = re.compile(r"numerical\s+electromagnetics\s+code|- radiation patterns -", _FLAGS)
 _EVENT = re.compile(
-    r"^[ \t]*frequency[ \t]*[:=][ \t]*(?P<frequency>[^\sm]+)[ \t]*mhz"
+    r"^[ \t]*frequency[ \t]*[:=][ \t]*(?P<frequency>[\d.,]+e[-+]\d+)[ \t]*mhz"
     r"|card no[.:][ \t]*\d+[ \t]+(?P<card>rp|xq)\b(?P<fields>[^\n]*)"
     r"|^[ \t]*-[- ]{1,40}(?P<table>radiation patterns) -",
     _FLAGS,

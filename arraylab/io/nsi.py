@@ -92,7 +92,9 @@ def read(text: str, where: str) -> list[Block]:
     tables = sections(text, _TITLE)
     if not tables:
         raise problem(where, text.count("\n") + 1, "the file ends before its first table, so it is truncated")
-    prose, beams, waiting = "", [], []
+    beams: list[tuple[Block, list[NDArray[Any]], str]] = []
+    waiting: list[float] = []  # the frequencies of the beams whose tables are still to come
+    prose = ""
     following, prose_line = text[: tables[0][0].start()], 1
     for title, body, line in tables:
         if following.strip():

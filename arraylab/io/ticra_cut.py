@@ -77,7 +77,7 @@ def _cut(header: list[float], title: str, body: str, where: str, line: int) -> B
     if frequency := _FREQUENCY.search(title):
         block.frequency = hertz(frequency[1], frequency[2], where, line - 1)
     if ours:
-        block.units, block.attrs["radius"] = ours[1], (numbers_in(ours[2] or "") or [None])[0]
+        block.units, block.attrs["radius"] = ours[1], next(iter(numbers_in(ours[2] or "") or []), None)
     return block
 
 
