@@ -3,6 +3,17 @@
 from arraylab.spherical.evaluation import far_field, near_field
 from arraylab.spherical.expansion import expand
 from arraylab.spherical.modes import filter_modes, power_spectrum, truncation
+from arraylab.spherical.radiation import components, directivity
 from arraylab.spherical.translation import translate
 
-__all__ = ["expand", "far_field", "filter_modes", "near_field", "power_spectrum", "translate", "truncation"]
+__all__ = [
+    "components",
+    "directivity",
+    "expand",
+    "far_field",
+    "filter_modes",
+    "near_field",
+    "power_spectrum",
+    "translate",
+    "truncation",
+]

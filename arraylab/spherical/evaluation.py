@@ -49,15 +49,19 @@ class _Directions:
         flat = [(angle.set_dims(sizes) if paired else angle).values.ravel() for angle in angles]
         return cls(flat[0], flat[1], paired, sizes, coords | {"theta": first, "phi": second})
 
-    def evaluate(self, q: Complexes, response: Complexes) -> Complexes:
-        """Both components (2, batch, *sizes), for the matrices `response` from coefficients to amplitudes."""
-        values = np.empty((2, len(q), math.prod(self.sizes.values())), complex)
+    def evaluate(self, q: Complexes, response: Complexes, *, scalar: bool = False) -> Complexes:
+        """Both components (2, batch, *sizes), for the matrices `response` from coefficients to amplitudes.
+
+        With `scalar`, the one function of which they are the gradient.
+        """
+        values = np.empty((2 - scalar, len(q), math.prod(self.sizes.values())), complex)
         response = np.broadcast_to(response, (*q.shape[:2], 2, 2))
         total = transform.at_points if self.paired else transform.on_grid
         for some in track(transform.batches(len(q), max(q[0].size // 2, values.shape[2])), "Field"):
-            part = total(transform.fourier_series(response[some] @ q[some]), self.theta, self.phi)
+            series = transform.fourier_series(response[some] @ q[some])
+            part = total(transform.potential(series) if scalar else series, self.theta, self.phi)
             values[:, some].reshape(part.shape)[...] = part
-        return values.reshape(2, len(q), *self.sizes.values())
+        return values.reshape(-1, len(q), *self.sizes.values())
 
     def labelled(self, batch: Batch, **variables: tuple[np.ndarray, str, str]) -> xr.Dataset:
         """A Dataset of variables, each given as values, long name and units."""
@@ -105,7 +109,8 @@ def _drop_amplified_noise(q: Complexes, factors: Complexes, sizes: Floats, radiu
         terms[1:] += terms[:-1].copy()  # a symmetric antenna leaves every second degree empty
         beyond = far[::-1].cumsum()[::-1] - far
         first = max(int(size), int(np.argmax(beyond <= 1e-3 * far.sum())))
-        last = first + int(terms[first:].argmin())
+        soaring = np.append(terms[first:] > 1e4 * np.minimum.accumulate(terms[first:]), True)
+        last = first + int(terms[first : first + soaring.argmax()].argmin())
         if terms[last:].max() > 100 * terms[last]:
             waves[last + 1 :] = 0
         else:
@@ -136,7 +141,7 @@ def near_field(modes: xr.Dataset, *, radius: float, theta: ArrayLike, phi: Array
     Returns
     -------
     xarray.Dataset
-        `e_theta` and `e_phi` over (..., theta, phi).
+        `e_theta`, `e_phi` and `e_r` over (..., theta, phi).
     """
     batch, q = unpack(modes)
     radius = checks.number("radius", radius, above=0)
@@ -146,4 +151,6 @@ def near_field(modes: xr.Dataset, *, radius: float, theta: ArrayLike, phi: Array
     if radius < modes.attrs.get("radius", math.inf):
         _drop_amplified_noise(q, radial.near_factors(q.shape[1], k, radius), k * radius, radius)
     e_theta, e_phi = directions.evaluate(q, radial.near_response(q.shape[1], k, radius))
-    return label(directions.labelled(batch, e_theta=(e_theta, "Eθ", "V/m"), e_phi=(e_phi, "Eφ", "V/m")), radius=radius)
+    (e_r,) = directions.evaluate(q, radial.radial_response(q.shape[1], k, radius), scalar=True)
+    parts = {"e_theta": (e_theta, "Eθ", "V/m"), "e_phi": (e_phi, "Eφ", "V/m"), "e_r": (e_r, "Er", "V/m")}
+    return label(directions.labelled(batch, **parts), radius=radius)

@@ -17,12 +17,13 @@ from arraylab.spherical.transform import Complexes
 from arraylab.spherical.wigner import HIGHEST_DEGREE
 
 
-def _samples(parts: list[xr.DataArray]) -> list[NDArray[Any]]:
+def _samples(parts: list[xr.DataArray], has_phase: bool) -> list[NDArray[Any]]:
     """Both components over (batch, theta, phi)."""
     values = [checks.finite(f"{part.name} of field", part).reshape(-1, *part.shape[-2:]) for part in parts]
     if not any(each.any() for each in values):
         raise InputError("field is zero everywhere; was it measured?")
-    if not any(map(np.iscomplexobj, values)) and all(each.min() >= 0 or each.max() <= 0 for each in values):
+    real = not any(map(np.iscomplexobj, values))
+    if not has_phase or (real and all(each.min() >= 0 or each.max() <= 0 for each in values)):
         raise InputError(
             "field holds magnitudes only, and the expansion needs the phase; supply complex values "
             "(field.astype(complex), if the phase really is zero)"
@@ -121,7 +122,7 @@ def expand(
         )
     order = min(top, grid.order)
     inverse = _inverse_response(batch, top, radius, probe)
-    samples = _samples(parts)
+    samples = _samples(parts, field.attrs.get("has_phase", True))
 
     q = np.empty((batch.count, top, 2, 2 * order + 1), complex)
     degrees, orders, totals = np.empty((batch.count, top)), np.zeros((batch.count, order + 1)), np.empty(batch.count)

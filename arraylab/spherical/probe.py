@@ -20,7 +20,7 @@ from arraylab.spherical.modes import by_degree, unpack
 from arraylab.spherical.transform import Complexes
 from arraylab.spherical.wigner import Floats
 
-_NEGLIGIBLE = 1e-18  # of the probe's power
+_NEGLIGIBLE, _FLOOR = 1e-18, 1e-3  # shares of the probe's power: nothing at all, and the most that may be noise
 
 
 def _at_frequencies(probe: xr.Dataset, frequencies: Floats) -> Complexes:
@@ -57,10 +57,19 @@ def _first_order(q: Complexes) -> Complexes:
     return kept
 
 
+def _degrees_above_noise(power: Floats) -> int:
+    """Where the probe's spectrum sinks into its noise floor. The coupling would amplify what lies beyond."""
+    for degree in range(1, power.size):
+        rest = power[degree:]
+        level = rest.size > 3 and rest[:2].mean() <= 3 * np.median(rest[2:])
+        if rest.sum() < (_FLOOR if level else _NEGLIGIBLE) * power.sum():
+            return degree
+    return power.size
+
+
 def _coupling(q: Complexes, degree: int, k: float, radius: float) -> Complexes:
     """The matrices (n, ±, ±) from the amplitudes of the far field to those of the signal, for one probe pattern."""
-    power = by_degree(q[None])[0]
-    q = q[: np.flatnonzero(power > _NEGLIGIBLE * power.sum())[-1] + 1]
+    q = q[: _degrees_above_noise(by_degree(q[None])[0])]
     series = transform.fourier_series((radial.far_response(len(q)) @ q)[None])
     along_x, along_y = transform.on_rings(series, np.zeros(1))[0, :, 0].sum(axis=-1)
     if abs(along_y) > 0.9 * abs(along_x):

@@ -42,6 +42,13 @@ def near_factors(degree: int, k: Floats, radius: float) -> Complexes:
     return np.stack([waves[:, 1:], slopes], axis=-1) / radius
 
 
+def radial_response(degree: int, k: Floats, radius: float) -> Complexes:
+    """The matrices (k, n, ±, TE or TM) that give the gradient, on the unit sphere, of the radial E at `radius`."""
+    n = np.arange(1, degree + 1)
+    factor = 1j * n * (n + 1) * hankel(degree, k * radius)[:, 1:] / (k[:, None] * radius**2)
+    return far_response(degree) * [0, 1] * factor[..., None, None]
+
+
 def near_response(degree: int, k: Floats, radius: float) -> Complexes:
     """The matrices (k, n, ±, TE or TM) that give the tangential E at `radius`."""
     return far_response(degree) * near_factors(degree, k, radius)[:, :, None, :]

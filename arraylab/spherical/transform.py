@@ -165,12 +165,26 @@ def fourier_series(amplitudes: Complexes) -> Complexes:
     return series
 
 
+def potential(series: Complexes) -> Complexes:
+    """The series (k, 1, batch, m) of the scalar with zero mean whose gradient on the sphere is `series`.
+
+    A scalar has cosines where a tangential component has sines, and the other way round.
+    """
+    order, k = series.shape[-1] // 2, np.arange(1, len(series))
+    odd = np.arange(-order, order + 1) % 2
+    scalar = np.empty_like(series[:, :1])
+    scalar[1:] = series[1:, :1] * ((2 * odd - 1) / k[:, None, None, None])
+    scalar[0] = (odd - 1) * scalar[1:].sum(axis=0)  # zero at the pole, as all orders are but m = 0
+    scalar[0, ..., order] = -np.tensordot(wigner.overlaps(1, np.zeros(1, int), k)[0] / 2, scalar[1:, ..., order], 1)
+    return scalar
+
+
 def on_rings(series: Complexes, theta: Floats) -> Complexes:
-    """A `fourier_series` summed over k at any `theta` in degrees: (theta, component, batch, m)."""
-    order = series.shape[-1] // 2
+    """A `fourier_series` or `potential` summed over k at any `theta` in degrees: (theta, component, batch, m)."""
+    order, scalar = series.shape[-1] // 2, series.shape[1] == 1
     rings = np.empty((theta.size, *series.shape[1:]), complex)
     for first in (0, 1):
-        basis = wigner.harmonics(order + first, np.arange(len(series)), np.radians(theta))
+        basis = wigner.harmonics(order + first + scalar, np.arange(len(series)), np.radians(theta))
         rings[..., first::2] = _times(basis, series[..., first::2])
     return rings
 

@@ -58,13 +58,19 @@ def _made(degree: int, order: int) -> Iterator[Floats]:
             yield np.tril(table, first) / steps
 
 
+def forget() -> None:
+    """Free the table that is kept between calls."""
+    _kept[0] = []
+
+
 def tables(degree: int, order: int) -> Iterator[Floats]:
     """For m = 0 … `order`, the coefficients of D over (n, k), with n = max(m, 1) … `degree` and k = 0 … `degree`."""
     kept = _kept[0]
     if len(kept) <= order or len(kept[0]) < degree:
         if 8 * (order + 1) * (degree + 1 - order / 2) * (degree + 1) > _KEPT_BYTES:
             return _made(degree, order)
-        kept = _kept[0] = []  # free the old table first
+        del kept
+        forget()
         kept = _kept[0] = list(_made(degree, order))
     return (table[: degree + 1 - max(m, 1), : degree + 1] for m, table in enumerate(kept[: order + 1]))
 
