@@ -10,6 +10,7 @@ from arraylab.io.fields import read_field
 from arraylab.io.limits import LIMITS
 from arraylab.io.netcdf import load, save
 from arraylab.io.sweeps import read_sweeps
+from arraylab.io.ticra_sph import read_modes, write_modes
 
 __all__ = [
     "LIMITS",
@@ -18,11 +19,13 @@ __all__ = [
     "load",
     "near_field",
     "read_field",
+    "read_modes",
     "read_sweeps",
     "save",
     "turntable_cut",
     "write_csv",
     "write_field",
+    "write_modes",
     "write_sweeps",
     "write_touchstone",
 ]
