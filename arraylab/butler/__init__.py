@@ -1,31 +1,53 @@
 """A circular array behind a Butler matrix: its coupling, the weights that compensate it, and their tolerances."""
 
-from arraylab.butler.beams import beam, combine, element_weights, first_null_level, virtual_array, weights, with_nulls
+from arraylab.butler.band import band_calibration
+from arraylab.butler.beams import beam, combine, first_null_level, virtual_array, weights, with_nulls
+from arraylab.butler.bearings import direction_study, directions
+from arraylab.butler.building import rounded, weight_table, with_network
 from arraylab.butler.calibration import calibrate, from_correction
+from arraylab.butler.comparison import compare
+from arraylab.butler.excitations import element_weights
+from arraylab.butler.minimax import minimax_calibration, minimax_weights
 from arraylab.butler.network import hybrid_network, ideal_matrix
+from arraylab.butler.paper import paper_calibration, paper_figures, paper_tolerances
 from arraylab.butler.ring import aliasing, maximum_radius, optimum_radius
 from arraylab.butler.simulator import coupled_patterns, scattering, simulate
 from arraylab.butler.steering import steering_study
+from arraylab.butler.tolerance import required_tolerance, tolerance_study
 from arraylab.butler.wires import Wire
 
 __all__ = [
     "Wire",
     "aliasing",
+    "band_calibration",
     "beam",
     "calibrate",
     "combine",
+    "compare",
     "coupled_patterns",
+    "direction_study",
+    "directions",
     "element_weights",
     "first_null_level",
     "from_correction",
     "hybrid_network",
     "ideal_matrix",
     "maximum_radius",
+    "minimax_calibration",
+    "minimax_weights",
     "optimum_radius",
+    "paper_calibration",
+    "paper_figures",
+    "paper_tolerances",
+    "required_tolerance",
+    "rounded",
     "scattering",
     "simulate",
     "steering_study",
+    "tolerance_study",
     "virtual_array",
+    "weight_table",
     "weights",
+    "with_network",
     "with_nulls",
 ]

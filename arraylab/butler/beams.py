@@ -1,4 +1,4 @@
-"""Weights and beams: through the phase modes of a calibration, or straight from the elements."""
+"""Weights and beams through the phase modes of a calibration, and null steering."""
 
 import contextlib
 from typing import Any
@@ -13,7 +13,6 @@ from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength
-from arraylab.butler.calibration import hardware, with_frequency
 from arraylab.butler.cases import Cases, at_frequencies, axis
 from arraylab.butler.patterns import (
     Patterns,
@@ -27,9 +26,10 @@ from arraylab.butler.patterns import (
     uncovered,
     waves,
 )
+from arraylab.butler.stages import hardware
 from arraylab.butler.wires import Complex
 
-_WEIGHTS = {"weights": (("element",), "Weight", "1")}
+WEIGHTS = {"weights": (("element",), "Weight", "1")}
 
 
 def paired(data: xr.DataArray, other: Any, name: str) -> Any:
@@ -91,13 +91,13 @@ def weights(
         raise InputError("give one of sidelobe_db (such as -30), first_null (degrees) and taper (1 for a uniform one)")
     if first_null is not None:
         sidelobe_db = first_null_level(count, first_null)
-    shape = checks.finite("taper", taper) if sidelobe_db is None else arrays.chebyshev(count, sidelobe_db).values
+    shape = arrays.chebyshev(count, sidelobe_db or 0).values if taper is None else checks.finite("taper", taper)
     if shape.shape not in ((), (count,)) or abs(shape.sum()) <= 1e-12 * np.abs(shape).sum():
         raise InputError(f"taper needs {count} values, one for each mode, whose sum is not zero; got {shape.shape}")
     angles = axis("steer", steer)
     cases = Cases(calibration=(matrix, ["mode", "element"]), steer=(angles, []))
     found = [{"weights": mode_weights(np.broadcast_to(shape, count), angle) @ rows} for rows, angle in cases]
-    result = cases.dataset(found, _WEIGHTS, element=matrix["element"].variable)["weights"]
+    result = cases.dataset(found, WEIGHTS, element=matrix["element"].variable)["weights"]
     options = {"sidelobe_db": sidelobe_db, "first_null": first_null, "taper": None if taper is None else shape}
     return label(result, **calibration.attrs | options | {"steer": None if angles.ndim else angles.values})
 
@@ -202,56 +202,9 @@ def with_nulls(patterns: Patterns, weights: ArrayLike, nulls: ArrayLike) -> xr.D
         clean = denoised(series)
         toward, inverse = sampled(clean, angles), np.linalg.pinv(clean, 1e-6)
         change = row @ toward @ np.linalg.pinv(inverse @ toward) @ inverse
-        least = min(least, np.linalg.norm((row - change) @ clean) / np.linalg.norm(row @ clean))
+        least = min(least, float(np.linalg.norm((row - change) @ clean) / np.linalg.norm(row @ clean)))
         found.append({"weights": row - change})
     if least < 0.5:
         warn(f"nulls takes {1 - least**2:.0%} of the beam's power; move the nulls out of the main lobe, or use fewer")
-    result = cases.dataset(found, _WEIGHTS, element=data["element"].variable)["weights"]
+    result = cases.dataset(found, WEIGHTS, element=data["element"].variable)["weights"]
     return label(result, **given.attrs | {"nulls": angles})
-
-
-def element_weights(
-    patterns: Patterns,
-    *,
-    method: str = "conjugate",
-    steer: ArrayLike = 0.0,
-    radius: float | None = None,
-    frequency: ArrayLike | None = None,
-) -> xr.DataArray:
-    """Weights that steer a ring without phase modes, and without control of its sidelobes.
-
-    Parameters
-    ----------
-    patterns, radius, frequency
-        As in `calibrate`. "conjugate" needs no radius or frequency.
-    method
-        "cophasal": exp(−jkR·cos(φ₀ − φₙ)). "optimum_snr": the same times |Aₙ(φ₀)|. "conjugate": Aₙ(φ₀)*/Σ|Aₙ(φ₀)|².
-    steer
-        φ₀ in degrees: one angle or a row.
-
-    Examples
-    --------
-    >>> from arraylab import butler
-    >>> patterns = butler.simulate()
-    >>> round(abs(combine(patterns, element_weights(patterns, steer=30)).sel(phi=30).item()), 6)
-    1.0
-    """
-    method, data = checks.choice("method", method, ("cophasal", "optimum_snr", "conjugate")), checked(patterns)
-    n, angles, hertz = data.sizes["element"], axis("steer", steer), xr.DataArray(0.0)
-    if method != "conjugate":
-        if radius is None:
-            raise InputError(f"method {method!r} needs the radius in metres")
-        (data, hertz), ring = with_frequency(data, frequency), arrays.circular(n, radius)
-    dead_elements(data)
-    cases, found = Cases(patterns=(harmonics(data, 1), ["element", "order"]), hertz=(hertz, []), steer=(angles, [])), []
-    for series, at, angle in cases:
-        toward = sampled(denoised(series), angle)
-        if method == "conjugate":
-            row = toward.conj() / np.vdot(toward, toward).real
-        else:
-            row = arrays.steering(
-                ring, at, theta=90, phi=angle, taper=1 if method == "cophasal" else abs(toward)
-            ).values
-        found.append({"weights": row})
-    result = cases.dataset(found, _WEIGHTS, element=data["element"].variable)["weights"]
-    return label(result, method=method, radius=radius, steer=None if angles.ndim else angles.values)

@@ -11,25 +11,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.linalg import circulant
 
-from arraylab.arrays.phase_modes import SMALLEST_RESPONSE, RingElement, element_name
+from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track, warn
-from arraylab.basics.units import from_db, to_db, wavenumber
+from arraylab.basics.units import from_db, wavenumber
 from arraylab.butler import ring
-from arraylab.butler.cases import Cases, at_frequencies, axis, coordinate
+from arraylab.butler.cases import Cases, coordinate
 from arraylab.butler.network import dft
-from arraylab.butler.patterns import Patterns, checked, dead_elements, denoised, harmonics, orders_of
+from arraylab.butler.patterns import Patterns, checked, dead_elements, denoised, harmonics, orders_of, with_frequency
+from arraylab.butler.stages import STAGES, averaged, misfit, stages
 from arraylab.butler.wires import Complex
 
 METHODS = ("full", "circulant", "diagonal", "none")
-#: The variables that describe the hardware.
-STAGES = {
-    "matrix": (("mode", "element"), "Elements to virtual array", "1"),
-    "correction": (("output", "element"), "Correction matrix", "1"),
-    "diagonal": (("mode",), "Mode compensation Λ", "1"),
-    "equaliser": (("mode",), "Mode equaliser", "1"),
-}
 _QUALITY = {
     "correlation": (("element", "other"), "Correlation of the patterns", "1"),
     "condition_number": ((), "Condition number of the patterns", "1"),
@@ -37,77 +31,11 @@ _QUALITY = {
 }
 
 
-def stages(correction: Complex, equaliser: Complex) -> dict[str, Complex]:
-    """The `STAGES` of a correction matrix, whose mean diagonal entry is moved into the equaliser."""
-    transform = dft(orders_of(equaliser), len(correction))
-    mixed = transform @ correction
-    diagonal = (mixed * transform.conj()).sum(axis=1)
-    least = 1e-9 * np.abs(correction).max()
-    scale, middle = (x if abs(x) > least else 1.0 for x in (np.diag(correction).mean(), diagonal[diagonal.size // 2]))
-    return {
-        "matrix": equaliser[:, None] * mixed,
-        "correction": correction / scale,
-        "diagonal": diagonal / middle,
-        "equaliser": equaliser * scale,
-    }
-
-
-def averaged(correction: Complex, symmetric: bool = False) -> Complex:
-    """The circulant matrix of the means along the wrapped diagonals; `symmetric` also joins the offsets ±i."""
-    n = len(correction)
-    offsets = circulant(np.arange(n))
-    means = np.array([correction[offsets == offset].mean() for offset in range(n)])
-    return circulant((means + means[-np.arange(n)]) / 2 if symmetric else means)
-
-
-def equalising(ideal: Complex, highest: int) -> Complex:
-    """J = 1/(√n·R_m) over the modes in use, from the series (element, order) of the ideal ring."""
-    response = ideal[0, np.abs(orders_of(ideal)) <= highest]
-    return 1 / (np.sqrt(len(ideal)) * np.where(np.abs(response) < SMALLEST_RESPONSE, SMALLEST_RESPONSE, response))
-
-
-def misfit(matrix: Complex, series: Complex) -> float:
-    """‖B·A − exp(jmφ)‖ over the norm of exp(jmφ), in dB."""
-    wanted = np.equal.outer(orders_of(matrix.T), orders_of(series))
-    return float(to_db(np.linalg.norm(matrix @ series - wanted) / np.sqrt(len(matrix))))
-
-
-def hardware(calibration: Any, *names: str) -> xr.Dataset:
-    """The result of `calibrate`, checked."""
-    if not isinstance(calibration, xr.Dataset) or not set(STAGES) <= set(calibration.data_vars):
-        raise InputError(
-            f"calibration must be the Dataset that butler.calibrate gives; got {type(calibration).__name__}"
-        )
-    for name in names:
-        if name not in calibration.attrs:
-            raise InputError(f"calibration has lost its attribute {name!r}; use it as butler.calibrate gave it")
-    checks.finite("calibration", calibration["matrix"])
-    return calibration
-
-
-def with_frequency(data: xr.DataArray, frequency: ArrayLike | None) -> tuple[xr.DataArray, xr.DataArray]:
-    """The patterns at `frequency`, and that frequency as a DataArray. Without it, the patterns' own is taken."""
-    if "frequency" in data.coords:
-        checks.frequency(data["frequency"].values, "the frequency coordinate of patterns")
-        if frequency is not None:
-            data = at_frequencies("patterns", data, checks.frequency(frequency))
-        return data, data["frequency"].astype(float)
-    frequency = data.attrs.get("frequency") if frequency is None else frequency
-    if frequency is None:
-        raise InputError("patterns has no frequency coordinate; give frequency in hertz")
-    hertz = checks.frequency(frequency)
-    if hertz.size != data.sizes.get("frequency", 1):
-        raise InputError(f"frequency has {hertz.size} values, and patterns holds {data.sizes.get('frequency', 1)}")
-    if "frequency" in data.dims:
-        return with_frequency(data.assign_coords(frequency=hertz.ravel()), None)
-    return data, axis("frequency", hertz.item())
-
-
 def _solve(
     series: Complex, ideal: Complex, highest: int, method: str, damping: float, symmetric: bool
 ) -> dict[str, Any]:
     """One calibration, from the series (element, order) of the patterns and of the ideal ring."""
-    n, equaliser, clean = len(series), equalising(ideal, highest), denoised(series)
+    n, equaliser, clean = len(series), ring.equalising(ideal, highest), denoised(series)
     orders, modes = orders_of(clean), orders_of(equaliser)
     left, sizes, right = np.linalg.svd(clean, full_matrices=False)
     real = sizes > 1e-9 * sizes[0]
@@ -208,11 +136,11 @@ def calibrate(
         found.append(_solve(values, ideal, highest, method, damping, symmetric))
     for first, *others in doubts.values():
         warn(first + (f" (and so in {len(others)} more of {len(cases)} cases)" if others else ""))
-    coords = {"mode": np.arange(-highest, highest + 1), "element": labels}
-    coords_ = coords | {name: coordinate(name, labels) for name in ("output", "other")}
+    coords: dict[str, Any] = {"mode": np.arange(-highest, highest + 1), "element": labels}
+    coords |= {name: coordinate(name, labels) for name in ("output", "other")}
     options = {"element": element_name(element), "damping_db": damping_db, "symmetric": symmetric}
     return label(
-        cases.dataset(found, STAGES | _QUALITY, **coords_),
+        cases.dataset(found, {**STAGES, **_QUALITY}, **coords),
         method=method,
         radius=radius,
         frequency=None if hertz.ndim else hertz.values,
@@ -241,7 +169,7 @@ def from_correction(
     if values.ndim != 1 or values.size < 3 or not values.any():
         raise InputError(f"row must hold one weight for each of 3 or more elements, not all zero; got {values.shape}")
     n, highest = values.size, ring.highest_in_use(values.size, radius, hertz, None)
-    equaliser = equalising(ring.ideal_series(n, radius, hertz, highest, element), highest)
+    equaliser = ring.equalising(ring.ideal_series(n, radius, hertz, highest, element), highest)
     coords = {"mode": orders_of(equaliser), "element": np.arange(n), "output": coordinate("output", np.arange(n))}
     result = Cases().dataset([stages(circulant(values.astype(complex)).T, equaliser)], STAGES, **coords)
     return label(result, method=method, radius=radius, frequency=hertz, virtual_elements=2 * highest + 1)

@@ -37,7 +37,7 @@ def ideal_matrix(n: int, *, terminated: bool = True) -> xr.DataArray:
     return label(matrix, n=n, terminated=terminated)
 
 
-def stages(n: int) -> int:
+def depth(n: int) -> int:
     """The number of rows of hybrids for `n` ports."""
     if n < 2 or n & (n - 1):
         raise InputError(f"a network of 90° hybrids needs a power of two elements; got {n}. Use the ideal matrix")
@@ -46,7 +46,7 @@ def stages(n: int) -> int:
 
 def ports(n: int) -> tuple[np.ndarray, Floats]:
     """The mode at each port, and the port's fixed phase in degrees: 90° for each hybrid that it leaves by the side."""
-    bits = [format(port, f"0{stages(n)}b") for port in range(n)]
+    bits = [format(port, f"0{depth(n)}b") for port in range(n)]
     modes = np.array([int(word[::-1], 2) for word in bits])
     return np.where(modes > n // 2, modes - n, modes), np.array([90.0 * word.count("1") % 360 for word in bits])
 
@@ -109,7 +109,7 @@ def hybrid_network(n: int, *, amplitude_error_db: float = 0.0, phase_error: floa
     n = checks.count("n", n, at_least=2, at_most=1024)
     amplitude = checks.number("amplitude_error_db", amplitude_error_db, at_least=0, at_most=100)
     phase = checks.number("phase_error", phase_error, at_least=0)
-    values = wired(stream(seed, 2).standard_normal((stages(n), n // 2, 4)), amplitude, phase)
+    values = wired(stream(seed, 2).standard_normal((depth(n), n // 2, 4)), amplitude, phase)
     modes, phases = ports(n)
     coords = {"port": coordinate("port", np.arange(n)), "element": np.arange(n), "mode": ("port", modes)}
     coords["fixed_phase"] = ("port", phases, described("Fixed phase", "deg"))

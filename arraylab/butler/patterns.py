@@ -11,6 +11,7 @@ from arraylab.arrays.cuts import SAME_ANGLE, Cut
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
+from arraylab.butler.cases import at_frequencies, axis
 from arraylab.butler.wires import Complex
 
 Patterns = xr.DataArray | xr.Dataset
@@ -46,6 +47,24 @@ def numbered(name: str, data: xr.DataArray) -> xr.DataArray:
     if not labels.is_unique:
         raise InputError(f"{name} has the element {labels[labels.duplicated()][0]} twice; number them round the ring")
     return data.sortby("element") if labels.dtype.kind in "iuf" and not labels.is_monotonic_increasing else data
+
+
+def with_frequency(data: xr.DataArray, frequency: ArrayLike | None) -> tuple[xr.DataArray, xr.DataArray]:
+    """The patterns at `frequency`, and that frequency as a DataArray. Without it, the patterns' own is taken."""
+    if "frequency" in data.coords:
+        checks.frequency(data["frequency"].values, "the frequency coordinate of patterns")
+        if frequency is not None:
+            data = at_frequencies("patterns", data, checks.frequency(frequency))
+        return data, data["frequency"].astype(float)
+    frequency = data.attrs.get("frequency") if frequency is None else frequency
+    if frequency is None:
+        raise InputError("patterns has no frequency coordinate; give frequency in hertz")
+    hertz = checks.frequency(frequency)
+    if hertz.size != data.sizes.get("frequency", 1):
+        raise InputError(f"frequency has {hertz.size} values, and patterns holds {data.sizes.get('frequency', 1)}")
+    if "frequency" in data.dims:
+        return with_frequency(data.assign_coords(frequency=hertz.ravel()), None)
+    return data, axis("frequency", hertz.item())
 
 
 def dead_elements(data: xr.DataArray) -> NDArray[np.bool_]:

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
-from arraylab.arrays.phase_modes import RingElement, element_name
+from arraylab.arrays.phase_modes import SMALLEST_RESPONSE, RingElement, element_name
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
@@ -56,6 +56,12 @@ def ideal_series(n: int, radius: float, frequency: float, highest: int, element:
     """The Fourier series (element, order) of the patterns of an uncoupled ring: R_m·exp(−jmφₙ)."""
     response = arrays.mode_response(radius, frequency, highest=highest, element=element).values
     return response * waves(-orders_of(response), 360 * np.arange(n) / n).T
+
+
+def equalising(ideal: Complex, highest: int) -> Complex:
+    """J = 1/(√n·R_m) over the modes in use, from the series (element, order) of the ideal ring."""
+    response = ideal[0, np.abs(orders_of(ideal)) <= highest]
+    return 1 / (np.sqrt(len(ideal)) * np.where(np.abs(response) < SMALLEST_RESPONSE, SMALLEST_RESPONSE, response))
 
 
 def aliasing(

@@ -13,9 +13,9 @@ from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import to_db, wrap
 from arraylab.butler.beams import mode_weights, paired
-from arraylab.butler.calibration import hardware
 from arraylab.butler.cases import Cases, axis, coordinate
 from arraylab.butler.patterns import Patterns, checked, dead_elements, denoised, harmonics, sampled
+from arraylab.butler.stages import hardware
 from arraylab.butler.wires import Complex, Floats
 
 _VARIABLES = {
@@ -63,7 +63,8 @@ def noise_gain(rows: Complex, toward: Complex) -> Floats:
     return (np.abs(rows) ** 2).sum(axis=-1) * (np.abs(toward) ** 2).sum(axis=-1) / np.maximum(signal, 1e-300)
 
 
-def _measured(rows: Complex, series: Complex, steer: Floats) -> dict[str, Any]:
+def measured(rows: Complex, series: Complex, steer: Floats) -> dict[str, Any]:
+    """The variables of `steering_study`, for weights (steer, element) on patterns (element, order)."""
     clean = denoised(series)
     phi = azimuths(len(clean), 45)
     magnitude = np.abs(rows @ sampled(clean, phi))
@@ -133,7 +134,7 @@ def steering_study(
         given = paired(data, checks.variable("weights", calibration, "weights", dims=["steer"]), "weights")
         checks.finite("weights", given)
         angles, cases = given["steer"].values, Cases(weights=(given, ["steer", "element"]), patterns=series)
-        found = [_measured(rows, values, angles) for rows, values in track(list(cases), "Steering", show=progress)]
+        found = [measured(rows, values, angles) for rows, values in track(list(cases), "Steering", show=progress)]
     else:
         if sidelobe_db is None:
             raise InputError("give sidelobe_db, the level of the taper, such as -30")
@@ -141,7 +142,7 @@ def steering_study(
         angles = steering_angles(steer, data.sizes["element"], 16)
         cases = Cases(calibration=(matrix, ["mode", "element"]), patterns=series, level=(requested(sidelobe_db), []))
         found = [
-            _measured(mode_weights(arrays.chebyshev(len(rows), level), angles) @ rows, values, angles)
+            measured(mode_weights(arrays.chebyshev(len(rows), float(level)), angles) @ rows, values, angles)
             for rows, values, level in track(list(cases), "Steering", show=progress)
         ]
     result = cases.dataset(found, _VARIABLES, steer=coordinate("steer", angles))

@@ -16,7 +16,7 @@ from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import wavelength, wavenumber
 
-Complex = NDArray[np.complex128]
+Complex = NDArray[np.complexfloating[Any, Any]]
 Floats = NDArray[np.float64]
 
 _ETA = constants.mu_0 * constants.c

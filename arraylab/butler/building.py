@@ -1,0 +1,121 @@
+"""From a calibration to hardware: the table of weights to build, and what rounding and a real network do to it."""
+
+import numpy as np
+import xarray as xr
+
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError
+from arraylab.basics.units import to_db
+from arraylab.butler import network
+from arraylab.butler.cases import Cases, coordinate
+from arraylab.butler.patterns import orders_of
+from arraylab.butler.stages import STAGES, hardware, stages
+from arraylab.butler.wires import Complex
+
+
+def _polar(weights: xr.DataArray, prefix: str = "", words: str = "") -> dict[str, xr.DataArray]:
+    values = checks.finite("weights", weights)
+    columns = {
+        "amplitude": (np.abs(values), "amplitude", "1"),
+        "amplitude_db": (to_db(values), "level", "dB"),
+        "phase": (np.angle(values, deg=True), "phase", "deg"),
+    }
+    return {
+        prefix + name: xr.DataArray(
+            column, weights.coords, weights.dims, attrs=described((words + kind).capitalize(), units)
+        )
+        for name, (column, kind, units) in columns.items()
+    }
+
+
+def weight_table(weights: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """Weights as `amplitude`, `amplitude_db` and `phase` in degrees, for `plot.table` and `io.write_csv`.
+
+    Parameters
+    ----------
+    weights
+        Any complex weights, or a calibration. Of a calibration the table holds the compensation to build: Λ over
+        `mode` for "diagonal" and "none"; the correction matrix's first row, over `offset`, for "circulant"; the whole
+        matrix for "full". The ports of the Butler matrix also need the ideal ring's equaliser: pass
+        ``calibration.equaliser`` for that. A table over `mode` has Λ times the equaliser, relative to mode 0, as
+        `port_amplitude`, `port_amplitude_db` and `port_phase`.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> weight_table(butler.paper_calibration()).amplitude.values.round(2)
+    array([1.02, 1.56, 1.56, 1.  , 1.56, 1.56, 1.02])
+    """
+    if isinstance(weights, xr.DataArray):
+        columns = _polar(weights)
+    elif (method := hardware(weights, "method").attrs["method"]) == "full":
+        columns = _polar(weights["correction"])
+    elif method == "circulant":
+        row = weights["correction"].isel(output=0, drop=True).rename(element="offset")
+        columns = _polar(row.assign_coords(offset=coordinate("offset", np.arange(row.sizes["offset"]))))
+    else:
+        ports = weights["diagonal"] * weights["equaliser"]
+        columns = _polar(weights["diagonal"]) | _polar(ports / ports.sel(mode=0, drop=True), "port_", "port ")
+    return label(xr.Dataset(columns), **{k: v for k, v in weights.attrs.items() if k not in ("units", "long_name")})
+
+
+def _parts(calibration: xr.Dataset) -> Cases:
+    return Cases(**{name: (hardware(calibration, "method")[name], dims) for name, (dims, *_) in STAGES.items()})
+
+
+def _changed(calibration: xr.Dataset, cases: Cases, found: list[dict[str, Complex]]) -> xr.Dataset:
+    coords = {dim: calibration[dim].variable for dim in ("mode", "element", "output")}
+    return label(cases.dataset(found, STAGES, **coords), **calibration.attrs)
+
+
+def rounded(calibration: xr.Dataset, resolution: float) -> xr.Dataset:
+    """The calibration with the weights of `weight_table` rounded to steps of `resolution`, in amplitude and radians.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> abs(rounded(butler.paper_calibration("circulant"), 0.1).correction[0]).values.round(2)
+    array([1. , 0.2, 0.2, 0.1, 0.1, 0.1, 0.2, 0.2])
+    """
+    step, cases, found = checks.number("resolution", resolution, above=0, at_most=1), _parts(calibration), []
+
+    def coarse(values: Complex) -> Complex:
+        return step * np.round(np.abs(values) / step) * np.exp(1j * step * np.round(np.angle(values) / step))
+
+    for _, correction, diagonal, equaliser in cases:
+        if calibration.attrs["method"] in ("full", "circulant"):
+            built = coarse(correction)
+        else:
+            transform = network.dft(orders_of(equaliser), len(correction))
+            change = np.divide(coarse(diagonal) - diagonal, diagonal, out=0 * diagonal, where=diagonal != 0)
+            built = correction + (transform.conj().T * change) @ transform @ correction
+        found.append(stages(built, equaliser) | {"correction": built, "equaliser": equaliser})
+    return label(_changed(calibration, cases, found), resolution=step)
+
+
+def with_network(calibration: xr.Dataset, butler_matrix: xr.DataArray) -> xr.Dataset:
+    """The calibration, for `beam` and `steering_study`, with a `hybrid_network` in place of the ideal Butler matrix.
+
+    The network's fixed phases are taken out, as lines at its ports would do. Only `matrix` changes.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> weights = butler.paper_calibration()
+    >>> bool(np.allclose(with_network(weights, butler.hybrid_network(8)).matrix, weights.matrix))
+    True
+    """
+    cases, n = _parts(calibration), calibration.sizes["element"]
+    if not isinstance(butler_matrix, xr.DataArray) or dict(butler_matrix.sizes) != {"port": n, "element": n}:
+        raise InputError(f"butler_matrix must lie over {n} ports and {n} elements, as butler.hybrid_network({n}) does")
+    modes = calibration["mode"].values
+    real = network.by_mode(checks.finite("butler_matrix", butler_matrix.transpose("port", "element")), modes)
+    found = []
+    for matrix, correction, diagonal, equaliser in cases:
+        if calibration.attrs["method"] in ("full", "circulant"):
+            built = equaliser[:, None] * real @ correction
+        else:
+            built = (matrix * network.dft(modes, n).conj()).sum(axis=1)[:, None] * real
+        found.append({"matrix": built, "correction": correction, "diagonal": diagonal, "equaliser": equaliser})
+    return _changed(calibration, cases, found)

@@ -1,0 +1,244 @@
+"""What errors of manufacture cost: sidelobe levels, yield, and the tolerance for a wanted yield."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError, track, warn
+from arraylab.butler.beams import paired
+from arraylab.butler.cases import Cases, axis, coordinate
+from arraylab.butler.copies import Copies, Design, Errors
+from arraylab.butler.patterns import Patterns, checked, dead_elements, harmonics
+from arraylab.butler.stages import STAGES, frequency_of, hardware
+from arraylab.butler.steering import requested, steering_angles
+from arraylab.butler.wires import Floats, Wire
+
+#: Each kind of error: its long name, its units, and the largest that is searched (positions: in element spacings).
+_KINDS = {
+    "position_error": ("Position error", "m", 0.1),
+    "weight_error": ("Weight error", "1", 1.0),
+    "amplitude_error_db": ("Amplitude error", "dB", 6.0),
+    "phase_error": ("Phase error", "deg", 60.0),
+    "network_error_db": ("Network amplitude error", "dB", 6.0),
+    "network_phase_error": ("Network phase error", "deg", 60.0),
+}
+
+
+class _Study:
+    """The checked arguments that both studies share. `cases` gives the stages, the frequency, then the `swept`."""
+
+    def __init__(
+        self, patterns: Patterns, calibration: xr.Dataset, options: dict[str, Any], **swept: xr.DataArray
+    ) -> None:
+        data, self.attrs = checked(patterns), hardware(calibration, "method", "radius").attrs
+        dead_elements(data)
+        self.wire = options["wire"] or Wire.recorded(data.attrs)
+        if not isinstance(self.wire, Wire | None):
+            raise InputError(f"wire must be a butler.Wire; got {self.wire!r}")
+        self.theta = float(data.attrs.get("theta", 90.0))
+        self.draw = checks.count("trials", options["trials"]), options["seed"], options["distribution"]
+        self.steer = steering_angles(options["steer"], data.sizes["element"], 4)
+        given = paired(data, calibration[list(STAGES)], "calibration")
+        self.cases = Cases(
+            patterns=(harmonics(data, given.sizes["mode"] // 2), ["element", "order"]),
+            **{name: (given[name], STAGES[name][0]) for name in ("correction", "diagonal", "equaliser")},
+            frequency=(frequency_of(data, calibration), []),
+            **{name: (values, []) for name, values in swept.items()},
+        )
+        self.parameters = {key: self.attrs.get(key) for key in ("method", "radius", "frequency")}
+        self.parameters |= dict(zip(("trials", "seed", "distribution"), self.draw, strict=True))
+        self.parameters |= {"steer": self.steer, "coupling": "unchanged" if self.wire is None else "recomputed"}
+
+    def copies(self, case: list[Any]) -> Copies:
+        series, correction, diagonal, equaliser, hertz = case[:5]
+        ring = self.attrs["method"], self.attrs["radius"], float(hertz), self.wire, self.theta
+        return Copies(Design(series, correction, diagonal, equaliser, *ring), *self.draw)
+
+
+def _errors(sizes: dict[str, Any]) -> Errors:
+    for name in sizes:
+        checks.choice("the kind of error", name, [field.name for field in fields(Errors)])
+    return Errors(**{name: checks.number(name, size, at_least=0, at_most=360) for name, size in sizes.items()})
+
+
+def tolerance_study(
+    patterns: Patterns,
+    calibration: xr.Dataset,
+    *,
+    sidelobe_db: ArrayLike,
+    position_error: ArrayLike = 0.0,
+    weight_error: ArrayLike = 0.0,
+    limit_db: float | None = None,
+    steer: ArrayLike | None = None,
+    wire: Wire | None = None,
+    distribution: str = "gaussian",
+    trials: int = 500,
+    seed: int = 0,
+    progress: bool = True,
+    **errors: float,
+) -> xr.Dataset:
+    """The sidelobe levels of built copies of an array, which all get the same calibration: a Monte Carlo study.
+
+    Parameters
+    ----------
+    patterns, calibration
+        The design, as in `beam`.
+    sidelobe_db
+        The level of the Chebyshev taper. A row becomes the dimension `requested_db`.
+    position_error, distribution
+        As in `simulate`, in metres. A row becomes a dimension.
+    weight_error
+        Each weight that is built errs evenly within ± this much, in amplitude and in radians. Those weights are the
+        entries of `correction` for a full or circulant matrix, and of `diagonal` otherwise. A row becomes a dimension.
+    limit_db
+        The sidelobe level that a copy must meet to count in the yield.
+    steer
+        The angles over which a copy's worst level is taken; by default 4 from each element to the next.
+    wire
+        The elements, whose coupling is then recomputed for each copy; patterns from `simulate` carry theirs. Without
+        it, a moved element changes only its own phase.
+    trials, seed, progress
+        The number of copies, the seed of their errors, and whether to show a progress bar on long runs.
+    **errors
+        Standard deviations: `amplitude_error_db` and `phase_error` (degrees) of the weights, and `network_error_db`
+        and `network_phase_error` of the parts of the Butler matrix, as in `hybrid_network`.
+
+    Returns
+    -------
+    Dataset
+        `trial_sidelobe_db`, `percentile_sidelobe_db` (5, 50 and 95 %), `median_sidelobe_db`, and `nominal_sidelobe_db`
+        without errors. With `limit_db` also `yield_fraction` and its standard error, `yield_error`.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> weights = butler.calibrate(patterns, radius=0.02885, method="diagonal")
+    >>> errors = {"position_error": [1e-4, 1e-3], "trials": 50}
+    >>> study = tolerance_study(patterns, weights, sidelobe_db=-40, limit_db=-25, **errors)
+    >>> study.yield_fraction.values
+    array([1., 0.])
+    """
+    options = {"wire": wire, "trials": trials, "seed": seed, "distribution": distribution, "steer": steer}
+    swept = {
+        "position_error": axis("position_error", position_error),
+        "weight_error": axis("weight_error", weight_error),
+    }
+    study, levels = _Study(patterns, calibration, options, **swept), requested(sidelobe_db)
+    checks.reals("position_error, in metres,", position_error, at_least=0, below=calibration.attrs["radius"] / 2)
+    limit, found = None if limit_db is None else checks.sidelobe_level(limit_db, "limit_db"), []
+    for case in track(list(study.cases), "Tolerance study", show=progress):
+        sizes, copies = _errors(errors | dict(zip(swept, case[5:], strict=True))), study.copies(case)
+        built = copies.levels(sizes, levels.values.ravel(), study.steer)
+        nominal = Copies(copies.design, 1, seed, distribution).levels(Errors(), levels.values.ravel(), study.steer)
+        found.append(
+            {
+                "median_sidelobe_db": np.median(built, axis=1),
+                "nominal_sidelobe_db": nominal[:, 0],
+                "percentile_sidelobe_db": np.percentile(built, (5, 50, 95), axis=1).T,
+                "trial_sidelobe_db": built,
+            }
+        )
+    variables = {
+        "median_sidelobe_db": (("requested_db",), "Median sidelobe level", "dB"),
+        "nominal_sidelobe_db": (("requested_db",), "Error-free sidelobe level", "dB"),
+        "percentile_sidelobe_db": (("requested_db", "percentile"), "Sidelobe level", "dB"),
+        "trial_sidelobe_db": (("requested_db", "trial"), "Sidelobe level", "dB"),
+    }
+    coords = {"requested_db": coordinate("requested_db", levels.values.ravel()), "percentile": [5.0, 50.0, 95.0]}
+    result = study.cases.dataset(found, variables, **coords, trial=np.arange(study.draw[0]))
+    result = result if levels.ndim else result.squeeze("requested_db")
+    if limit is not None:
+        share = (result["trial_sidelobe_db"] <= limit).mean("trial")
+        cautious = (share * trials + 2) / (trials + 4)  # Agresti and Coull's, which is not zero at 0 and 100 %
+        result["yield_fraction"] = share.assign_attrs(described("Yield"))
+        result["yield_error"] = np.sqrt(cautious * (1 - cautious) / (trials + 4))
+        result["yield_error"].attrs = described("Standard error of the yield")
+    single = {name: values.values for name, values in swept.items() if not values.ndim}
+    return label(result, **study.parameters, **single, **errors, limit_db=limit)
+
+
+def _largest(passes: Callable[[float], bool], most: float) -> float:
+    """The largest size up to `most` that passes, within 1 %, by bisection of its logarithm."""
+    if passes(most):
+        return most
+    low, high = most / 2e4, most
+    while high > 1.01 * low:
+        middle = np.sqrt(low * high)
+        low, high = (middle, high) if passes(middle) else (low, middle)
+    return low
+
+
+def required_tolerance(
+    patterns: Patterns,
+    calibration: xr.Dataset,
+    *,
+    sidelobe_db: ArrayLike,
+    limit_db: float,
+    yield_fraction: float = 0.9,
+    error: str = "position_error",
+    steer: ArrayLike | None = None,
+    wire: Wire | None = None,
+    distribution: str = "gaussian",
+    trials: int = 500,
+    seed: int = 0,
+    progress: bool = True,
+    **errors: float,
+) -> xr.Dataset:
+    """The largest `error` at which `yield_fraction` of the copies of `tolerance_study` meet `limit_db`.
+
+    `error` names any of that study's errors, and `errors` holds the others at fixed sizes. The result has `tolerance`,
+    in that error's units, and the `yield_fraction` that it gives. Where no tolerance is tight enough, it is NaN, with
+    a warning.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> weights = butler.calibrate(patterns, radius=0.02885, method="diagonal")
+    >>> found = required_tolerance(patterns, weights, sidelobe_db=-40, limit_db=-25, trials=100)
+    >>> round(1e3 * float(found.tolerance), 1)
+    0.3
+    """
+    options = {"wire": wire, "trials": trials, "seed": seed, "distribution": distribution, "steer": steer}
+    study = _Study(patterns, calibration, options, level=requested(sidelobe_db))
+    long_name, units, most = _KINDS[checks.choice("error", error, _KINDS)]
+    limit, others = checks.sidelobe_level(limit_db, "limit_db"), _errors(errors)
+    wanted = checks.number("yield_fraction, a share such as 0.9,", yield_fraction, above=0, at_most=1)
+    if error in errors:
+        raise InputError(
+            f"{error} is the error whose tolerance is sought; leave its size out, or name another in error="
+        )
+    if trials * (1 - wanted) < 4.99:
+        warn(f"{trials} trials hold under 5 failures at a yield of {wanted:g}, too few to trust; use more trials")
+    if error == "position_error":
+        most *= 2 * study.attrs["radius"] * np.sin(np.pi / calibration.sizes["element"])
+    found, doubts = [], {}
+    for case in track(list(study.cases), "Tolerance", show=progress):
+        copies, level = study.copies(case), np.atleast_1d(case[5])
+
+        def share(size: float, copies: Copies = copies, level: Floats = level) -> float:
+            return float(np.mean(copies.levels(replace(others, **{error: size}), level, study.steer) <= limit))
+
+        if (best := share(0.0)) < wanted:
+            doubts["none"] = (
+                f"even with no {error} only {best:.0%} of the copies meet {limit:g} dB, so the tolerance is NaN: raise "
+                "limit_db, steer over fewer angles, or improve the calibration"
+            )
+            found.append({"tolerance": np.nan, "yield_fraction": best})
+            continue
+        size = _largest(lambda size: share(size) >= wanted, most)
+        if size == most:
+            doubts["all"] = f"the yield is met at {error} = {most:.3g}, the largest searched; the tolerance is wider"
+        found.append({"tolerance": size, "yield_fraction": share(size)})
+    for doubt in doubts.values():
+        warn(doubt)
+    variables = {"tolerance": ((), f"Tolerable {long_name.lower()}", units), "yield_fraction": ((), "Yield", "1")}
+    goal = {"error": error, "limit_db": limit, "wanted_yield": wanted, "requested_db": np.asarray(sidelobe_db, float)}
+    return label(study.cases.dataset(found, variables), **study.parameters, **errors, **goal)
