@@ -11,12 +11,12 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.turntable import arrival, mode_count, phase
 from arraylab.turntable.cut import Sweep, each_cut
-from arraylab.turntable.filtered_power import Shape, normalised
-from arraylab.turntable.filtering import completed_place
+from arraylab.turntable.filtered_power import Shape, kept_share, normalised
 from arraylab.turntable.geometry import checked_distance, place_of
-from arraylab.turntable.location import locate
-from arraylab.turntable.modes import Basis, power, taper
+from arraylab.turntable.location import POOR_SHARE, locate
+from arraylab.turntable.modes import Basis, Orders, power, taper
 from arraylab.turntable.offset import METHODS, checked_share, estimate_by, report_doubts, tabulate
+from arraylab.turntable.placement import completed_place
 from arraylab.turntable.regression import about_mean
 from arraylab.turntable.search import regions
 
@@ -49,8 +49,8 @@ def compare_methods(
     Returns
     -------
     xarray.Dataset
-        That of `find_offset`, over `method`. `deviation` is the rms distance over frequency from the place of most
-        filtered power, `agrees` is 1 where that is within the tolerance, and `all_agree` sums up.
+        That of `find_offset`, over `estimator`, as in ``.sel(estimator="time")``. `deviation` is the rms distance over
+        frequency from the place of most filtered power, `agrees` is 1 within the tolerance, and `all_agree` sums up.
 
     Examples
     --------
@@ -71,24 +71,34 @@ def compare_methods(
         apart = power(np.array([estimate.place - location.estimate.place for estimate in estimates]))
         deviation = np.sqrt(apart[:, location.found].mean(axis=1)) if location.found.any() else apart[:, 0] * np.nan
         allowed = tolerance or 2 * np.pi / sweep.k.mean() / 10
-        if odd := [
-            f"{name} by {1e3 * gap:.3g} mm" for name, gap in zip(methods, deviation, strict=True) if gap > allowed
-        ]:
+        gaps = zip(methods, deviation, strict=True)
+        if odd := [f"{name} by {1e3 * gap:.3g} mm" for name, gap in gaps if gap > allowed]:
             warn(
                 f"the methods disagree by more than {1e3 * allowed:.3g} mm; from filtered_power differ: "
                 f"{', '.join(odd)}. Nulls and cables upset phase, a narrow band upsets time, and mode_count is coarse"
             )
         agrees = (deviation <= allowed).astype(int)
-        return xr.concat(parts, "method").assign(
-            method=("method", np.array(methods, object), described("Method")),
-            deviation=("method", deviation, described("Deviation from filtered power", "m")),
-            agrees=("method", agrees, described("Agrees with filtered power")),
+        return xr.concat(parts, "estimator").assign(
+            estimator=("estimator", np.array(methods, object), described("Method")),
+            deviation=("estimator", deviation, described("Deviation from filtered power", "m")),
+            agrees=("estimator", agrees, described("Agrees with filtered power")),
             all_agree=((), agrees.min(), described("All methods agree")),
             tolerance=((), allowed, described("Tolerance", "m")),
         )
 
     settings: dict[str, Any] = {"margin": margin, "exponent": exponent, "sharpen": sharpen, "share": share}
     return label(each_cut(s21, distance, work), distance=distance, antenna_radius=antenna_radius, **settings)
+
+
+def _best_of(sweep: Sweep, widths: Orders, index: Any, offsets: Any, offset_angle: Any) -> Any:
+    """The antenna's place if it lies among the given ones, which saves the global search; else None."""
+    if offsets is None or offset_angle is None:
+        return None
+    places = np.ravel(place_of(offsets, checks.number("offset_angle", offset_angle), sweep.range.distance))
+    basis, k, width = Basis.on(sweep.phi, widths[index]), sweep.k[index], widths[index]
+    moved = sweep.range.centred(normalised(sweep.samples[index]), k, places)
+    top = (power(basis.analyse(moved)) @ taper(basis.orders, width, 1)).argmax()
+    return places[top] if 0 < top < places.size - 1 and kept_share(moved[top], width, basis) > POOR_SHARE else None
 
 
 def cost_curves(
@@ -138,7 +148,9 @@ def cost_curves(
             raise InputError(f"frequency = {wanted:g} Hz lies outside s21, which runs from {low:g} to {high:g} Hz")
         index = np.abs(sweep.frequency - (wanted or (low + high) / 2)).argmin()
         widths = sweep.widths(antenna_radius, margin)
-        sweep, best = completed_place(sweep, widths, None, None, progress)
+        best = _best_of(sweep, widths, index, offsets, offset_angle)
+        if best is None:
+            sweep, best = completed_place(sweep, widths, None, None, progress)
         layout, k, width = sweep.range, sweep.k[index], widths[index : index + 1]
         angle = np.angle(best, deg=True) if offset_angle is None else checks.number("offset_angle", offset_angle)
         around = abs(best) + np.linspace(-3, 3, 241) * (width[0] + 1) / k

@@ -68,13 +68,22 @@ class Sweep:
         size = max(1, 40_000 // self.phi.size)
         return track([slice(i, i + size) for i in range(0, self.k.size, size)], description, show=progress)
 
-    def widths(self, antenna_radius: float, margin: float, stretch: Any = 1.0) -> Orders:
-        """The highest mode of the antenna, ⌈stretch·k·antenna_radius + margin⌉, at each frequency."""
+    @property
+    def highest(self) -> int:
+        """The widest filter that the angles allow."""
+        return int((MOST_FILLED * self.phi.size - 1) / 2)
+
+    def with_parallax(self, widths: Orders, place: Any) -> Orders:
+        """`widths` for an antenna at `place`: on the near side its pattern passes faster than the table turns."""
+        stretch = 1 / np.maximum(1 - np.abs(place) / self.range.distance, 0.1)
+        return np.minimum(widths * stretch, self.highest).astype(int)
+
+    def widths(self, antenna_radius: float, margin: float) -> Orders:
+        """The highest mode of the antenna, ⌈k·antenna_radius + margin⌉, at each frequency."""
         size = self.k * checks.number("antenna_radius", antenna_radius, at_least=0)
         margin = checks.number("margin", margin, at_least=0)
-        most = int((MOST_FILLED * self.phi.size - 1) / 2)
-        if (needed := np.ceil(size.max() + margin)) > most:
-            usable = self.frequency[np.ceil(size + margin) <= most]
+        if (needed := max(np.ceil(size.max() + margin), 1)) > self.highest:
+            usable = self.frequency[np.ceil(size + margin) <= self.highest]
             below = f", select frequencies up to {usable.max() / 1e9:.4g} GHz" if usable.size else ""
             raise InputError(
                 f"the step in phi is too coarse for the antenna: antenna_radius = {antenna_radius:g} m has modes up "
@@ -82,7 +91,7 @@ class Sweep:
                 f"{np.ceil((2 * needed + 1) / MOST_FILLED):.0f} angles, and s21 has {self.phi.size}. Measure finer "
                 f"steps{below}, or check that antenna_radius is in metres and leaves out the offset"
             )
-        return np.clip(np.ceil(stretch * size + margin), 1, max(most, 1)).astype(int)
+        return np.maximum(np.ceil(size + margin), 1).astype(int)
 
     def over_frequency(self, values: NDArray[Any], missing: Any = np.nan) -> NDArray[Any]:
         """`values` (frequency, ...) at all the frequencies of `source`."""
@@ -152,7 +161,7 @@ def each_cut(s21: xr.DataArray | xr.Dataset, distance: float, work: Callable[...
                     split(data.isel({dim: i}, drop=True), {key: _at(part, dim, i) for key, part in others.items()})
                     for i in range(data.sizes[dim])
                 ]
-                joined = xr.concat(parts, dim, join="outer", coords="different", compat="equals", **_KEEP)
+                joined = xr.concat(parts, dim, coords="different", compat="equals", join="outer")
                 along = {name: part.variable for name, part in data.coords.items() if part.dims == (dim,)}
                 return joined.assign_coords(along)
         return work(sweep_of(data, distance), **others)
@@ -168,9 +177,6 @@ def each_cut(s21: xr.DataArray | xr.Dataset, distance: float, work: Callable[...
                 raise InputError(f"{name} does not cover the coordinates of s21; give it for each of them") from error
             companions[name] = part
     return split(data, companions)
-
-
-_KEEP: dict[str, Any] = {"combine_attrs": "drop_conflicts"}
 
 
 def _at(part: Any, dim: Any, index: int) -> Any:

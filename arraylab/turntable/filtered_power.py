@@ -34,11 +34,6 @@ class Estimate:
     covariance: Vector
     fits: NDArray[np.bool_]
 
-    @property
-    def scatter(self) -> Vector:
-        """The expected square of the distance from the true place."""
-        return np.trace(self.covariance, axis1=-2, axis2=-1)
-
     @classmethod
     def joined(cls, parts: list["Estimate"]) -> "Estimate":
         """The estimates of several runs of frequencies as one."""
@@ -143,6 +138,15 @@ def _steepest(powers: Vector, width: Orders) -> Orders:
     return np.where(np.arange(drop.shape[1]) <= width[:, None], drop, -np.inf).argmax(axis=1)
 
 
+def _scatter(covariance: Vector) -> Vector:
+    return np.trace(covariance, axis1=-2, axis2=-1)
+
+
+def _quadrature(modes: Complex) -> Vector:
+    """The power in `Basis` coefficients that keeps their pattern from having one phase, up to its sign."""
+    return (power(modes).sum(axis=-1) - np.abs((modes**2).sum(axis=-1))) / 2
+
+
 def refine(
     samples: Complex, k: Vector, width: Orders, start: complex, layout: Range, basis: Basis, shape: Shape
 ) -> tuple[Estimate, Vector]:
@@ -150,28 +154,28 @@ def refine(
 
     What lies just outside the filter is taken to go on beneath it, as random error. A filter whose edge stands where
     the antenna's modes drop is the most sensitive to a move. With `shape.sharpen` its peak is taken instead, wherever
-    that is more certain and lies within the uncertainty of the first.
+    that is more certain and lies within the uncertainty of the first. Where the pattern's phase is more uneven than
+    that error explains, the excess counts too: it is reflections that a small offset leaves inside the filter, or an
+    antenna with no single phase centre.
     """
     samples, wide = normalised(samples), basis.up_to(guard_band(width))
     first, moved = _peak(samples, k, width, np.full(k.size, start), layout, basis, shape.exponent)
-    powers = power(wide.analyse(moved))
-    share = (powers * taper(wide.orders, width, 0)).sum(axis=-1)
+    modes, inside = wide.analyse(moved), taper(wide.orders, width, 0)
+    powers = power(modes)
+    share = (powers * inside).sum(axis=-1)
     floor = np.maximum(wide.floor(powers, width), (1 - share) / (layout.phi.size - 2 * width - 1))[:, None, None]
-    best = Estimate(first.place.copy(), first.covariance.copy(), first.fits.copy())
+    place, covariance, fits = first.place.copy(), first.covariance.copy(), first.fits.copy()
     edge, precision = _steepest(powers, width), _inverse(first.covariance * floor)
     rows = np.arange(k.size if shape.sharpen else 0)
-    for exponent in (0, 1):  # an abrupt drop suits a rectangle, and a gradual one a cosine
+    for narrow, exponent in (edge, 0), (np.minimum(2 * edge + 4, width), 1):  # for an abrupt and for a gradual drop
         if not rows.size:
             break
-        other, _ = _peak(samples[rows], k[rows], edge[rows], first.place[rows], layout, basis, exponent)
+        other, _ = _peak(samples[rows], k[rows], narrow[rows], first.place[rows], layout, basis, exponent)
         move = (other.place - first.place[rows])[:, None].view(float)
         surprise = (move[:, None] @ precision[rows] @ move[..., None])[:, 0, 0]
-        better = other.fits & (surprise < _MOST_SURPRISE) & (other.scatter < best.scatter[rows])
-        taken = rows[better]
-        best.place[taken], best.covariance[taken], best.fits[taken] = (
-            other.place[better],
-            other.covariance[better],
-            True,
-        )
-        rows = rows[(edge[rows] > 0) & (best.scatter[rows] > first.scatter[rows] / 4)]
-    return Estimate(best.place, best.covariance * floor, best.fits), share
+        better = other.fits & (surprise < _MOST_SURPRISE) & (_scatter(other.covariance) < _scatter(covariance[rows]))
+        place[rows[better]], covariance[rows[better]] = other.place[better], other.covariance[better]
+        fits[rows[better]] = True
+        rows = rows[(edge[rows] > 0) & (_scatter(covariance[rows]) > _scatter(first.covariance[rows]) / 4)]
+    hidden = (_quadrature(modes * inside) - floor[:, 0, 0] * (2 * width + 1)) / (edge + 2)
+    return Estimate(place, covariance * np.maximum(floor, hidden[:, None, None]), fits), share

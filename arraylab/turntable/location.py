@@ -8,6 +8,7 @@ from scipy import special
 
 from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import warn
+from arraylab.turntable import arc
 from arraylab.turntable.cut import Sweep
 from arraylab.turntable.filtered_power import Estimate, Shape, beyond_chance, refine
 from arraylab.turntable.modes import Basis, Orders, guard_band
@@ -56,7 +57,7 @@ def _best_peak(
     """Search the first region. While that explains little, try the conjugate and the further regions."""
     best = sweep, search(sweep, widths, regions[0], exponent, progress)
     for region, conjugate in [(region, conjugate) for region in regions for conjugate in (False, True)][1:]:
-        if best[1].share > 0.9:
+        if best[1].share > (0.9 if region is regions[0] else 0.4):
             break
         if region is not regions[0] and sweep.k.max() * region.high * np.radians(sweep.step) > 150:
             break  # too many places to try unasked
@@ -72,12 +73,13 @@ def _best_peak(
 def locate(sweep: Sweep, widths: Orders, regions: list[Region], shape: Shape, progress: bool) -> Location:
     """Search `regions` for the antenna, and refine its place at each frequency."""
     sweep, peak = _best_peak(sweep, widths, regions, shape.exponent, progress)
+    widths = sweep.with_parallax(widths, peak.place)
     basis, layout = Basis.on(sweep.phi, guard_band(widths.max())), sweep.range
     parts, share = [], np.empty(sweep.k.size)
     for block in sweep.blocks("Refining the offset", progress):
         samples, k, width = sweep.samples[block], sweep.k[block], widths[block]
         part, share[block] = refine(samples, k, width, peak.place, layout, basis, shape)
-        parts.append(part)
+        parts.append(arc.straightest(samples, k, width, peak.place, layout, basis) if arc.has_gap(sweep) else part)
     estimate, inside = Estimate.joined(parts), 2 * widths + 1
     # The share that noise keeps has a beta distribution, and the search has tried about (k·reach)² places.
     chance = special.betainc(sweep.phi.size - inside, inside, np.clip(1 - share, 0, 1))

@@ -84,10 +84,12 @@ def tabulate(location: Location, estimate: Estimate, method: str) -> xr.Dataset:
     """The result of `find_offset` for one cut."""
     sweep, found = location.sweep, location.found
     deviations = _deviations(estimate.place, estimate.covariance)
+    allowed = np.maximum(2 * np.pi / sweep.k / 10, 3 * deviations.max(axis=0))
+    strays = np.abs(estimate.place - location.estimate.place) > allowed
     troubles = {
         NOT_FOUND: ~found,
         AMBIGUOUS: np.full(found.size, location.peak.rival is not None),
-        POOR_FIT: ~estimate.fits | (location.explained < POOR_SHARE),
+        POOR_FIT: ~estimate.fits | (location.explained < POOR_SHARE) | strays,
         UNCERTAIN: deviations.max(axis=0) * sweep.k > 2 * np.pi / 20,
     }
     quality = np.select(list(troubles.values()), list(troubles), GOOD).astype(object)
@@ -120,7 +122,7 @@ def report_doubts(location: Location) -> None:
         warn(why_not_found(location))
         return
     if not found.all():
-        warn(f"no offset found at {(~found).sum()} of {found.size} frequencies, where the antenna is lost in noise")
+        warn(f"no offset found at {(~found).sum()} of {found.size} frequencies: the antenna does not stand out there")
     if rival is not None:
         warn(
             f"the offset is ambiguous: {abs(rival):.3f} m at {np.angle(rival, deg=True):.0f}° fits nearly as well; "
@@ -133,8 +135,8 @@ def report_doubts(location: Location) -> None:
         )
     if location.sweep.partial:
         warn(
-            f"phi covers a partial arc of {360 - location.sweep.cut.gaps.max():g}°, on which an offset is harder to "
-            "tell from the antenna's own phase; heed the uncertainty, or measure a full turn"
+            f"phi covers a partial arc of {360 - location.sweep.cut.gaps.max():g}°, on which the modes cannot fix "
+            "an offset; it is that of the flattest phase instead. Heed the uncertainty, or measure a full turn"
         )
 
 

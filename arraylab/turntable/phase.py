@@ -12,7 +12,7 @@ from arraylab.turntable.modes import Basis, Orders, taper
 #: Angles at which the antenna's pattern lies this far below its peak have no usable phase or delay.
 WEAKEST_DB = -15.0
 #: An rms phase in radians, left after the best translation, above which the antenna has no phase centre.
-_ROUGHEST = 0.5
+ROUGHEST = 0.5
 
 
 def lit(moved: Complex, width: Orders, basis: Basis) -> Vector:
@@ -42,4 +42,4 @@ def flattest(samples: Complex, k: Vector, width: Orders, start: complex, layout:
         place = place + move
     roughness = k * np.sqrt((used * residuals**2).sum(axis=-1) / used.sum(axis=-1))
     spread = np.pi / 2 * regression.covariance(design, residuals, used, basis)  # L1 against least squares
-    return Estimate(place, spread, roughness < _ROUGHEST)
+    return Estimate(place, spread, roughness < ROUGHEST)

@@ -20,7 +20,7 @@ def _inverse_normal(design: Vector, weights: Vector) -> Vector:
 def least_squares(design: Vector, lengths: Vector, weights: Vector) -> tuple[Complex, Vector]:
     """The move that best explains `lengths` (..., phi) by the slopes `design` (..., 2, phi), and the residuals."""
     move = _inverse_normal(design, weights) @ (design @ (weights * lengths)[..., None])
-    return move[..., 0] @ [1, 1j], lengths - (move * design).sum(axis=-2)
+    return move[..., 0, 0] + 1j * move[..., 1, 0], lengths - (move * design).sum(axis=-2)
 
 
 def covariance(design: Vector, residuals: Vector, weights: Vector, basis: Basis) -> Vector:

@@ -43,7 +43,7 @@ class Region:
 def _pair(name: str, value: ArrayLike, **limits: float) -> tuple[float, float]:
     pair = checks.reals(name, value, **limits)
     if pair.shape != (2,) or pair[0] > pair[1]:
-        raise InputError(f"{name} must be (lowest, highest); got {value}")
+        raise InputError(f"{name} must be (lowest, highest); got {value!r}")
     return float(pair[0]), float(pair[1])
 
 

@@ -17,7 +17,7 @@ from arraylab.turntable.geometry import Range, place_of
 
 #: The antennas by name, each with an `antenna_radius` in metres that holds it.
 ANTENNAS = {"vertical": 0.01, "horizontal_0": 0.01, "horizontal_90": 0.01, "directive": 0.03}
-_APERTURE_RADIUS, _CABLE_REACH = 0.012, 0.02
+_APERTURE_RADIUS, _CABLE_REACH = 0.012, 0.06
 
 
 def _gain(antenna: str, outward: Vector) -> Antenna:
@@ -26,7 +26,7 @@ def _gain(antenna: str, outward: Vector) -> Antenna:
     def gain(toward: Vector, frequency: Vector) -> Any:
         turned = ((toward[:, 0] + 1j * toward[:, 1]) * np.exp(-1j * outward))[:, None]
         if antenna != "directive":
-            return {"vertical": np.abs, "horizontal_0": np.real, "horizontal_90": np.imag}[antenna](turned)
+            return {"vertical": np.abs(turned), "horizontal_0": turned.real, "horizontal_90": turned.imag}[antenna]
         size = wavenumber(frequency) * _APERTURE_RADIUS * np.sqrt(np.maximum(1 - turned.real**2, 1e-12))
         return ((1 + turned.real) / 2) ** 2 * 2 * special.j1(size) / size
 
@@ -91,7 +91,7 @@ def simulate(
         Seconds, added to every path.
     cable_db, cable_motion
         The level at which the feed cable radiates, relative to the antenna's peak, or None. It does so from a point
-        2 cm behind the antenna, which sways by `cable_motion` metres rms as the table turns.
+        6 cm behind the antenna, which sways by `cable_motion` metres rms as the table turns.
     noise_db
         The rms noise of one sample, relative to the direct path on the axis at the same frequency. None for none.
     seed, progress

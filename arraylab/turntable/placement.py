@@ -1,0 +1,75 @@
+"""The antenna's place as the caller gives it, completed from the data and checked against them."""
+
+from typing import Any
+
+import numpy as np
+
+from arraylab.basics.labels import described
+from arraylab.basics.reporting import InputError, warn
+from arraylab.turntable.cut import Sweep
+from arraylab.turntable.filtered_power import Shape, beyond_chance, kept_share
+from arraylab.turntable.geometry import place_of
+from arraylab.turntable.location import CONJUGATED, POOR_SHARE, locate
+from arraylab.turntable.modes import Basis, Orders
+from arraylab.turntable.offset import report_doubts, why_not_found
+from arraylab.turntable.search import regions
+
+
+def _per_frequency(sweep: Sweep, name: str, value: Any) -> Any:
+    """One number, or one for each frequency of the sweep."""
+    if np.shape(value) not in ((), (len(sweep.source),)) or set(getattr(value, "dims", ())) - {"frequency"}:
+        raise InputError(f"{name} must be one number, or one for each frequency; got shape {np.shape(value)}")
+    return np.asarray(value)[sweep.rows] if np.ndim(value) else np.asarray(value)
+
+
+def given_place(sweep: Sweep, offset: Any, offset_angle: Any) -> Any:
+    """The place, one or over frequency, of an offset and its angle."""
+    offset, offset_angle = _per_frequency(sweep, "offset", offset), _per_frequency(sweep, "offset_angle", offset_angle)
+    return place_of(offset, offset_angle, sweep.range.distance)
+
+
+def completed_place(sweep: Sweep, widths: Orders, offset: Any, offset_angle: Any, progress: bool) -> tuple[Sweep, Any]:
+    """`given_place`, with whatever is None found from the data, and the sweep in our sign convention."""
+    if offset is None or offset_angle is None:
+        radius = np.abs(given_place(sweep, 0 if offset is None else offset, 0))
+        if offset is not None and not radius.any():
+            return sweep, 0j
+        near = None if offset is None else (max(0.9 * radius.min() - 0.02, 0), 1.1 * radius.max() + 0.02)
+        location = locate(sweep, widths, regions(sweep.range.distance, near, None), Shape(), progress)
+        if not location.found.any():
+            raise InputError(f"{why_not_found(location)}. If you know them, give offset and offset_angle")
+        report_doubts(location)
+        sweep, best = location.sweep, location.median()
+        if offset is None and offset_angle is None:
+            return sweep, best
+        offset = abs(best) if offset is None else offset
+        offset_angle = np.angle(best, deg=True) if offset_angle is None else offset_angle
+    place = given_place(sweep, offset, offset_angle)
+    return _checked_against(sweep, sweep.with_parallax(widths, place), place), place
+
+
+def _checked_against(sweep: Sweep, widths: Orders, place: Any) -> Sweep:
+    """The sweep, or its conjugate if only that fits `place`. Warns if neither does."""
+    some = slice(None, None, 1 + sweep.k.size // 32)
+    basis, at = Basis.on(sweep.phi, widths.max()), np.broadcast_to(place, sweep.k.shape)[some]
+    moved = sweep.range.centred(np.array([sweep.samples[some], sweep.samples[some].conj()]), sweep.k[some], at)
+    shares = kept_share(moved, widths[some], basis)
+    plain, conjugate = np.median(beyond_chance(shares, widths[some], sweep.phi.size), axis=1)
+    if conjugate > POOR_SHARE > plain:
+        warn(CONJUGATED)
+        return sweep.conjugated()
+    if plain < POOR_SHARE:
+        warn(
+            f"the filter keeps only {np.median(shares[0]):.0%} of the power, and may cut the antenna's own modes; "
+            "check offset, offset_angle, distance and antenna_radius, or leave the first two to be found"
+        )
+    return sweep
+
+
+def place_labels(sweep: Sweep, place: Any) -> dict[str, Any]:
+    """`offset` and `offset_angle` as variables."""
+    dims, place = ("frequency", sweep.over_frequency(place)) if np.ndim(place) else ((), place)
+    return {
+        "offset": (dims, np.abs(place), described("Offset", "m")),
+        "offset_angle": (dims, np.angle(place, deg=True), described("Offset angle", "deg")),
+    }

@@ -1,0 +1,94 @@
+"""Translate a cut to the table's axis, and take its cylindrical modes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+from arraylab.basics import checks
+from arraylab.basics.labels import described, label
+from arraylab.basics.propagation import Vector
+from arraylab.basics.reporting import InputError
+from arraylab.basics.units import wrap
+from arraylab.turntable.cut import DIMS, Sweep, each_cut
+from arraylab.turntable.geometry import Complex, Range
+from arraylab.turntable.placement import given_place, place_labels
+
+
+def waves(phi: Vector, highest: int) -> Complex:
+    """exp(jmφ) over (phi, m), for m from −highest to highest."""
+    return np.exp(1j * np.outer(np.radians(phi), np.arange(-highest, highest + 1)))
+
+
+def pattern_of(sweep: Sweep, values: Complex, place: Any, name: str) -> xr.DataArray:
+    """A pattern at the frequencies and angles of the source, with the angle at which the antenna truly looks."""
+    given = Range(sweep.range.distance, sweep.source.phi.values.astype(float))
+    away = given.slopes(np.median(np.real(place)) + 1j * np.median(np.imag(place)))
+    aspect = given.phi + wrap(np.degrees(np.arctan2(away[1], -away[0])) - given.phi)
+    coords = sweep.coordinates() | place_labels(sweep, place)
+    coords["aspect"] = ("phi", aspect, described("Azimuth φ without parallax", "deg"))
+    attrs = described(name, sweep.source.attrs.get("units", "1"))
+    return xr.DataArray(sweep.over_frequency(values), coords, DIMS, "s21", attrs)
+
+
+def shaped_like(s21: xr.DataArray | xr.Dataset, result: xr.DataArray) -> xr.DataArray:
+    """`result` with the dimensions of `s21` in their order, and without those that were scalars there."""
+    dims = checks.variable("s21", s21, "s21").dims
+    result = result.squeeze([dim for dim in DIMS if dim in result.dims and dim not in dims])
+    return result.transpose(..., *(dim if dim in result.dims else "mode" for dim in dims))
+
+
+def translate(
+    s21: xr.DataArray | xr.Dataset, *, distance: float, offset: Any, offset_angle: Any = 0.0, spreading: bool = True
+) -> xr.DataArray:
+    """The cut as if the antenna stood on the axis: s21·(R/distance)·exp(+jk(R − distance)).
+
+    Each sample is moved on its own, so the raw cut may be undersampled. The arguments are those of `filter_modes`.
+
+    Examples
+    --------
+    >>> from arraylab.turntable import simulate
+    >>> cut = simulate(frequency=26e9, reflection_db=None, noise_db=None)
+    >>> bool(abs(translate(cut, distance=3.6, offset=0.6, offset_angle=25) - cut.true_pattern).max() < 1e-12)
+    True
+    """
+
+    def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.DataArray:
+        place, given = given_place(sweep, offset, offset_angle), sweep.source
+        layout = Range(sweep.range.distance, given.phi.values.astype(float))
+        moved = layout.centred(given.values[sweep.rows], sweep.k, place, spreading=spreading)
+        return pattern_of(sweep, moved, place, "Translated pattern")
+
+    result = each_cut(s21, distance, work, offset=offset, offset_angle=offset_angle)
+    return label(shaped_like(s21, result), distance=distance, spreading=spreading)
+
+
+def mode_coefficients(s21: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """The cylindrical mode coefficients c_m of a cut Σ c_m·exp(jmφ), over `mode` in place of `phi`.
+
+    They are those of the pattern, without the Hankel function of the range. Uneven angles are fitted by least squares,
+    up to the order that their widest gap can carry.
+
+    Examples
+    --------
+    >>> phi = np.arange(0, 360, 10)
+    >>> cut = xr.DataArray(2j * np.exp(3j * np.radians(phi)), {"phi": phi}).assign_coords(frequency=1e9)
+    >>> float(abs(mode_coefficients(cut).sel(mode=3)).round(9))
+    2.0
+    """
+
+    def work(sweep: Sweep) -> xr.DataArray:
+        if sweep.partial:
+            raise InputError("phi covers a partial arc, which does not fix the mode coefficients; measure a full turn")
+        highest = min((sweep.phi.size - 1) // 2, int(180.01 / sweep.cut.gaps.max()))
+        orders = np.arange(-highest, highest + 1)
+        if np.ptp(sweep.cut.gaps) < 1e-9:
+            values = fft.fft(sweep.samples, norm="forward")[:, orders] * waves(-sweep.phi[:1], highest)
+        else:
+            values = np.linalg.lstsq(waves(sweep.phi, highest), sweep.samples.T)[0].T
+        attrs = described("Mode coefficient", sweep.source.attrs.get("units", "1"))
+        coords = sweep.coordinates("phi") | {"mode": orders}
+        return xr.DataArray(sweep.over_frequency(values), coords, ("frequency", "mode"), "coefficient", attrs)
+
+    return label(shaped_like(s21, each_cut(s21, np.inf, work)))

@@ -1,0 +1,87 @@
+"""The turntable explorer: drag the assumed offset, and watch the modes bunch up."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from arraylab.basics.units import to_db
+from arraylab.plot import turntable as figures
+from arraylab.turntable import cost_curves, filter_modes, mode_coefficients, simulate, translate
+from arraylab.turntable.simulator import ANTENNAS
+from arraylab.widgets import controls
+from arraylab.widgets.calls import Call, Plan
+from arraylab.widgets.explorer import Explorer
+
+_ANTENNAS = {
+    "Vertical dipole": "vertical",
+    "Horizontal dipole, 0°": "horizontal_0",
+    "Horizontal dipole, 90°": "horizontal_90",
+    "Directive": "directive",
+}
+_BANDS = {"10 GHz": 10e9, "1 GHz": 1e9, "20 MHz": 20e6}
+_CABLES = {"Does not radiate": None, "Radiates at −10 dB": -10.0, "Radiates at −5 dB": -5.0}
+_DISTANCE, _ANGLE, _REACH = 3.6, 25.0, 0.06
+
+
+def _summary(results: Mapping[str, Any]) -> str:
+    truth, filtered = results["cut"].true_pattern.values, results["result"]
+    before, after = (
+        to_db(np.linalg.norm(results[name].values - truth) / np.linalg.norm(truth)) for name in ("translated", "result")
+    )
+    return (
+        f"Assumed offset {1e3 * filtered.offset.item():.1f} mm. The filter keeps the modes up to "
+        f"±{filtered.highest_mode.item()}. The simulated pattern's error, phase included, is {before:.1f} dB before "
+        f"the filter and {after:.1f} dB after it."
+    )
+
+
+def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float, **scene: Any) -> Plan:
+    centre, assumed = round(frequency * 1e9, 0), round(offset + offset_error / 1e3, 6)
+    band = Call(np.linspace, centre - bandwidth / 2, centre + bandwidth / 2, 21)
+    sweep = Call(simulate, offset=offset, offset_angle=_ANGLE, distance=_DISTANCE, frequency=band, **scene)
+    cut = sweep.method("sel", frequency=centre, method="nearest")
+    known: dict[str, Any] = {"distance": _DISTANCE, "offset_angle": _ANGLE}
+    sized = known | {"antenna_radius": ANTENNAS[scene["antenna"]]}
+    translated = Call(translate, cut, offset=assumed, **known)
+    filtered = Call(filter_modes, cut, offset=assumed, window="rectangular", **sized)
+    offsets = Call(np.linspace, round(offset - _REACH, 6), round(offset + _REACH, 6), 241)
+    costs = Call(cost_curves, sweep, offsets=offsets, **sized)
+    spectra = {"As measured": Call(mode_coefficients, cut), "Translated": Call(mode_coefficients, translated)}
+    plots = [
+        Call(figures.modes, spectra, highest=filtered.item("highest_mode")),
+        Call(figures.costs, costs, assumed=assumed),
+        Call(figures.patterns, cut, filtered, truth=cut.item("true_pattern")),
+    ]
+    return Plan(
+        {"sweep": sweep, "cut": cut, "translated": translated, "costs": costs, "result": filtered}, plots, _summary
+    )
+
+
+def turntable() -> Explorer:
+    """Explore how the right offset gathers an antenna's modes, and lets a filter part them from the reflections.
+
+    `.result` is the pattern of `turntable.filter_modes` for the assumed offset, with a rectangular filter.
+    """
+    slider, menu = controls.slider, controls.menu
+    drag, moved = "Drag to zero, and the antenna's modes bunch up.", "A larger one spreads the reflections' modes."
+    knobs = {
+        "offset_error": slider("Assumed − true offset", 8.0, min=-60, max=60, step=0.25, unit="mm", explanation=drag),
+        "offset": slider("True offset", 0.6, min=0.06, max=1.0, step=0.01, unit="m", explanation=moved),
+        "frequency": slider(
+            "Frequency", 26.0, min=18, max=40, step=0.5, unit="GHz", explanation="A higher one needs a wider filter."
+        ),
+        "reflection_db": slider(
+            "Reflections", -20.0, min=-50, max=-6, step=1, unit="dB", explanation="All walls against the direct path."
+        ),
+        "antenna": menu("Antenna", _ANTENNAS, explanation="A horizontal dipole has two nulls."),
+        "bandwidth": menu("Bandwidth", _BANDS, explanation="Only the time of arrival uses it."),
+        "cable_db": menu("Cable", _CABLES, explanation="It sways as the table turns."),
+    }
+    presets: dict[str, dict[str, Any]] = {
+        "Paper, 0.6 m": {"offset_error": 0.0, "frequency": 37.0},
+        "Paper, 0.1 m": {"offset_error": 0.0, "frequency": 37.0, "offset": 0.1},
+        "Nulls": {"offset_error": 0.0, "antenna": "horizontal_0"},
+        "Narrow band": {"offset_error": 0.0, "bandwidth": 20e6},
+    }
+    return Explorer(knobs, _plan, title="Turntable: the offset that gathers the modes", presets=presets)
