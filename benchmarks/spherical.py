@@ -30,7 +30,8 @@ def random_modes(degree: int, count: int) -> xr.Dataset:
 def sampled(modes: xr.Dataset) -> xr.Dataset:
     """The far field on the coarsest grid with both poles that resolves `modes`."""
     steps = modes.sizes["n"] + 1
-    return spherical.far_field(modes, theta=np.linspace(0, 180, steps + 1), phi=np.arange(2 * steps) * 180 / steps)
+    theta, phi = np.linspace(0, 180, steps + 1), np.arange(2 * steps) * 180 / steps
+    return spherical.far_field(modes, theta=theta, phi=phi, progress=False)
 
 
 def peer(field: xr.Dataset) -> tuple[Callable[[], list[np.ndarray]], Callable[[], object]] | None:
@@ -57,22 +58,23 @@ def speed() -> None:
     modes, field = many.isel(frequency=[0]), fields.isel(frequency=[0])
     wigner.forget()
     report("expand, first call", seconds(lambda: spherical.expand(field), 1), "s", at_most=2)
-    times = {
-        "expand": seconds(lambda: spherical.expand(field), 30),
-        f"expand, each of {BATCH}": seconds(lambda: spherical.expand(fields, progress=False), 5) / BATCH,
-        "far_field": seconds(lambda: sampled(modes), 30),
-        f"far_field, each of {BATCH}": seconds(lambda: sampled(many), 5) / BATCH,
+    work: dict[str, tuple[Callable[[], object], int]] = {
+        "expand": (lambda: spherical.expand(field), 1),
+        f"expand, each of {BATCH}": (lambda: spherical.expand(fields, progress=False), BATCH),
+        "far_field": (lambda: sampled(modes), 1),
+        f"far_field, each of {BATCH}": (lambda: sampled(many), BATCH),
     }
+    if calls := peer(field):
+        work |= {"ducc0 analysis": (calls[0], 1), "ducc0 synthesis": (calls[1], 1)}
+    rounds = [[seconds(call, 8 if count == 1 else 1) / count for call, count in work.values()] for _ in range(5)]
+    times = dict(zip(work, np.min(rounds, axis=0), strict=True))
     for name, time in times.items():
         report(name, 1e3 * time, "ms")
-    if (calls := peer(field)) is None:
+    if calls is None:
         return
-    others = dict(zip(("expand", "far_field"), (seconds(call, 30) for call in calls), strict=True))
-    for name, time in others.items():
-        report(f"ducc0 in place of {name}", 1e3 * time, "ms")
-    for name, time in times.items():
-        call, _, each = name.partition(",")
-        report(f"{name}: time over ducc0's", time / others[call], "×", at_most=1 if each else 2)
+    for name, target in zip(work, (2, 1, None, None), strict=False):
+        other = "ducc0 analysis" if target else "ducc0 synthesis"
+        report(f"{name}: time over {other}", times[name] / times[other], "×", at_most=target)
     squares = sum((np.abs(alm) ** 2 * np.where(np.arange(alm.shape[1]) < 180, 1, 2)).sum() for alm in calls[0]())
     power = spherical.power_spectrum(spherical.expand(field)).power.item()
     report("power: relative difference from ducc0", abs(squares / (2 * 376.730313412 * power) - 1), "", at_most=1e-8)

@@ -49,7 +49,7 @@ class _Directions:
         flat = [(angle.set_dims(sizes) if paired else angle).values.ravel() for angle in angles]
         return cls(flat[0], flat[1], paired, sizes, coords | {"theta": first, "phi": second})
 
-    def evaluate(self, q: Complexes, response: Complexes, *, scalar: bool = False) -> Complexes:
+    def evaluate(self, q: Complexes, response: Complexes, *, progress: bool, scalar: bool = False) -> Complexes:
         """Both components (2, batch, *sizes), for the matrices `response` from coefficients to amplitudes.
 
         With `scalar`, the one function of which they are the gradient.
@@ -57,7 +57,7 @@ class _Directions:
         values = np.empty((2 - scalar, len(q), math.prod(self.sizes.values())), complex)
         response = np.broadcast_to(response, (*q.shape[:2], 2, 2))
         total = transform.at_points if self.paired else transform.on_grid
-        for some in track(transform.batches(len(q), max(q[0].size // 2, values.shape[2])), "Field"):
+        for some in track(transform.batches(len(q), max(q[0].size // 2, values.shape[2])), "Field", show=progress):
             series = transform.fourier_series(response[some] @ q[some])
             part = total(transform.potential(series) if scalar else series, self.theta, self.phi)
             values[:, some].reshape(part.shape)[...] = part
@@ -70,7 +70,7 @@ class _Directions:
         return xr.Dataset(found, batch.coords | self.coords)
 
 
-def far_field(modes: xr.Dataset, *, theta: ArrayLike, phi: ArrayLike) -> xr.Dataset:
+def far_field(modes: xr.Dataset, *, theta: ArrayLike, phi: ArrayLike, progress: bool = True) -> xr.Dataset:
     """The far field r·E without exp(−jkr), in peak volts: √Z · Σ jⁿ·(j·te·X + tm·r̂ × X).
 
     Parameters
@@ -80,6 +80,8 @@ def far_field(modes: xr.Dataset, *, theta: ArrayLike, phi: ArrayLike) -> xr.Data
     theta, phi
         Any angles in degrees. Two rows give every pair. DataArrays broadcast by name, so two that share a dimension
         give scattered directions. At negative theta the unit vectors carry on smoothly through the pole.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------
@@ -94,8 +96,8 @@ def far_field(modes: xr.Dataset, *, theta: ArrayLike, phi: ArrayLike) -> xr.Data
     """
     batch, q = unpack(modes)
     directions = _Directions.of(theta, phi)
-    e_theta, e_phi = directions.evaluate(q, radial.far_response(q.shape[1]))
-    return label(directions.labelled(batch, e_theta=(e_theta, "Eθ", "V"), e_phi=(e_phi, "Eφ", "V")))
+    e_theta, e_phi = directions.evaluate(q, radial.far_response(q.shape[1]), progress=progress)
+    return label(directions.labelled(batch, e_theta=(e_theta, "Eθ", "V"), e_phi=(e_phi, "Eφ", "V")), degree=q.shape[1])
 
 
 def _drop_amplified_noise(q: Complexes, factors: Complexes, sizes: Floats, radius: float) -> None:
@@ -125,7 +127,9 @@ def _drop_amplified_noise(q: Complexes, factors: Complexes, sizes: Floats, radiu
         )
 
 
-def near_field(modes: xr.Dataset, *, radius: float, theta: ArrayLike, phi: ArrayLike) -> xr.Dataset:
+def near_field(
+    modes: xr.Dataset, *, radius: float, theta: ArrayLike, phi: ArrayLike, progress: bool = True
+) -> xr.Dataset:
     """The electric field in V/m at any `radius` outside the antenna, with its phase exp(−jkr).
 
     Nearer than the scan, waves of degree n > kr grow steeply, and their noise with them. The sum then ends at its
@@ -133,7 +137,7 @@ def near_field(modes: xr.Dataset, *, radius: float, theta: ArrayLike, phi: Array
 
     Parameters
     ----------
-    modes, theta, phi
+    modes, theta, phi, progress
         As in `far_field`. The modes need their frequency.
     radius
         In metres.
@@ -150,7 +154,7 @@ def near_field(modes: xr.Dataset, *, radius: float, theta: ArrayLike, phi: Array
     directions, k = _Directions.of(theta, phi), wavenumber(batch.frequencies("a near field"))
     if radius < modes.attrs.get("radius", math.inf):
         _drop_amplified_noise(q, radial.near_factors(q.shape[1], k, radius), k * radius, radius)
-    e_theta, e_phi = directions.evaluate(q, radial.near_response(q.shape[1], k, radius))
-    (e_r,) = directions.evaluate(q, radial.radial_response(q.shape[1], k, radius), scalar=True)
+    e_theta, e_phi = directions.evaluate(q, radial.near_response(q.shape[1], k, radius), progress=progress)
+    (e_r,) = directions.evaluate(q, radial.radial_response(q.shape[1], k, radius), progress=progress, scalar=True)
     parts = {"e_theta": (e_theta, "Eθ", "V/m"), "e_phi": (e_phi, "Eφ", "V/m"), "e_r": (e_r, "Er", "V/m")}
-    return label(directions.labelled(batch, **parts), radius=radius)
+    return label(directions.labelled(batch, **parts), radius=radius, degree=q.shape[1])

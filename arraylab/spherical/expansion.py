@@ -11,7 +11,7 @@ from arraylab.basics import checks
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import wavenumber
 from arraylab.spherical import radial, sampling, scans, transform
-from arraylab.spherical.modes import Batch, by_degree, cut_off, pack, pair, wanted_degrees
+from arraylab.spherical.modes import Batch, by_degree, coordinate, cut_off, pack, pair, wanted_degrees
 from arraylab.spherical.probe import probe_response
 from arraylab.spherical.transform import Complexes
 from arraylab.spherical.wigner import HIGHEST_DEGREE
@@ -20,7 +20,7 @@ from arraylab.spherical.wigner import HIGHEST_DEGREE
 def _samples(parts: list[xr.DataArray], has_phase: bool) -> list[NDArray[Any]]:
     """Both components over (batch, theta, phi)."""
     values = [checks.finite(f"{part.name} of field", part).reshape(-1, *part.shape[-2:]) for part in parts]
-    if not any(each.any() for each in values):
+    if not any(one.any() for each in values for one in each):
         raise InputError("field is zero everywhere; was it measured?")
     real = not any(map(np.iscomplexobj, values))
     if not has_phase or (real and all(each.min() >= 0 or each.max() <= 0 for each in values)):
@@ -111,9 +111,11 @@ def expand(
     """
     batch, parts = pair("field", field, ("e_theta", "e_phi"), ("theta", "phi"))
     radius, antenna_radius = _radii(field, radius, antenna_radius)
-    layout = scans.layout(*(tuple(parts[0][dim].values.tolist()) for dim in ("theta", "phi")))
+    layout = scans.layout(*(tuple(coordinate(parts[0], dim).tolist()) for dim in ("theta", "phi")))
     grid = layout.grid
     kept = wanted_degrees(batch, antenna_radius, degree, grid.degree)
+    if degree is None and antenna_radius and radius < math.inf:  # close by, the waves die only as the ratio of radii
+        kept = np.clip(kept, min(math.ceil(math.log(1e6) / math.log(radius / antenna_radius)), grid.degree), None)
     if degree is not None and degree > grid.degree:
         raise InputError(f"degree {degree} needs steps of {180 / (degree + 1):.4g}°; field resolves {grid.degree}")
     if (top := int(kept.max())) > HIGHEST_DEGREE:
@@ -148,13 +150,14 @@ def expand(
             f"field holds some directions twice, with values that differ by up to {mismatch:.0%} of the peak; their "
             "mean is used. Check for drift, and that both components change sign at negative theta"
         )
+    sized = antenna_radius is not None
     coarse = antenna_radius is not None and sampling.too_coarse_for(
         grid, antenna_radius * wavenumber(batch.frequencies("antenna_radius").max())
     )
     if layout.has_cap:
-        known = antenna_radius is not None or radius == math.inf
+        known = sized or radius == math.inf
         sampling.report_cap(layout, edge, (antenna_radius or 0) / radius if known else None)
-    elif not coarse and not sampling.check_tails(grid, degrees, orders, totals) and degree is None:
+    elif not coarse and not sampling.check_tails(grid, degrees, orders, totals, vouched=sized) and degree is None:
         sampling.check_loss(grid, degrees, kept, np.where(kept < grid.degree, totals, 0))
     q = q if kept.min() == top else cut_off(q, kept)
     corrected = None if radius == math.inf else "ideal dipole" if probe is None else "first order"

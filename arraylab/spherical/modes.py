@@ -16,14 +16,20 @@ from arraylab.basics.units import to_db, wavenumber
 from arraylab.spherical.transform import Complexes
 from arraylab.spherical.wigner import HIGHEST_DEGREE, Floats
 
+_ABSOLUTE = ("V", "V/m", "√W", "W")
+
 
 @dataclass(frozen=True)
 class Batch:
-    """The dimensions that a transform only passes through, such as frequency, flattened to one axis."""
+    """The dimensions that a transform only passes through, such as frequency, flattened to one axis.
+
+    Data that came in other units than SI, such as a .cut file's, is not `absolute`, and neither are its results.
+    """
 
     name: str
     sizes: dict[Hashable, int]
     coords: dict[Hashable, xr.Variable]
+    absolute: bool
 
     @classmethod
     def of(cls, name: str, data: xr.DataArray, core: Sequence[str]) -> "Batch":
@@ -31,7 +37,8 @@ class Batch:
         sizes = {dim: size for dim, size in data.sizes.items() if dim not in core}
         if 0 in sizes.values():
             raise InputError(f"{name} is empty: its sizes are {sizes}")
-        return cls(name, sizes, {key: v for key, v in data.coords.variables.items() if set(v.dims) <= set(sizes)})
+        coords = {key: each for key, each in data.coords.variables.items() if set(each.dims) <= set(sizes)}
+        return cls(name, sizes, coords, data.attrs.get("units", "V") in _ABSOLUTE)
 
     @property
     def count(self) -> int:
@@ -52,7 +59,14 @@ class Batch:
         """Values over (flat axis, *dims), with the batch's own dimensions again."""
         if clash := set(dims) & {*self.sizes, *self.coords}:
             raise InputError(f"{self.name} already has {clash.pop()!r}, which the result needs; rename or drop it")
+        if not self.absolute and attrs.get("units") in _ABSOLUTE:
+            attrs = attrs | {"units": "1"}
         return xr.Variable((*self.sizes, *dims), values.reshape((*self.sizes.values(), *values.shape[1:])), attrs)
+
+
+def coordinate(data: xr.DataArray, dim: str) -> NDArray[Any]:
+    """The values along one dimension, without the cost of building a DataArray."""
+    return data.coords.variables[dim].values
 
 
 def pair(name: str, data: Any, keys: tuple[str, str], dims: tuple[str, str]) -> tuple[Batch, list[xr.DataArray]]:
@@ -73,20 +87,20 @@ def pair(name: str, data: Any, keys: tuple[str, str], dims: tuple[str, str]) -> 
 def unpack(modes: xr.Dataset, name: str = "modes") -> tuple[Batch, Complexes]:
     """The coefficients over (batch, n, TE or TM, m), with n = 1 … degree and m = −order … order, as a new array."""
     batch, parts = pair(name, modes, ("te", "tm"), ("n", "m"))
-    n, m = (parts[0][dim].values.astype(int) for dim in "nm")
-    for dim, index in (("n", n), ("m", m)):
-        if (index != parts[0][dim].values).any() or np.unique(index).size < index.size:
-            raise InputError(f"the {dim} coordinate of {name} must hold distinct whole numbers")
+    n, m = (coordinate(parts[0], dim) for dim in "nm")
+    if any((index % 1).any() or np.unique(index).size < index.size for index in (n, m)):
+        raise InputError(f"the coordinates n and m of {name} must hold distinct whole numbers")
     if n.min() < 1 or max(n.max(), np.abs(m).max()) > HIGHEST_DEGREE:
         raise InputError(f"the degrees n of {name} must lie within 1 to {HIGHEST_DEGREE}, and |m| must not pass n")
+    n, m = n.astype(int), m.astype(int)
     degree, order = int(n.max()), int(np.abs(m).max())
     whole = np.array_equal(n, np.arange(1, degree + 1)) and np.array_equal(m, np.arange(-order, order + 1))
     rows, columns = (slice(None), slice(None)) if whole else (n[:, None] - 1, m + order)
-    q = np.zeros((batch.count, degree, 2, 2 * order + 1), complex)
+    q = (np.empty if whole else np.zeros)((batch.count, degree, 2, 2 * order + 1), complex)
     impossible = np.abs(m) > n[:, None]
     for kind, part in enumerate(parts):
         values = checks.finite(f"{part.name} of {name}", part).reshape(-1, n.size, m.size)
-        if (values.any(axis=0) & impossible).any():
+        if any(each[impossible].any() for each in values):
             raise InputError(f"{part.name} of {name} is not zero where |m| > n, and no such wave exists; zero it there")
         q[:, :, kind][:, rows, columns] = values
     return batch, q[..., max(order - degree, 0) : order + degree + 1]
@@ -108,8 +122,7 @@ def pack(batch: Batch, q: Complexes, **parameters: Any) -> xr.Dataset:
 
 def by_degree(values: Complexes) -> Floats:
     """Σ|values|² over (batch, n), from (batch, n, 2, m)."""
-    flat = np.ascontiguousarray(values).reshape(*values.shape[:2], -1).view(float)
-    return np.vecdot(flat, flat)
+    return np.vecdot(values, values).real.sum(axis=2)
 
 
 def total_power(q: Complexes) -> Floats:

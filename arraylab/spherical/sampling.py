@@ -41,23 +41,33 @@ def _is_floor(power: Floats, waves: Floats, total: float) -> bool:
     return bool(last * waves.sum() < _NOISE * total and 0.5 < before / max(last, 1e-300) < 2)
 
 
-def check_tails(grid: Grid, degrees: Floats, orders: Floats, totals: Floats) -> bool:
-    """Warn if the power over (batch, n) or (batch, |m|) has not died away where the grid's resolution ends."""
+def _tail(power: Floats, first: int) -> float:
+    """The power at the end of a spectrum, from bin `first` at the earliest. Of a steep fall, only the last two count."""
+    band = power[max(first, power.size - max(2, power.size // 20)) :]
+    return band[-2:].sum() if band.size > 2 and band[-2:].mean() < band.mean() / 4 else band.sum()
+
+
+def check_tails(grid: Grid, degrees: Floats, orders: Floats, totals: Floats, *, vouched: bool) -> bool:
+    """Warn if the power over (batch, n) or (batch, |m|) has not died away where the grid's resolution ends.
+
+    If the antenna's radius has `vouched` for the steps, it takes ten times as much.
+    """
     degree, order = degrees.shape[1], orders.shape[1] - 1
     n, m = np.arange(1, degree + 1), np.arange(order + 1)
-    ends = []
+    ends = []  # the last item keeps a dipole's own waves out of the tail
     if degree == grid.degree:
-        ends.append(("degrees", degrees, 2.0 * np.minimum(n, order) + 1, max(1, degree - max(2, degree // 20))))
+        ends.append(("degrees", degrees, 2.0 * np.minimum(n, order) + 1, 1))
     if order == grid.order < degree:
-        ends.append(("orders", orders, 2.0 * (degree + 1 - m), max(2, order + 1 - max(2, order // 20) + (order < 5))))
-    for what, spectra, waves, start in ends:
+        ends.append(("orders", orders, 2.0 * (degree + 1 - m), max(2, min(order, 4))))
+    for what, spectra, waves, first in ends:
         for power, total in zip(spectra, totals, strict=True):
-            tail = power[start:].sum() + (total - power.sum() if start > order and what == "orders" else 0)
-            if tail > _TAIL * total and not _is_floor(power, waves, total):
+            tail = _tail(power, first) if first < power.size else total - power.sum()
+            if tail > _TAIL * (10 if vouched else 1) * total and not _is_floor(power, waves, total):
                 warn(
                     f"field is undersampled or very noisy: the highest {what} that {_steps(grid)} resolve still hold "
                     f"{to_db(math.sqrt(tail / total)):.0f} dB of its power. An antenna within a radius r of the origin "
-                    "needs a step of 180°/(kr + 11) or less; give antenna_radius to have it worked out"
+                    "needs a step of 180°/(kr + 11) or less; "
+                    + ("antenna_radius seems too small" if vouched else "give antenna_radius to have it worked out")
                 )
                 return True
     return False
@@ -79,7 +89,7 @@ def check_loss(grid: Grid, degrees: Floats, kept: NDArray[np.int_], totals: Floa
 
 
 def report_cap(layout: Layout, edge: float, spread: float | None) -> None:
-    """Warn of a missing cap. `edge` is the field at its rim over the peak, `spread` the antenna's radius over the scan's."""
+    """Warn of a missing cap. `edge` is the field at its rim over the peak; `spread` is antenna_radius / radius."""
     theta, measured = layout.grid.theta, layout.measured
     north, south = measured.start > 0, measured.stop < theta.size
     low, high = theta[measured][0] * north, theta[measured][-1] if south else 180
@@ -92,7 +102,7 @@ def report_cap(layout: Layout, edge: float, spread: float | None) -> None:
         valid = f"for theta from {start:.0f}° to {stop:.0f}°" if start < stop else "nowhere"
     warn(
         f"field covers theta from {low:.4g}° to {high:.4g}° only, and the missing cap, {missing:.1%} of the sphere, is "
-        f"taken as zero. The field at its rim is {to_db(edge):.0f} dB from the peak: expect errors of that level near "
+        f"taken as zero. The field at its rim is {round(to_db(edge))} dB from the peak: expect errors of that level near "
         f"the rim, and weaker ripple elsewhere. The far field is valid only {valid}. The power lacks what the cap "
         "holds, so the directivity reads high"
     )

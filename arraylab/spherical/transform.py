@@ -37,10 +37,6 @@ def _times(matrix: Floats, values: Complexes) -> Complexes:
     return (matrix @ flat.view(float)).view(complex).reshape(len(matrix), *values.shape[1:])
 
 
-def _alternating(first: int, last: int) -> Floats:
-    return 1.0 - 2 * (np.arange(first, last + 1) % 2)
-
-
 @dataclass(frozen=True)
 class Grid:
     """Equal steps over the whole sphere, in degrees: `rings` values of theta, and `columns` of phi round a turn."""
@@ -113,56 +109,69 @@ def energy(spectrum: Complexes, grid: Grid) -> Floats:
     return total
 
 
+def _places(order: int, batch: int) -> NDArray[np.intp]:
+    """For each (batch, ±, m), its place among the columns (|m|, 4, batch) that the tables multiply."""
+    m = np.arange(-order, order + 1)
+    column = np.where(m < 0, [[0], [3]], [[2], [1]])
+    return (4 * np.abs(m) + column) * batch + np.arange(batch)[:, None, None]
+
+
+def _signs(order: int) -> Floats:
+    """The sign (odd or even n, 1, ±, m) of each wave's polar function against its column's."""
+    m, mirror = np.arange(-order, order + 1), np.array([[-1.0], [1.0]])
+    sigma = np.abs(m) % 2 * -2.0 + 1
+    two = np.stack([np.where(m < 0, -1, -mirror * sigma), np.where(m < 0, mirror, sigma)], axis=1)
+    return two[:, None]
+
+
+def _mirror(columns: Complexes, batch: int) -> None:
+    """Turn θ into 180° − θ, up to a sign, in the last two of every four columns (k, |m|·4·batch)."""
+    flat = columns[1::2].view(float)
+    flat *= np.resize(np.repeat([1.0, -1.0], 4 * batch), flat.shape[1])
+
+
+def _scale(values: Complexes, factors: NDArray[Any]) -> None:
+    """Multiply the rows of `values` by the two rows of `factors` in turn."""
+    values[::2] *= factors[0]
+    values[1::2] *= factors[1]
+
+
 def analyse(spectrum: Complexes, grid: Grid, degree: int, order: int) -> Complexes:
     """The amplitudes (batch, n, ±, m) of an `azimuthal_spectrum`."""
     batch = spectrum.shape[2]
+    bins = np.arange(order + 1)[:, None] * [-1, 1, 1, -1] % grid.columns
+    sources = bins[..., None] + grid.columns * (np.array([0, batch, 0, batch])[:, None] + np.arange(batch))
     moments = []
     for parity in (0, 1):
-        m = np.arange(parity, order + 1, 2)
-        columns = np.empty((grid.rings, m.size, 4, batch), complex)
-        for column, (spin, sign) in enumerate(((0, -1), (1, 1), (0, 1), (1, -1))):
-            columns[:, :, column] = spectrum[:, spin][..., sign * m].swapaxes(1, 2)
+        columns = spectrum.reshape(grid.rings, -1).take(sources[parity::2].ravel(), axis=1, mode="clip")
         part = _times(_quadrature(grid, parity)[0][: degree + 1], columns)
-        part[1::2, :, 2:] *= -1
-        moments.append(part.reshape(degree + 1, m.size, -1).view(float))
-    sums = np.zeros((order + 1, degree, 8 * batch))
+        _mirror(part, batch)
+        moments.append(part.view(float).reshape(degree + 1, -1, 8 * batch))
+    sums = np.zeros((degree, order + 1, 8 * batch))
     for index, table in enumerate(wigner.tables(degree, order)):
-        np.matmul(table, moments[index % 2][:, index // 2], out=sums[index, degree - len(table) :])
-    found = sums.view(complex).reshape(order + 1, degree, 4, batch).transpose(2, 3, 1, 0)
-    m = np.arange(order + 1)
-    turn = np.exp(1j * np.radians(m * grid.first_phi % 360))
-    positive, mirror = _alternating(0, order) / turn, _alternating(1, degree)[:, None]
-    amplitudes = np.empty((batch, degree, 2, 2 * order + 1), complex)
-    np.multiply(found[0], -turn, out=amplitudes[:, :, 0, order::-1])
-    np.multiply(found[3], mirror * turn, out=amplitudes[:, :, 1, order::-1])
-    np.multiply(found[1], positive, out=amplitudes[:, :, 1, order:])
-    np.multiply(found[2], -mirror * positive, out=amplitudes[:, :, 0, order:])
-    return amplitudes
+        np.matmul(table, moments[index % 2][:, index // 2], out=sums[degree - len(table) :, index])
+    amplitudes = sums.reshape(degree, -1).view(complex).take(_places(order, batch), axis=1, mode="clip")
+    _scale(amplitudes, _signs(order) * _turns(np.array([-grid.first_phi]), order))
+    return amplitudes.swapaxes(0, 1)
 
 
 def fourier_series(amplitudes: Complexes) -> Complexes:
     """Eθ and Eφ as coefficients of `wigner.harmonics` and exp(jmφ), over (k, component, batch, m)."""
     batch, degree, _, width = amplitudes.shape
-    order = width // 2
-    sign, mirror = _alternating(0, order), _alternating(1, degree)[:, None]
-    columns = np.empty((order + 1, degree, 4, batch), complex)
-    view = columns.transpose(2, 3, 1, 0)
-    np.multiply(amplitudes[:, :, 0, order::-1], -0.5, out=view[0])
-    np.multiply(amplitudes[:, :, 1, order:], sign / 2, out=view[1])
-    np.multiply(amplitudes[:, :, 0, order:], -mirror * sign / 2, out=view[2])
-    np.multiply(amplitudes[:, :, 1, order::-1], mirror / 2, out=view[3])
-    flat = columns.reshape(order + 1, degree, -1).view(float)
-    sums = np.empty((order + 1, degree + 1, 8 * batch))
+    order, places = width // 2, _places(width // 2, batch)
+    signed = np.empty((degree, batch, 2, width), complex)
+    for parity, signs in enumerate(_signs(order) / 2):
+        np.multiply(amplitudes.swapaxes(0, 1)[parity::2], signs, out=signed[parity::2])
+    sources = np.zeros(4 * batch * (order + 1), np.intp)  # two columns of m = 0 are idle
+    sources[places.ravel()] = np.arange(places.size)
+    columns = signed.reshape(degree, -1).take(sources, axis=1, mode="clip").view(float).reshape(degree, order + 1, -1)
+    sums = np.empty((degree + 1, order + 1, 8 * batch))
     for index, table in enumerate(wigner.tables(degree, order)):
-        np.matmul(table.T, flat[index, degree - len(table) :], out=sums[index])
-    found = sums.view(complex).reshape(order + 1, degree + 1, 4, batch).transpose(2, 1, 3, 0)
-    found[2:, 1::2] *= -1
-    series = np.empty((degree + 1, 2, batch, width), complex)
-    for plus, minus, half in ((found[0], found[3], series[..., order::-1]), (found[2], found[1], series[..., order:])):
-        np.add(plus, minus, out=half[:, 0])
-        np.subtract(minus, plus, out=half[:, 1])
-    series[:, 1] *= 1j
-    return series
+        np.matmul(table.T, columns[degree - len(table) :, index], out=sums[:, index])
+    found = sums.reshape(degree + 1, -1).view(complex)
+    _mirror(found, batch)
+    spins = found.take(places.swapaxes(0, 1), axis=1, mode="clip")
+    return (np.array([[1, 1], [-1j, 1j]]) @ spins.reshape(degree + 1, 2, -1)).reshape(spins.shape)
 
 
 def potential(series: Complexes) -> Complexes:
@@ -183,9 +192,10 @@ def on_rings(series: Complexes, theta: Floats) -> Complexes:
     """A `fourier_series` or `potential` summed over k at any `theta` in degrees: (theta, component, batch, m)."""
     order, scalar = series.shape[-1] // 2, series.shape[1] == 1
     rings = np.empty((theta.size, *series.shape[1:]), complex)
+    waves = _turns(theta, len(series) - 1)[:, len(series) - 1 :]
     for first in (0, 1):
-        basis = wigner.harmonics(order + first + scalar, np.arange(len(series)), np.radians(theta))
-        rings[..., first::2] = _times(basis, series[..., first::2])
+        basis = waves.real if (order + first + scalar) % 2 else waves.imag
+        rings[..., first::2] = _times(basis.copy(), series[..., first::2])
     return rings
 
 

@@ -72,7 +72,9 @@ def tables(degree: int, order: int) -> Iterator[Floats]:
         del kept
         forget()
         kept = _kept[0] = list(_made(degree, order))
-    return (table[: degree + 1 - max(m, 1), : degree + 1] for m, table in enumerate(kept[: order + 1]))
+    if not (surplus := len(kept[0]) - degree):
+        return iter(kept[: order + 1])
+    return (table[:-surplus, :-surplus] for table in kept[: order + 1])
 
 
 def harmonics(m: int, k: NDArray[np.int_], theta: Floats) -> Floats:

@@ -91,7 +91,7 @@ def test_dimensions_broadcast_in_any_order(lazy):
         field = field.chunk(phi=20, frequency=1)
     modes = spherical.expand(field, radius=3, antenna_radius=1)
     assert field.identical(before)
-    assert not modes.te.isel(frequency=1, n=slice(12, None)).any()
+    assert not modes.te.isel(frequency=1, n=slice(13, None)).any()
     modes = (modes.chunk(n=5) if lazy else modes).transpose("m", "frequency", "n", "port")
     assert error(spherical.far_field(modes, **ANY), series(np.inf, **ANY)) < 1e-6
     assert error(spherical.near_field(modes, radius=4, **ANY), series(4, **ANY)) < 1e-6
@@ -187,6 +187,13 @@ def test_results_are_labelled_and_survive_saving(tmp_path):
 def test_bad_fields(spoil, options, message):
     with pytest.raises(InputError, match=message):
         spherical.expand(spoil(dipole_field()), **options)
+
+
+def test_relative_levels_are_not_called_watts():
+    field = dipole_field()
+    field.e_theta.attrs["units"] = "1"
+    modes = spherical.expand(field)
+    assert spherical.power_spectrum(modes).power.units == spherical.far_field(modes, **ANY).e_phi.units == "1"
 
 
 def test_bad_modes():

@@ -69,6 +69,20 @@ def test_a_missing_cap_costs_what_the_warning_says():
     assert errors[1] < rim / 5
 
 
+@pytest.mark.parametrize(("step", "size"), [(5, 25), (1, 169)])
+def test_the_textbook_step_for_kr_plus_10_does_not_warn(step, size):
+    radius = size / (2 * np.pi)
+    dipoles = [((0.6 * radius, 0, 0.8 * radius), (1, 1j, 0))]
+    modes = spherical.expand(in_steps(step, step, dipoles=dipoles), antenna_radius=radius)
+    assert error(spherical.far_field(modes, theta=THETA, phi=PHI), dipole_field(dipoles=dipoles)) < 0.03
+
+
+def test_a_scan_close_to_the_antenna_keeps_more_waves():
+    scan = in_steps(3, 3, dipoles=[((0.1, 0.2, 0.2), (1, 0, 1))], radius=0.45)
+    modes = spherical.expand(scan, radius=0.45, antenna_radius=0.3)
+    assert error(spherical.near_field(modes, radius=0.45, theta=scan.theta, phi=scan.phi), scan) < 1e-4
+
+
 def test_a_hemisphere_on_either_grid():
     both = []
     for theta, phi in [(THETA[:19], PHI), (THETA - 90, PHI[:36])]:
