@@ -92,8 +92,8 @@ def _reach(times: Vector, total: Vector, of_room: NDArray[np.bool_], cell: float
     if not echoes.size:
         return times.size - 1
     earlier = peaks[(peaks < echoes[0]) & (total[peaks] > _WEAKEST_ECHO)]
-    first = max(earlier.max(initial=0), np.searchsorted(times, times[echoes[0]] - 4 * cell))
-    return int(first + total[first : echoes[0]].argmin())
+    first = max(earlier.max(initial=0), np.searchsorted(times, max(cell, times[echoes[0]] - 4 * cell)))
+    return int(first + total[first : echoes[0] + 1].argmin())
 
 
 def find(frequency: Vector, sweeps: Sweeps, weights: Vector, distance: Vector) -> Gate:
@@ -126,7 +126,7 @@ def _filter(gate: Gate, power: Vector, step: float, taps: int) -> tuple[Sweeps, 
     inside = (gate.times >= gate.start) & (gate.times <= gate.stop)
     seen = np.abs(gate.times) <= 0.5 / step
     scale = power[inside].sum()
-    lags = phase_lag(c * gate.times[seen], step * np.arange(taps))
+    lags = phase_lag(c * gate.times[seen], np.arange(taps, dtype=np.float64) * step)
     wanted, unwanted = (
         linalg.toeplitz(part[seen] @ lags / scale) for part in ((power + _FLOOR_INSIDE) * inside, power * ~inside)
     )
@@ -139,12 +139,12 @@ def _filter(gate: Gate, power: Vector, step: float, taps: int) -> tuple[Sweeps, 
 
 def apply(
     gate: Gate, frequency: Vector, sweeps: Sweeps, weights: Vector, *, singly: bool = False
-) -> tuple[Vector, Vector, Vector]:
+) -> tuple[Vector, Vector, Vector, Vector]:
     """Gate each of `sweeps`, and average the magnitudes unless `singly`.
 
     With the echoes gone the phases have done their work, and magnitudes do not suffer from errors of the tape.
-    Returns the amplitude over (1 or position, frequency), and two relative variances of amplitude over frequency:
-    that of the filter's error, and that among the positions.
+    Returns the amplitude over (1 or position, frequency); two relative variances of amplitude over frequency, that of
+    the filter's error and that among the positions; and each position's mean level relative to the average.
     """
     trend = _trend(frequency, weights @ sweeps)
     even, rows = _even(frequency, sweeps * (_turned(frequency, gate.delay) / trend), 0.05 / max(gate.stop, -gate.start))
@@ -159,4 +159,5 @@ def apply(
     power = np.maximum(average**2, 1e-30)
     spread = weights @ (levels - average) ** 2
     gated = np.abs(CubicSpline(even, levels if singly else average[None], axis=-1)(frequency)) * trend
-    return gated, np.interp(frequency, even, variance / power), np.interp(frequency, even, spread / power)
+    error, spread = (np.interp(frequency, even, part / power) for part in (variance, spread))
+    return gated, error, spread, levels.sum(axis=1) / average.sum()

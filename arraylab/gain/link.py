@@ -37,16 +37,22 @@ def estimate(frequency: Vector, sweeps: Sweeps, points: Vector, weights: Vector,
     """Average compensated `sweeps`, and gate them if there are enough frequencies."""
     mean = weights @ sweeps
     plain = np.maximum(np.abs(mean), 1e-150)
-    several, independent = np.count_nonzero(weights) > 1, weights @ weights
+    several, independent = np.count_nonzero(weights) > 1, float(weights @ weights)
     amplitude, variance, found, doubts = {"average": plain}, {}, None, []
     if frequency.size >= gate.FEWEST_FREQUENCIES:
         found = gate.find(frequency, sweeps, weights, distance)
-        (gated,), error, spread = gate.apply(found, frequency, sweeps, weights)
+        (gated,), error, spread, levels = gate.apply(found, frequency, sweeps, weights)
         removed = np.log(plain / np.maximum(gated, 1e-150))
         doubts = diagnosis.gate_doubts(found, frequency, removed, spread)
         ripple = uncertainty.local_mean(removed**2, frequency, 1 / found.stop)
         amplitude["gated"] = gated
-        variance["gated"] = error + spread * independent / (1 - independent if several else 1)
+        loss = 0.0 if doubts else uncertainty.beam_loss(points, weights, levels)
+        if DB_PER_NEPER * loss > 0.25:
+            warn(
+                f"the positions off the line of sight leave the antennas' beams, which lowers the result by about "
+                f"{DB_PER_NEPER * loss:.1f} dB; narrow the grid in y and z, start further away, or use the centre row"
+            )
+        variance["gated"] = error + loss**2 + spread * independent / (1 - independent if several else 1)
         variance["average"] = ripple + variance["gated"]
     if found is None or doubts:
         scatter = np.full(frequency.size, np.nan)

@@ -43,7 +43,7 @@ def _covariance(points: Vector, band: Vector, generator: np.random.Generator, pr
         size = np.maximum(generator.uniform([4, 3, 2.5], [9, 6, 3.5]), reach * [2.2, 4.4, 3.3])
         walls, floor = generator.uniform([0.2, 0.05], [0.5, 0.35])
         room = office(int(generator.integers(2**31)), size=size, walls=walls, floor=floor)
-        k = wavenumber(generator.uniform(*band, _FREQUENCIES)).astype(np.float32)
+        k = wavenumber(generator.uniform(band[0], band[1], _FREQUENCIES)).astype(np.float32)
         paths = propagation.sources((0, 0, 0), room=room)
         length = np.linalg.norm(np.array([path.position for path in paths])[:, None] - points, axis=-1)
         ratio = np.array([path.strength(band[:1]).real for path in paths]) * length[0] / length

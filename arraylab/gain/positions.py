@@ -78,7 +78,9 @@ class Layout:
             values = np.maximum(values, 0)
         elif isinstance(weights, xr.DataArray) and all(self.sizes.get(d) == n for d, n in weights.sizes.items()):
             shared = {dim: self.coords[dim].values for dim in "xyz" if dim in weights.indexes}
-            aligned = weights.reindex(shared, method="nearest", tolerance=1e-6) if shared else weights
+            aligned = (
+                weights.sortby(list(shared)).reindex(shared, method="nearest", tolerance=1e-6) if shared else weights
+            )
             values = checks.reals("weights", aligned.variable.set_dims(self.sizes).values, at_least=0).ravel()
         else:
             values = checks.reals("weights", weights, at_least=0)

@@ -36,6 +36,18 @@ def from_scatter(spread: Vector, surviving: Vector, count: float) -> Vector:
     return (1 + 2 / max(count - 1, 1)) * spread * surviving / np.maximum(1 - surviving, 0.02)
 
 
+def beam_loss(points: Vector, weights: Vector, levels: Vector) -> float:
+    """The relative amplitude that the average loses off the axis of the beams, from each position's gated level."""
+    aside = np.sum(points[:, 1:] ** 2, axis=1)
+    if np.ptp(aside[weights > 0]) < 1e-9:
+        return 0.0
+    # The term in x keeps an error in the 1/d law from passing for a beam.
+    slant = aside / np.maximum(np.sum(points**2, axis=1), 1e-9)
+    design = np.column_stack([slant, np.ones(len(points)), points[:, 0]]) * np.sqrt(weights)[:, None]
+    fit, _, rank, _ = np.linalg.lstsq(design, levels * np.sqrt(weights))
+    return float(-fit[0] * (weights @ slant)) if rank > 1 + bool(np.ptp(points[:, 0])) else 0.0
+
+
 def local_mean(values: Vector, frequency: Vector, width: float) -> Vector:
     """The mean over `width` hertz about each frequency; the window stays inside the band."""
     low = np.clip(frequency - width / 2, frequency[0], max(frequency[0], frequency[-1] - width))
