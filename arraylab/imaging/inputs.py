@@ -17,6 +17,10 @@ def pattern(name: str, data: Any) -> xr.Dataset:
         raise InputError(f"{name} must be a Dataset of e_theta and e_phi over theta and phi; got {type(data).__name__}")
     parts = {key: checks.variable(name, data, key, dims=("theta", "phi")) for key in ("e_theta", "e_phi")}
     field = xr.Dataset(parts)
+    if 0 in field.sizes.values():
+        raise InputError(f"{name} is empty: its sizes are {dict(field.sizes)}; check the selection")
+    if isinstance(radius := data.attrs.get("radius"), float | int) and np.isfinite(radius):
+        warn(f"{name} says that it is a near field at {radius:g} m; take it to the far field with imaging.transform")
     if parts["e_theta"].dims != parts["e_phi"].dims:
         (field,) = xr.broadcast(field)
     if field.sizes["theta"] > 8 and max(np.abs(field[angle].values).max() for angle in ("theta", "phi")) < 6.3:

@@ -64,7 +64,8 @@ class Samples:
     def live(self) -> NDArray[np.bool_]:
         """The rows of theta up to the last that is not zero; beyond lies padding, or the back of a ground plane."""
         level, polar = np.abs(self.values).max(axis=(1, 2)), np.abs(wrap(self.theta))
-        return polar <= polar[level >= _SILENT * level.max()].max() + _SAME
+        live = polar <= polar[level >= _SILENT * level.max()].max() + _SAME
+        return live | (polar[~live] > 180 - _SAME).all()  # a null straight behind is part of the pattern
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Complex]:
@@ -91,7 +92,7 @@ class Samples:
                 "phi (or half a turn, and theta of both signs). For single cuts or a sector, use "
                 "method='least_squares' with far_field and element_pattern on one grid"
             )
-        return rings[whole], turn, total[whole] / count[whole]
+        return rings[whole], turn, np.divide(total[whole], count[whole], dtype=complex)
 
     @property
     def steps(self) -> tuple[float, float]:
@@ -118,7 +119,7 @@ class Samples:
         return weights.reshape(phi.size, 3, -1).sum(axis=1)
 
     @cached_property
-    def _meridians(self) -> tuple[Floats, Complex]:
+    def _meridians(self) -> tuple[Floats, Floats]:
         """The table continued through the pole to negative theta, as real numbers over (theta, the rest)."""
         rings, turn, table = self._table
         mirrored = (rings > _SAME) & (rings < 180 - _SAME) & (self.span[0] == 0)
@@ -126,12 +127,18 @@ class Samples:
         both = np.concatenate([behind[::-1], table.view(float)])
         return np.concatenate([-rings[mirrored][::-1], rings]), both.reshape(len(both), -1)
 
+    @cached_property
+    def _smooth(self) -> bool:
+        """Whether the Fourier series round the meridians dies away, as it does not for a kink at the horizon."""
+        level = np.abs(np.fft.rfft(self._meridians[1], axis=0)).max(axis=1)
+        return bool(level[-2:].max() < 1e-6 * level.max())
+
     def _along(self, theta: Floats) -> Floats:
         """The real table (theta, phi node, 4) at other values of theta; zero over a step beyond the samples."""
         nodes, table = self._meridians
         steps = np.diff(nodes)
         tight = _is_even(steps) and np.radians(steps[0]) * self.bandwidth > 1.2
-        if tight and _is_even(np.append(steps, nodes[0] + 360 - nodes[-1])):
+        if _is_even(np.append(steps, nodes[0] + 360 - nodes[-1])) and (tight or self._smooth):
             weights = _fourier_weights(nodes, theta)
         else:
             weights = _spline_weights(nodes, theta, 11 if tight else 7 if _is_even(steps) else 5)

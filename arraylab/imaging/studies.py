@@ -19,7 +19,7 @@ from arraylab.imaging.estimate import excitations
 from arraylab.imaging.simulator import simulate, simulate_element
 
 _LABELS = {
-    "rms_error_db": described("Rms error from the strongest excitation", "dB"),
+    "rms_error_db": described("Rms error", "dB"),
     "uncertainty_db": described("Stated uncertainty", "dB"),
     "residual_db": described("Unexplained field", "dB"),
     "missed": described("Faults missed"),

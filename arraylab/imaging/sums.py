@@ -63,7 +63,7 @@ class Aperture:
         if max(len(grid.rows), len(grid.offsets)) <= _MOST_ROWS:
             (along, offset), (across, row) = _differences(grid.offsets), _differences(grid.rows)
             if len(along) * len(across) + 30 * (len(along) + len(across)) < n * n / 2 + 30 * n:
-                table = outer_sum(along, across, power[None] + 0j, self.directions, self.frequency)[0]
+                table = outer_sum(along, across, power[None].astype(complex), self.directions, self.frequency)[0]
                 for part in chunks(n, _BLOCK // n):
                     gram[:, part] = table[offset[grid.offset][:, grid.offset[part]], row[grid.row][:, grid.row[part]]]
                 return gram

@@ -139,7 +139,8 @@ def back_project(
     """Each method's `excitation` at the points, and its `image` over the `axes` x and y, if they are given."""
     field, centre = _centred(field, points, frequency, methods[0])
     scaled = (points - centre) / wavelength(frequency)
-    reach, found = 1.5 * (layout.spacing(scaled) or 1.0), {}
+    reach = 1.5 * (layout.spacing(scaled) or 1.0)
+    found: dict[str, dict[str, Complex]] = {}
     for group in filter(None, ([name for name in methods if (name == "tuned") == tuned] for tuned in (False, True))):
         if "tuned" in group:
             theta, phi, weights = _rectangle(scaled, reach)
@@ -158,7 +159,7 @@ def back_project(
             else _divided(total, own, weights, name, floor_db)
             for name in group
         ]
-        values, directions = weights * np.array(spectra), direction(theta, phi)
+        values, directions = np.multiply(weights, spectra, dtype=complex), direction(theta, phi)
         parts = {"excitation": Aperture(points - centre, directions, frequency).gather(values)}
         if axes:
             along, across = (np.outer(axes[i] - centre[i], np.eye(3)[i]) for i in (0, 1))

@@ -25,7 +25,7 @@ def _one(result: xr.Dataset, method: str | None = None) -> tuple[xr.Dataset, str
     if "algorithm" in result.dims:
         names = result["algorithm"].values.tolist()
         result = result.isel(algorithm=names.index(checks.choice("method", method or names[-1], names)))
-    name = result.variables["algorithm"].item() if "algorithm" in result.coords else result.attrs.get("method", "")
+    name = result["algorithm"].item() if "algorithm" in result.coords else result.attrs.get("method", "")
     return _single(result), METHODS.get(name, "Excitations")
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 from imaging_scenes import LAMBDA, F, grid, layout, noisy, weights
 
 from arraylab import imaging, io, plot
-from arraylab.basics.reporting import InputError
+from arraylab.basics.reporting import ArraylabWarning, InputError
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,9 @@ def test_least_squares_and_the_diagnosis_of_the_paper_s_array(paper):
 
 def test_the_error_cdfs_rank_the_methods(paper, tmp_path):
     cdf = imaging.error_cdf(paper[1])
-    assert (cdf.amplitude_error_db.sel(share=[50, 90, 100], method="nearest").diff("algorithm") < 0).all()
+    aperture, circular, *exact = cdf.amplitude_error_db.sel(share=[50, 90, 100], method="nearest").values
+    assert (aperture > circular).all()
+    assert np.max(exact) < 1e-6 < 0.1 < circular.min()
     assert cdf.phase_error.sel(algorithm="circular", share=100) == abs(paper[1].phase_error[1]).max()
     io.save(paper[1], tmp_path / "comparison.nc")
     xr.testing.assert_equal(io.load(tmp_path / "comparison.nc"), paper[1])
@@ -115,6 +117,8 @@ def test_figures_need_no_truth(paper):
 
 
 def test_bad_input_is_named():
+    with pytest.warns(ArraylabWarning, match="is a near field"):
+        imaging.excitations(near := imaging.simulate_element(F), layout(0, 0), element_pattern=near)
     with pytest.raises(InputError, match="give radius="):
         imaging.transform(imaging.simulate_element(F).drop_attrs())
     with pytest.raises(InputError, match="must exceed"):
