@@ -13,7 +13,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import to_db, wavenumber
 from arraylab.spherical import radial, transform
-from arraylab.spherical.modes import Batch, by_degree, total_power, unpack
+from arraylab.spherical.modes import Batch, by_degree, unpack
 from arraylab.spherical.transform import Complexes
 from arraylab.spherical.wigner import Floats
 
@@ -30,7 +30,8 @@ class _Directions:
 
     @classmethod
     def of(cls, theta: ArrayLike, phi: ArrayLike) -> "_Directions":
-        angles, coords = [], {}
+        angles = []
+        coords: dict[Hashable, xr.Variable] = {}
         for name, given in (("theta", theta), ("phi", phi)):
             values = checks.reals(name, given)
             if isinstance(given, xr.DataArray):

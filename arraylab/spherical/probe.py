@@ -90,7 +90,8 @@ def _coupling(q: Complexes, degree: int, k: float, radius: float) -> Complexes:
     mirrored = direct[:, ::-1] * (-1.0) ** (n + 1)
     kernel *= weights / (2 * radius * np.sqrt(n + 0.5))
     direct, mirrored = direct * kernel, mirrored * kernel
-    return np.moveaxis([[direct @ plus[0], mirrored @ minus[0]], [mirrored @ plus[2], direct @ minus[2]]], -1, 0)
+    matrices = np.array([[direct @ plus[0], mirrored @ minus[0]], [mirrored @ plus[2], direct @ minus[2]]])
+    return np.moveaxis(matrices, -1, 0)
 
 
 def probe_response(probe: xr.Dataset, degree: int, frequencies: Floats, radius: float) -> Complexes:

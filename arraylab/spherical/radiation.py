@@ -119,14 +119,14 @@ def components(field: xr.Dataset, basis: str = "ludwig3", *, reference: float = 
         raise InputError(f"field must be a Dataset with the coordinate phi and the variables {pairs}")
     if not field.attrs.get("has_phase", 1):
         raise InputError("field holds magnitudes only, and another basis needs the phase; supply complex values")
-    parts = [field[name] for name in BASES[given]]
-    units = parts[0].attrs.get("units", "V")
+    first, second = (field[name] for name in BASES[given])
+    units = first.attrs.get("units", "V")
     if given in _FROM:
-        parts = _FROM[given](*parts, field["phi"] - field.attrs.get("reference", 0))
+        first, second = _FROM[given](first, second, field["phi"] - field.attrs.get("reference", 0))
     if basis in _TO:
-        parts = _TO[basis](*parts, field["phi"] - reference)
+        first, second = _TO[basis](first, second, field["phi"] - reference)
     result = field.drop_vars(BASES[given]).copy()
-    for (name, words), part in zip(BASES[basis].items(), parts, strict=True):
+    for (name, words), part in zip(BASES[basis].items(), (first, second), strict=True):
         result[name] = part.dims, part.data, described(words, units)
     result.attrs.pop("reference", None)
     return label(result, reference=reference if basis in _TO else None)

@@ -42,7 +42,7 @@ def _is_floor(power: Floats, waves: Floats, total: float) -> bool:
 
 
 def _tail(power: Floats, first: int) -> float:
-    """The power at the end of a spectrum, from bin `first` at the earliest. Of a steep fall, only the last two count."""
+    """The power at the end of a spectrum, from bin `first` at the earliest. Of a steep fall, two bins count."""
     band = power[max(first, power.size - max(2, power.size // 20)) :]
     return band[-2:].sum() if band.size > 2 and band[-2:].mean() < band.mean() / 4 else band.sum()
 
@@ -102,7 +102,7 @@ def report_cap(layout: Layout, edge: float, spread: float | None) -> None:
         valid = f"for theta from {start:.0f}° to {stop:.0f}°" if start < stop else "nowhere"
     warn(
         f"field covers theta from {low:.4g}° to {high:.4g}° only, and the missing cap, {missing:.1%} of the sphere, is "
-        f"taken as zero. The field at its rim is {round(to_db(edge))} dB from the peak: expect errors of that level near "
-        f"the rim, and weaker ripple elsewhere. The far field is valid only {valid}. The power lacks what the cap "
-        "holds, so the directivity reads high"
+        f"taken as zero. The field at its rim is {round(to_db(edge))} dB from the peak: expect errors of that level "
+        f"near the rim, and weaker ripple elsewhere. The far field is valid only {valid}. The power lacks what the "
+        "cap holds, so the directivity reads high"
     )

@@ -136,6 +136,20 @@ def _scale(values: Complexes, factors: NDArray[Any]) -> None:
     values[1::2] *= factors[1]
 
 
+def _moments(columns: Floats, grid: Grid, parity: int, degree: int) -> Floats:
+    """The integrals of `columns` (theta, ...) with each harmonic. On a symmetric grid, half the products suffice."""
+    projection = _quadrature(grid, parity)[0][: degree + 1]
+    if abs(grid.theta[0] + grid.theta[-1] - 180) > 1e-12:
+        return projection @ columns
+    half = (grid.rings + 1) // 2
+    north, south = columns[:half], columns[::-1][:half]
+    projection = projection[:, :half] * np.where(np.arange(half) < grid.rings // 2, 1, 0.5)  # the equator counts once
+    moments, odd = np.empty((degree + 1, columns.shape[1])), north - south
+    np.matmul(projection[parity::2], odd, out=moments[parity::2])
+    np.matmul(projection[1 - parity :: 2], np.add(north, south, out=odd), out=moments[1 - parity :: 2])
+    return moments
+
+
 def analyse(spectrum: Complexes, grid: Grid, degree: int, order: int) -> Complexes:
     """The amplitudes (batch, n, ±, m) of an `azimuthal_spectrum`."""
     batch = spectrum.shape[2]
@@ -144,7 +158,7 @@ def analyse(spectrum: Complexes, grid: Grid, degree: int, order: int) -> Complex
     moments = []
     for parity in (0, 1):
         columns = spectrum.reshape(grid.rings, -1).take(sources[parity::2].ravel(), axis=1, mode="clip")
-        part = _times(_quadrature(grid, parity)[0][: degree + 1], columns)
+        part = _moments(columns.view(float), grid, parity, degree).view(complex)
         _mirror(part, batch)
         moments.append(part.view(float).reshape(degree + 1, -1, 8 * batch))
     sums = np.zeros((degree, order + 1, 8 * batch))

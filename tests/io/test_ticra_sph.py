@@ -11,7 +11,7 @@ from spherical_scenes import error, random_modes
 
 from arraylab import io
 from arraylab.basics import ArraylabWarning, InputError
-from arraylab.io.ticra_sph import read_modes, write_modes
+from arraylab.io import read_modes, write_modes
 
 SMALL = """A title
 SWE

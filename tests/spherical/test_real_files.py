@@ -6,7 +6,7 @@ from scipy.io import loadmat
 from spherical_scenes import PHI, THETA, Z, dipole_field, error
 
 from arraylab import io, spherical
-from arraylab.io.ticra_sph import read_modes
+from arraylab.io import read_modes
 
 
 @pytest.fixture
