@@ -47,7 +47,8 @@ def paired(data: xr.DataArray, other: Any, name: str) -> Any:
         if own is None:
             raise InputError(f"{name} lies over frequency, and patterns has none; select one with .sel")
         other = at_frequencies(name, other, own)
-    return other.drop_vars("frequency", errors="ignore").assign_coords(element=data["element"].variable)
+    shared = {dim: data[dim].variable for dim in ("element", "frequency") if dim in other.dims}
+    return other.drop_vars("frequency", errors="ignore").assign_coords(shared)
 
 
 def first_null_level(virtual_elements: int, first_null: float) -> float:
@@ -189,7 +190,8 @@ def with_nulls(patterns: Patterns, weights: ArrayLike, nulls: ArrayLike) -> xr.D
     --------
     >>> from arraylab import butler
     >>> patterns = butler.simulate()
-    >>> bool(abs(combine(patterns, with_nulls(patterns, np.ones(8), [30, 100])).sel(phi=[30, 100])).max() < 1e-9)
+    >>> weights = butler.element_weights(patterns)
+    >>> bool(abs(combine(patterns, with_nulls(patterns, weights, [90, 130])).sel(phi=[90, 130])).max() < 1e-9)
     True
     """
     data, angles = checked(patterns), np.unique(checks.reals("nulls", nulls) % 360)
@@ -197,14 +199,15 @@ def with_nulls(patterns: Patterns, weights: ArrayLike, nulls: ArrayLike) -> xr.D
     if angles.size >= n:
         raise InputError(f"nulls has {angles.size} angles, and {n} elements can steer {n - 1} at most")
     cases = Cases(weights=(given, ["element"]), patterns=(harmonics(data, n // 2), ["element", "order"]))
-    found, least = [], 1.0
+    found, highest = [], 0.0
     for row, series in cases:
         clean = denoised(series)
         toward, inverse = sampled(clean, angles), np.linalg.pinv(clean, 1e-6)
         change = row @ toward @ np.linalg.pinv(inverse @ toward) @ inverse
-        least = min(least, float(np.linalg.norm((row - change) @ clean) / np.linalg.norm(row @ clean)))
+        peak = np.abs(row @ sampled(clean, np.arange(360))).max()
+        highest = max(highest, np.abs(row @ toward).max() / (peak or 1.0))
         found.append({"weights": row - change})
-    if least < 0.5:
-        warn(f"nulls takes {1 - least**2:.0%} of the beam's power; move the nulls out of the main lobe, or use fewer")
+    if highest > np.sqrt(0.5):
+        warn("a null lies in the main lobe, above half power, and splits the beam; move it away from the beam")
     result = cases.dataset(found, WEIGHTS, element=data["element"].variable)["weights"]
     return label(result, **given.attrs | {"nulls": angles})

@@ -43,7 +43,9 @@ def _solve(
     inverse = (right[real].conj().T * (sizes[real] / (sizes[real] ** 2 + floor))) @ left[:, real].conj().T
     # The target is the ideal ring without the aliases of the modes in use, so that J·F·C⁻¹ is Wax's B.
     aliases = np.isin(orders % n, modes % n) & (np.abs(orders) > highest)
-    correction = np.where(aliases, 0, ideal[:, np.isin(orders_of(ideal), orders)]) @ inverse
+    target = np.where(aliases, 0, ideal[:, np.isin(orders_of(ideal), orders)])
+    target[:, np.abs(orders) <= highest] = dft(modes, n).conj().T / equaliser
+    correction = target @ inverse
     if method == "none":
         gains = np.diag(equaliser[:, None] * dft(modes, n) @ series[:, np.abs(orders_of(series)) <= highest])
         correction = np.eye(n) * np.exp(-1j * np.angle(gains.sum())) / np.abs(gains).mean()
@@ -91,6 +93,7 @@ def calibrate(
         lowest frequency.
     element
         The ideal element that the equaliser assumes, as in `arrays.mode_response`. It shapes the beam only for "none".
+        Name it for directional elements, or the correction has to undo the Bessel nulls of isotropic ones.
     damping_db
         Fit as if each element had noise at this level, such as −30. This gives up weak modes rather than amplify them.
     symmetric
@@ -134,6 +137,9 @@ def calibrate(
         for kind, words in troubles.items():
             doubts.setdefault(kind, []).append(words)
         found.append(_solve(values, ideal, highest, method, damping, symmetric))
+    if method != "none" and not doubts and (worst := max(case["residual_db"] for case in found)) > -6:
+        cure = "check the patterns or use fewer virtual_elements" if method == "full" else "use method='full'"
+        warn(f"the calibration leaves a residual of {worst:.1f} dB, as unequal cables or elements would: {cure}")
     for first, *others in doubts.values():
         warn(first + (f" (and so in {len(others)} more of {len(cases)} cases)" if others else ""))
     coords: dict[str, Any] = {"mode": np.arange(-highest, highest + 1), "element": labels}

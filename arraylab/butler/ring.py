@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
-from arraylab.arrays.phase_modes import SMALLEST_RESPONSE, RingElement, element_name
+from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
@@ -19,6 +19,8 @@ from arraylab.butler.wires import Complex
 _NULL = 0.05
 #: The outermost mode is used by default only if its Bessel function reaches this.
 _FLOOR = 0.05
+#: The equaliser takes a smaller response for this one, so that the correction matrix keeps that mode.
+_LEAST = 1e-6
 
 
 def optimum_radius(n: int, frequency: ArrayLike) -> Any:
@@ -61,7 +63,7 @@ def ideal_series(n: int, radius: float, frequency: float, highest: int, element:
 def equalising(ideal: Complex, highest: int) -> Complex:
     """J = 1/(√n·R_m) over the modes in use, from the series (element, order) of the ideal ring."""
     response = ideal[0, np.abs(orders_of(ideal)) <= highest]
-    return 1 / (np.sqrt(len(ideal)) * np.where(np.abs(response) < SMALLEST_RESPONSE, SMALLEST_RESPONSE, response))
+    return 1 / (np.sqrt(len(ideal)) * np.where(np.abs(response) < _LEAST, _LEAST, response))
 
 
 def aliasing(

@@ -49,12 +49,20 @@ def requested(sidelobe_db: ArrayLike) -> xr.DataArray:
 def sidelobes(magnitude: Floats, steer: Floats) -> Floats:
     """The sidelobe level in dB of beams (..., steer, even angles from 0).
 
-    A beam that is under half power in its steered direction is lost, and counts as 0 dB.
+    A beam that is under half power in its steered direction is lost, and counts as 0 dB. A dimple in its top
+    that stays above half power does not end the main lobe.
     """
     size = magnitude.shape[-1]
     aimed = magnitude[..., np.arange(steer.size), np.rint(steer * size / 360).astype(int) % size]
-    lost = aimed <= np.sqrt(0.5) * magnitude.max(axis=-1)
-    return to_db(np.where(lost, 1.0, lobes.sidelobe_ratio(magnitude, periodic=True)))
+    peak = magnitude.max(axis=-1, keepdims=True)
+    ratio, half = lobes.sidelobe_ratio(magnitude, periodic=True), np.sqrt(0.5) * peak
+    above = magnitude > half
+    dimpled = (ratio > np.sqrt(0.5)) & ((above & ~np.roll(above, 1, axis=-1)).sum(axis=-1) == 1)
+    if dimpled.any():
+        level = np.minimum(magnitude[dimpled], half[dimpled])
+        np.put_along_axis(level, magnitude[dimpled].argmax(axis=-1, keepdims=True), peak[dimpled], axis=-1)
+        ratio[dimpled] = lobes.sidelobe_ratio(level, periodic=True)
+    return to_db(np.where(aimed <= half[..., 0], 1.0, ratio))
 
 
 def noise_gain(rows: Complex, toward: Complex) -> Floats:

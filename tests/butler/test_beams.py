@@ -83,7 +83,7 @@ def test_the_comparison_holds_the_beams_of_each_method(coupled, full):
     for name, calibration in (("raw", butler.calibrate(coupled, radius=RADIUS, method="none")), ("compensated", full)):
         beam = butler.beam(coupled, calibration, sidelobe_db=-30, steer=40)
         np.testing.assert_allclose(compared[f"{name}_db"], plot.relative_db(beam), atol=1e-6)
-        assert compared[f"{name}_sidelobe_db"] == pytest.approx(arrays.sidelobe_level(beam), abs=1e-6)
+        assert compared[f"{name}_sidelobe_db"] == pytest.approx(arrays.sidelobe_level(beam).item(), abs=1e-6)
 
 
 def test_the_exported_table_is_enough_to_build_the_beam(coupled, diagonal, tmp_path):

@@ -123,6 +123,7 @@ def test_a_band_is_calibrated_frequency_by_frequency(tmp_path):
         single = butler.beam(patterns.sel(frequency=band[3]), calibration, sidelobe_db=-40)
         np.testing.assert_allclose(single, beams.sel(frequency=band[3], steer=0))
     assert butler.beam(patterns, one, sidelobe_db=-40).dims == ("frequency", "phi")
+    assert abs(butler.beam(patterns, found, sidelobe_db=-40, nulls=150).sel(phi=150)).max() < 1e-9
     io.save(found, tmp_path / "weights.nc")
     xr.testing.assert_identical(io.load(tmp_path / "weights.nc"), found)
     with pytest.raises(InputError, match="no frequency 6e"):
@@ -137,13 +138,12 @@ def test_noise_shows_in_the_residual_and_hardly_in_the_weights(coupled, full):
     assert butler.steering_study(noisy, found, sidelobe_db=-40).worst_sidelobe_db < -27
 
 
-@pytest.mark.parametrize("method", ["full", "diagonal"])
-def test_one_calibration_for_a_band_beats_that_of_its_middle(method):
+def test_one_calibration_for_a_noisy_band_beats_that_of_its_middle():
     band = np.linspace(5.0e9, 5.4e9, 9)
     patterns = butler.simulate(frequency=band, noise_db=-15, cable_delay=7e-9)
     clean = butler.simulate(frequency=band)
-    shared = butler.band_calibration(patterns, radius=RADIUS, method=method)
-    middle = butler.calibrate(patterns, **RING, method=method)
+    shared = butler.band_calibration(patterns, radius=RADIUS)
+    middle = butler.calibrate(patterns, **RING)
 
     def miss(calibration):
         virtual = butler.virtual_array(clean, calibration)
@@ -151,8 +151,17 @@ def test_one_calibration_for_a_band_beats_that_of_its_middle(method):
         return float((1 - abs(match) ** 2 / (abs(virtual) ** 2).mean(["mode", "phi"])).mean())
 
     assert miss(shared) < miss(middle)
-    assert shared.residual_db[0] > shared.separate_residual_db[0] + 1
-    assert butler.steering_study(clean, shared, sidelobe_db=-30).worst_sidelobe_db.max() < -20
+    diagonal = butler.band_calibration(clean, radius=RADIUS, method="diagonal")
+    assert diagonal.residual_db[0] > diagonal.separate_residual_db[0] + 1
+    np.testing.assert_allclose(diagonal.diagonal, butler.calibrate(clean, **RING).diagonal, atol=0.05)
+    assert butler.steering_study(clean, shared, sidelobe_db=-30).worst_sidelobe_db[4] < -23
+
+
+def test_only_the_full_matrix_mends_unequal_cables(coupled, full):
+    cabled = coupled * xr.DataArray(np.exp(1j * np.arange(8) ** 2), dims="element")
+    assert level(cabled, butler.calibrate(cabled, **RING)) == pytest.approx(level(coupled, full))
+    with pytest.warns(ArraylabWarning, match="unequal cables"):
+        butler.calibrate(cabled, **RING, method="diagonal")
 
 
 def test_symmetric_weights_and_damping():

@@ -43,7 +43,7 @@ def test_a_real_network_raises_the_sidelobes(coupled, kind, request):
     errors = {"network_error_db": 0.5, "network_phase_error": 5}
     study = butler.tolerance_study(coupled, calibration, sidelobe_db=-40, steer=0, trials=1, seed=3, **errors)
     assert level > -30
-    assert study.median_sidelobe_db == pytest.approx(level, abs=0.05)
+    assert study.median_sidelobe_db == pytest.approx(level.item(), abs=0.05)
 
 
 def test_hybrids_need_a_power_of_two():

@@ -1,0 +1,47 @@
+"""Checks for the exercises of the Butler notebook."""
+
+import math
+
+from scipy.special import jv
+
+from arraylab.basics import checks
+from arraylab.basics.units import to_db, wavelength
+from arraylab.butler import calibrate, optimum_radius, simulate, tolerance_study
+from arraylab.butler.simulator import THESIS_RADIUS
+from arraylab.course.exercises import Verdict, compare, exercise
+
+
+@exercise
+def ring_radius(answer: float) -> Verdict:
+    """R_opt in metres, for 12 elements at 2.4 GHz."""
+    radius = float(optimum_radius(12, 2.4e9))
+    mistakes = {
+        "Give metres, not millimetres.": 1e3 * radius,
+        "That is R_max = Nλ/4π, at which the elements are λ/2 apart.": radius * 4 / math.pi,
+        "That is λ/2, which is R_opt only for 8 elements.": float(wavelength(2.4e9)) / 2,
+    }
+    return compare(answer, radius, 0.01 * radius, hint="R_opt = Nλ/16, with λ = c/f.", mistakes=mistakes)
+
+
+@exercise
+def alias_level(answer: float) -> Verdict:
+    """The level in dB of the strongest alias at the port of mode 3, for 8 isotropic elements at kR = π."""
+    level = float(to_db(jv(5, math.pi) / jv(3, math.pi)))
+    mistakes = {
+        "The Bessel functions are amplitudes: use 20·log10.": level / 2,
+        "The alias is weaker than the mode: the level is negative.": -level,
+        "Order 3 + 8 is an alias, but 3 − 8 is far stronger.": float(to_db(jv(11, math.pi) / jv(3, math.pi))),
+    }
+    return compare(answer, level, 0.3, hint="Eight samples cannot tell order 3 from 3 − 8.", mistakes=mistakes)
+
+
+@exercise
+def phase_tolerance(answer: float) -> Verdict:
+    """The phase error of Λ, in degrees rms, at which 90 % of the thesis's arrays meet −25 dB at every angle."""
+    error, patterns = checks.number("the answer", answer, at_least=0), simulate()
+    weights = calibrate(patterns, radius=THESIS_RADIUS, method="diagonal")
+    study = tolerance_study(patterns, weights, sidelobe_db=-40, limit_db=-25, phase_error=error)
+    share = float(study.yield_fraction)
+    right = abs(share - 0.9) <= 0.04
+    advice = "" if right else f" Try a {'smaller' if share < 0.9 else 'larger'} error, or ask required_tolerance."
+    return Verdict(right, f"{error:g}° gives a yield of {share:.0%}.{advice}")
