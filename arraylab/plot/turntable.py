@@ -77,9 +77,9 @@ def costs(curves: xr.Dataset, *, assumed: float | None = None, title: str = "", 
         if method in curves:
             cost = curves[method].values * (-1 if method == "filtered_power" else 1)
             scaled = xr.DataArray((cost - cost.min()) / (np.ptp(cost) or 1), attrs=described("Scaled cost"))
-            traces.append(line(name, scaled, x=x, colour=colour))
+            traces.append(line(name, scaled, x=x, colour=colour, dash="dashed" if method == "time" else "solid"))
     if assumed is not None:
-        traces.append(upright("Assumed", 1e3 * assumed, colour=style.GREY))
+        traces.append(upright("Assumed", 1e3 * assumed, colour=style.GREY, dash="solid"))
     return draw(traces, title=title or f"What each method minimises, {_where(curves)}", into=into)
 
 

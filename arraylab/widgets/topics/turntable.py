@@ -20,7 +20,7 @@ _ANTENNAS = {
     "Directive": "directive",
 }
 _BANDS = {"10 GHz": 10e9, "1 GHz": 1e9, "20 MHz": 20e6}
-_CABLES = {"Does not radiate": None, "Radiates at −10 dB": -10.0, "Radiates at −5 dB": -5.0}
+_CABLES = {"Radiates at −60 dB": -60.0, "Radiates at −10 dB": -10.0, "Radiates at −2 dB": -2.0}
 _DISTANCE, _ANGLE, _REACH = 3.6, 25.0, 0.06
 
 
