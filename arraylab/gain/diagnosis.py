@@ -24,10 +24,13 @@ def _agreement(phasors: Sweeps, k: Vector, distance: Vector) -> float:
     return float(np.mean(np.abs((phasors * np.exp(1j * k * distance[:, None])).mean(axis=0)) ** 2))
 
 
-def check_distances(name: str, points: Vector, offset: float, frequency: Vector, s21: Sweeps) -> None:
+def check_distances(
+    name: str, points: Vector, offset: float, frequency: Vector, s21: Sweeps, *, blame: bool = True
+) -> None:
     """Compare the stated distances with the way in which the delay changes between positions.
 
-    Only differences count, so a cable's delay does not matter.
+    Only differences count, so a cable's delay does not matter. Without `blame` the distances are known to be right, and
+    the sweeps are merely weak, as in a null of the pattern.
     """
     distance = distances(points, offset)
     some = np.argsort(np.arange(frequency.size) * 0.618034 % 1)[:48]  # Uneven picks, so that delays do not alias.
@@ -35,12 +38,16 @@ def check_distances(name: str, points: Vector, offset: float, frequency: Vector,
     stated = _agreement(phasors, k, distance)
     if stated > 0.85:
         return
+    if not blame:
+        if stated < 0.5:
+            warn(f"in some scans of {name}, noise or echoes are stronger than the direct path; see uncertainty_db")
+        return
     rivals = {
         f"the positions look like {unit} taken for metres; convert them, as with units={{'x': {scale}}} in "
         "io.read_sweeps": distances(points * scale, offset)
         for unit, scale in _UNITS.items()
     }
-    units = set(rivals)
+    certain = list(rivals)[:3]  # A strong echo from the side can pass for feet or decimetres.
     rivals["the positions look 100 times too small; were metres read as centimetres?"] = 100 * distance
     rivals["the positions look 1000 times too small; were metres read as millimetres?"] = 1000 * distance
     rivals["the delay is the same everywhere; did the antenna move, or is one file repeated?"] = 0 * distance
@@ -58,7 +65,7 @@ def check_distances(name: str, points: Vector, offset: float, frequency: Vector,
     stretched = [_agreement(phasors, k, scale * distance) for scale in _STRETCHES] if wide else [0.0]
     lead = f"the distances of {name} disagree with the measured delays"
     if scores[cause] > max(0.5, (1.2 if wide else 2) * stated, 0.9 * max(stretched)):
-        if wide and cause in units and scores[cause] > 2 * stated:
+        if wide and cause in certain and scores[cause] > 2 * stated:
             raise InputError(f"{lead}: {cause}")
         warn(f"{lead}: {cause}")
     elif max(stretched) > max(0.5, 1.15 * stated):

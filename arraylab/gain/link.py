@@ -127,6 +127,7 @@ def link(
     mismatch = [None if port.accepted is None else 10 * np.log10(scan.flat(port.accepted)) for port in ports]
     known = sum((part for part in mismatch if part is not None), np.zeros(offsets.shape))
     estimates, variances, nearest = [], [], np.inf
+    strongest = np.abs(scan.s21[:, 0]).sum(axis=1).argmax()
     for case in scan.cases(progress):
         unsure = tape**2
         if fitted:
@@ -134,16 +135,20 @@ def link(
             offsets[case], unsure = best[0], unsure + error[0] ** 2
         sweeps, distance = scan.compensated(case, offsets[case])
         if not fitted and len(points) > 1:
-            diagnosis.check_distances(name, points, offsets[case].mean(), frequency, scan.s21[case])
-            _check_decay(scan, sweeps, distance)
+            shift = offsets[case].mean()
+            diagnosis.check_distances(name, points, shift, frequency, scan.s21[case], blame=case == strongest)
+            if case == strongest:
+                _check_decay(scan, sweeps, distance)
         sweeps *= 10 ** (-known[case] / 20)  # Mismatch makes sharp features, which the gate should not see.
         estimates.append(estimate(frequency, sweeps, points, shares, distance))
         variances.append(estimates[-1].variance[method] + unsure * (shares @ (1 / distance)) ** 2)
         nearest = min(nearest, distance[shares > 0].min())
     details = {"offset": scan.variable(offsets.mean(axis=1), "Phase-centre offset", "m")}
     if method == "gated":
-        for doubt in dict.fromkeys(doubt for one in estimates for doubt in one.doubts):
-            warn(doubt)
+        doubtful = [one.doubts for one in estimates if one.doubts]
+        share = f"in {len(doubtful)} of {len(estimates)} scans, " if len(estimates) > 1 else ""
+        for doubt in doubtful[0] if doubtful else []:
+            warn(share + doubt)
         for key, words in (("start", "Gate's start after the direct pulse"), ("stop", "Gate's end after it")):
             details[f"gate_{key}"] = scan.variable([getattr(one.gate, key) for one in estimates], words, "s")
     elif np.isnan(variances).any():

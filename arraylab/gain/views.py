@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from arraylab.arrays.scenes import named
+from arraylab import arrays
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.basics.units import direction, to_db, wavelength, wavenumber
+from arraylab.basics.units import to_db, wavelength
 from arraylab.gain.link import link
 from arraylab.gain.positions import Layout, Positions, Weights
 from arraylab.gain.uncertainty import COVERAGE_FACTOR
@@ -37,15 +37,10 @@ def array_factor(
     -11.9
     """
     layout = Layout.of("positions", positions)
-    checks.frequency(frequency)
-    given = {"frequency": frequency, "theta": theta, "phi": np.arange(-180.0, 181.0) if phi is None else phi}
-    shares = layout.weights(weights)
-
-    def level(hertz: Any, polar: Any, azimuth: Any) -> Any:
-        k, lead = wavenumber(hertz), [1, 0, 0] - direction(polar, azimuth)
-        return to_db(sum(w * np.exp(1j * k * (lead @ point)) for w, point in zip(shares, layout.points, strict=True)))
-
-    result = xr.apply_ufunc(level, *(named(name, value) for name, value in given.items()), keep_attrs=False)
+    array, shares = arrays.from_positions(*layout.points.T), layout.weights(weights)
+    endfire = arrays.steering(array, frequency, theta=90, phi=0, taper=shares)
+    field = arrays.pattern(array, endfire, frequency, theta=theta, phi=np.arange(-180.0, 181.0) if phi is None else phi)
+    result = field.copy(data=to_db(field.values))
     result = result.rename("array_factor_db").assign_attrs(described("Array factor", "dB"))
     return label(result, positions=len(shares), weights=weights if isinstance(weights, str) else shares)
 

@@ -61,7 +61,7 @@ def methods(comparison: xr.Dataset, *, into: figure | None = None) -> figure:
 def gate(comparison: xr.Dataset, *, into: figure | None = None) -> figure:
     """The response against delay of `gain.compare`, before and after averaging, with the gate's ends."""
     traces = [
-        line("One position (mean power)", comparison.positions_db.assign_attrs(long_name="Level"), colour=style.GREY),
+        line("One position", comparison.positions_db.assign_attrs(long_name="Level"), colour=style.GREY),
         line("Average", comparison.average_db, colour=style.BLUE),
         upright("Gate", [comparison.gate_start.item(), comparison.gate_stop.item()], colour=style.RED),
     ]

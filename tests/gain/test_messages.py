@@ -66,7 +66,8 @@ def test_real_reflections_pass_however_alike_or_small_and_their_placeholders_do_
 def test_the_placeholders_in_public_files_are_recognised(shared_data, name, cause):
     real = io.read_sweeps(shared_data / "touchstone" / "scikit_rf" / name, ports=(1, 2))
     band = np.linspace(1e9, 2e9, real.frequency.size)
-    traces = {key: ("frequency", real[key].values / 2) for key in ("s11", "s22")}  # Halved, to be an antenna's.
+    scale = 0.5 / abs(real.s11).max().item()  # These are not antennas, and their |S11| exceeds 1.
+    traces = {key: ("frequency", scale * real[key].values) for key in ("s11", "s22")}
     with pytest.warns(ArraylabWarning, match=cause):
         assert measure(room(0, ROW, band, order=0)[0].assign(traces)).gain_db.isnull().all()
 
@@ -136,3 +137,13 @@ def test_positions_outside_the_beam_warn_and_widen_the_band():
         result = measure(sweeps, method="gated")
     assert (result.gain_db < 5.7).all()
     assert (abs(result.gain_db - 6) < result.uncertainty_db).all()
+
+
+def test_a_null_of_the_pattern_warns_of_the_echoes_and_does_not_blame_the_units():
+    echoes = SWEEPS.s21 - 0.97 * room(1, order=0, delay=15e-9)[0].s21
+    turned = SWEEPS.assign(s21=xr.concat([SWEEPS.s21, echoes], "phi"))
+    with pytest.warns(ArraylabWarning) as caught:
+        result = measure(turned, method="gated")
+    assert "echoes are stronger" in str(caught[0].message)
+    assert rms(result.gain_db.isel(phi=0) - TRUTH) < 0.05
+    assert result.uncertainty_db.isel(phi=1).min() > 3

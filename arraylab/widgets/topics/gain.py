@@ -16,8 +16,8 @@ def _summary(results: Mapping[str, Any]) -> str:
     result = results["result"]
     single, row, matrix, gated = np.sqrt(np.mean((result.gain_db.values - result.true_gain_db.values) ** 2, axis=1))
     return (
-        f"Rms error in this simulated room: {single:.2f} dB at one position, {row:.2f} dB for the row, {matrix:.2f} dB "
-        f"for all {result.positions} positions, and {gated:.2f} dB with a gate of {result.gate_stop * 1e9:.1f} ns."
+        f"Simulated rms error: {single:.2f} dB at one position, {row:.2f} dB for the row, {matrix:.2f} dB "
+        f"for all {result.positions} positions, and {gated:.2f} dB gated."
     )
 
 
