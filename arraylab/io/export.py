@@ -55,6 +55,8 @@ class _Files:
         self.traces = {
             ports: checks.finite(key, chosen[key].transpose(*dims, "frequency")) for ports, key in found.items()
         }
+        if sweeps.attrs.get("magnitude_only"):
+            warn(f"{sweeps.attrs['magnitude_only']} has magnitudes only, and is written with a phase of zero")
         if others := [str(key) for key in sweeps.data_vars if key not in found.values()]:
             warn(f"only S-parameters are written, not {', '.join(others)}; io.save keeps everything")
 

@@ -9,6 +9,7 @@ LIMITS = {
     "times compression": 500,
     "files": 500_000,
     "ports": 1_000,
+    "columns": 200_000,
     "frequencies": 10_000_000,
     "bytes of data": 16_000_000_000,
 }

@@ -10,9 +10,9 @@ from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 
 Units = Mapping[str, str | float]
-LENGTHS, ANGLES = ("x", "y", "z"), ("phi", "theta")
+LENGTHS, ANGLES = ("x", "y", "z"), ("phi", "theta", "elevation")
 #: How many of each unit make a metre, or a degree.
-_PER_METRE = {
+PER_METRE = {
     "m": 1,
     "cm": 100,
     "mm": 1000,
@@ -22,13 +22,15 @@ _PER_METRE = {
     "inch": 1 / 0.0254,
     "ft": 1 / 0.3048,
 }
-_PER_DEGREE = {"deg": 1, "degree": 1, "degrees": 1, "°": 1, "mdeg": 1000, "rad": math.pi / 180}
+PER_DEGREE = {"deg": 1, "degree": 1, "degrees": 1, "°": 1, "mdeg": 1000, "rad": math.pi / 180}
 _FIELD = re.compile(r"\{([^\W\d]\w*)(?::([^{}]*))?\}")
 _DIGITS = r"(?:[0-9]+(?:[.,p][0-9]+)?|\.[0-9]+)(?:e[-+][0-9]{2})?"
-_PREFIXES = {
-    "phi": "phi|az|azi|azimuth|ang|angle|deg|rot",
-    "theta": "theta",
-    "x": "x|d|dist|distance",
+#: The words that stand for each position.
+PREFIXES = {
+    "phi": "phi|φ|az|azi|azim|azimuth|ang|angle|deg|rot|rotation|turntable",
+    "theta": "theta|θ",
+    "elevation": "elev|elevation",
+    "x": "x|d|dist|distance|separation",
     "y": "y",
     "z": "z|h|height",
     "element": "elem|element",
@@ -62,11 +64,19 @@ def to_number(word: str) -> tuple[float, float]:
 def _unit_after(text: str) -> str | None:
     """The unit with which the text after a number starts."""
     word = re.match(r"[ _]?([^\W\d_]+|°)", text.lower())
-    return word[1] if word and word[1] in _PER_METRE | _PER_DEGREE else None
+    return word[1] if word and word[1] in PER_METRE | PER_DEGREE else None
 
 
-def _field(name: str, spec: str, following: str, units: Units) -> Field:
-    known = _PER_METRE if name in LENGTHS else _PER_DEGREE if name in ANGLES else _PER_METRE | _PER_DEGREE
+def checked_units(units: Units | None) -> Units:
+    """The argument `units`."""
+    if not isinstance(units, Mapping | None):
+        raise InputError(f"units must be a dict such as {{'z': 'mm'}}; got {units!r}")
+    return units or {}
+
+
+def make_field(name: str, spec: str, following: str, units: Units) -> Field:
+    """A position in the unit that `units` gives it, or else in that with which the text `following` starts."""
+    known = PER_METRE if name in LENGTHS else PER_DEGREE if name in ANGLES else PER_METRE | PER_DEGREE
     default = "m" if name in LENGTHS else "deg" if name in ANGLES else "1"
     written = _unit_after(following)
     unit = units.get(name, written if written in known else None)
@@ -74,7 +84,7 @@ def _field(name: str, spec: str, following: str, units: Units) -> Field:
         return Field(name, spec, 1, default, stated=False)
     if isinstance(unit, str):
         checks.choice(f"the unit of {name}", unit, known)
-        return Field(name, spec, known[unit], "m" if unit in _PER_METRE else "deg", stated=True)
+        return Field(name, spec, known[unit], "m" if unit in PER_METRE else "deg", stated=True)
     if (step := checks.number(f"the unit of {name}", unit)) == 0:
         raise InputError(f"the unit of {name} is the size of one count, and cannot be 0")
     return Field(name, spec, 1 / step, default, stated=True)
@@ -85,23 +95,21 @@ def _literal(text: str) -> str:
 
 
 class Pattern:
-    """A pattern, with the units of its fields."""
+    """A pattern, with the units of its fields. Unless `strict`, `units` may also name other things."""
 
-    def __init__(self, text: str, units: Units | None) -> None:
+    def __init__(self, text: str, units: Units | None, *, strict: bool = True) -> None:
         if not isinstance(text, str):
             raise InputError(f"pattern must be text such as 'az{{phi}}_h{{z}}.s2p'; got {text!r}")
-        if not isinstance(units, Mapping | None):
-            raise InputError(f"units must be a dict such as {{'z': 'mm'}}; got {units!r}")
-        self.text, units = text, units or {}
+        self.text, units = text, checked_units(units)
         parts = _FIELD.split(text.replace("\\", "/"))
         self.literals, names, specs = parts[::3], parts[1::3], [spec or "" for spec in parts[2::3]]
         if not names or set("{}") & set("".join(self.literals)) or "" in self.literals[1:-1]:
             raise InputError(f"pattern {text!r} needs names in braces with text between them: 'az{{phi}}_h{{z}}.s2p'")
         if taken := [name for name in names if re.fullmatch(r"frequency|s[0-9_]+", name)]:
             raise InputError(f"pattern {text!r} cannot use {taken[0]!r}, which is in the files; choose another name")
-        if unknown := [name for name in units if name not in names]:
+        if unknown := [name for name in units if name not in names and strict]:
             raise InputError(f"units names {unknown[0]!r}, but the pattern {text!r} has only {', '.join(names)}")
-        self.slots = [_field(*slot, units) for slot in zip(names, specs, self.literals[1:], strict=True)]
+        self.slots = [make_field(*slot, units) for slot in zip(names, specs, self.literals[1:], strict=True)]
         self.fields = list({field.name: field for field in self.slots}.values())
         self._regex = re.compile(self._expression(), re.IGNORECASE)
 
@@ -115,7 +123,7 @@ class Pattern:
                 f"(?P={field.name})" if field.name in seen else f"(?P<{field.name}>{value})"
             )
             seen.add(field.name)
-        return expression + _literal(self.literals[-1]) + r"(?:\.[syzhg][0-9]+p|\.ts)?\Z"
+        return expression + _literal(self.literals[-1]) + r"(?:\.[syzhg][0-9]+p|\.ts|\.[ct]sv|\.[md]at|\.txt)?\Z"
 
     def match(self, name: str) -> tuple[str, ...] | None:
         """The text of each field, if the end of the path `name` fits."""
@@ -139,14 +147,15 @@ class Pattern:
 
 def _meaning(before: str, after: str) -> str | None:
     word = re.search(r"([a-z]*)[ _=]?$", before)
-    named = (name for name, prefixes in _PREFIXES.items() if word and re.fullmatch(prefixes, word[1]))
-    return next(named, "phi" if _unit_after(after) in _PER_DEGREE else None)
+    named = (name for name, prefixes in PREFIXES.items() if word and re.fullmatch(prefixes, word[1]))
+    return next(named, "phi" if _unit_after(after) in PER_DEGREE else None)
 
 
 def guess(names: list[str], units: Units | None, where: str) -> tuple[Pattern, bool]:
     """The pattern that most of `names` follow, and whether they say what their numbers mean.
 
-    A lone number without a telling word beside it is taken for the one name in `units`, or else for phi.
+    A lone number without a telling word beside it is taken for the first name in `units`, or else for x if a length
+    unit follows, or else for phi.
     """
     split = [re.split(r"([-+−]?[0-9]+(?:[.,][0-9]+)?)", re.sub(r"\.\w+$", "", name.lower())) for name in names]
     ((literals, _),) = Counter(tuple(parts[::2]) for parts in split).most_common(1)
@@ -156,7 +165,8 @@ def guess(names: list[str], units: Units | None, where: str) -> tuple[Pattern, b
     meanings = {slot: _meaning(literals[slot], literals[slot + 1]) for slot in varying}
     certain = None not in meanings.values()
     if len(varying) == 1 and not certain:
-        meanings[varying[0]], certain = (next(iter(units)), True) if units else ("phi", False)
+        usual = "x" if _unit_after(literals[varying[0] + 1]) in PER_METRE else "phi"
+        meanings[varying[0]], certain = (next(iter(units)), True) if units else (usual, False)
     text = literals[0]
     for slot, column in enumerate(columns):
         text += (f"{{{meanings[slot] or '?'}}}" if slot in meanings else min(column)) + literals[slot + 1]
@@ -165,7 +175,7 @@ def guess(names: list[str], units: Units | None, where: str) -> tuple[Pattern, b
         raise InputError(f"{where}: the names do not tell which position each file holds; {advice}")
     if any(all(word.startswith("-") for word in columns[slot]) for slot in varying):
         raise InputError(f"{where}: the '-' in the names may be a dash or a minus sign; {advice}")
-    pattern = Pattern(text, units)
+    pattern = Pattern(text, units, strict=False)
     for field in pattern.fields:
         if field.unit != "deg" and not field.stated and field.name != "element":
             raise InputError(

@@ -1,4 +1,4 @@
-"""One sweep of an n-port as every sweep format delivers it, and its place in the data model."""
+"""One sweep of an n-port as a matrix, and the names of its parameters."""
 
 import re
 from collections.abc import Sequence
@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from arraylab.basics import checks
-from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 
 Matrices = NDArray[np.complex128]
+Ports = Sequence[int] | int | None
 _MOST_PORTS = 64  # each parameter is a variable, and xarray slows down beyond a few thousand
 
 
@@ -42,10 +42,9 @@ def to_scattering(normalised: Matrices, signs: NDArray[np.float64]) -> Matrices:
     return signs[:, None] * np.linalg.solve(normalised + one, normalised - one)
 
 
-def chosen_ports(ports: Sequence[int] | int | None, sweep: Sweep) -> list[int]:
+def chosen_ports(ports: Ports, count: int, where: str) -> list[int]:
     """The argument `ports` as indices from 0."""
-    count = sweep.reference.size
-    name = f"ports (for the {count}-port file {sweep.where})"
+    name = f"ports (for the {count}-port file {where})"
     numbers = range(1, count + 1) if ports is None else checks.reals(name, ports).ravel()
     chosen = [checks.count(name, port, at_most=count) - 1 for port in numbers]
     if len(set(chosen)) != len(chosen) or len(chosen) > _MOST_PORTS:
@@ -62,26 +61,3 @@ def parameter_ports(name: object) -> tuple[int, int] | None:
     """The inverse of `parameter_name`; None for any other name."""
     found = re.fullmatch(r"s([1-9])([1-9])|s([1-9][0-9]?)_([1-9][0-9]?)", str(name))
     return (int(found[1] or found[3]), int(found[2] or found[4])) if found else None
-
-
-def _is_filler(values: Matrices) -> bool:
-    """Whether a trace is what analysers write for a parameter they did not measure: zero, or a constant −200 dB."""
-    return bool(abs(values.flat[0]) <= 1.001e-10 and (values == values.flat[0]).all())
-
-
-def to_dataset(s: Matrices, coords: dict[str, xr.Variable], sweep: Sweep, chosen: list[int]) -> xr.Dataset:
-    """Sweeps from `s` over (to port, from port, *coords, frequency), without copying it."""
-    dims = (*coords, "frequency")
-    variables = {
-        parameter_name(i + 1, j + 1): xr.Variable(
-            dims, s[i, j], described(parameter_name(chosen[i] + 1, chosen[j] + 1).upper())
-        )
-        for j in range(len(chosen))
-        for i in range(len(chosen))
-    }
-    return label(
-        xr.Dataset(variables, {**coords, "frequency": sweep.frequency}),
-        ports=[port + 1 for port in chosen],
-        reference_impedance=sweep.reference[chosen],
-        unmeasured=" ".join(name for name, variable in variables.items() if _is_filler(variable.values)) or None,
-    )

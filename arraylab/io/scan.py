@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from arraylab.basics.labels import COMMON, described
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io.naming import Field, to_number
+from arraylab.io.naming import LENGTHS, Field, to_number
 
 Vector = NDArray[np.float64]
 
@@ -21,6 +22,7 @@ class Axis:
     """One scan dimension: its sorted `values`, and the `index` into them of each sweep.
 
     `closed` says that the last angle repeats the first; `shift` is the most that undoing rounding moved an angle.
+    An axis that only counts scattered points has their coordinates in `members`.
     """
 
     field: Field
@@ -28,6 +30,13 @@ class Axis:
     index: NDArray[np.intp]
     closed: bool = False
     shift: float = 0.0
+    members: tuple["Axis", ...] = ()
+    checked: bool = False
+
+    @property
+    def parts(self) -> tuple["Axis", ...]:
+        """The axes that hold the coordinates."""
+        return self.members or (self,)
 
     @property
     def is_turn(self) -> bool:
@@ -37,17 +46,19 @@ class Axis:
 
     def describe(self, value: Any) -> str:
         """A position in words."""
+        if self.members:
+            return ", ".join(member.describe(member.values[value]) for member in self.members)
         if self.field.is_text:
             return f"{self.field.name} = {value}"
         unit = "" if self.field.unit == "1" else f" {self.field.unit}"
-        named = "" if self.field.per_unit == 1 else f" ({value * self.field.per_unit:g} in the names)"
+        named = "" if self.field.per_unit == 1 else f" ({value * self.field.per_unit:g} as written)"
         return f"{self.field.name} = {value:g}{unit}{named}"
 
-    def coordinate(self) -> xr.Variable:
-        """The labelled values, without a repeated end."""
+    def coordinate(self, dim: str) -> xr.Variable:
+        """The labelled values over `dim`, without a repeated end."""
         name = self.field.name
         attrs = described(COMMON.get(name, (name,))[0], self.field.unit)
-        return xr.Variable(name, self.values[:-1] if self.closed else self.values, attrs)
+        return xr.Variable(dim, self.values[:-1] if self.closed else self.values, attrs)
 
 
 def _unrounded(angles: Vector, digit: float) -> Vector:
@@ -85,22 +96,57 @@ def axis(field: Field, words: list[str], *, uneven: bool) -> Axis:
     return Axis(field, angles, index, closed, float(np.abs(angles - values).max()))
 
 
+def axis_of(field: Field, values: NDArray[Any], *, uneven: bool) -> Axis:
+    """The axis of numbers or labels of any shape, which its `index` takes."""
+    distinct, index = np.unique(values, return_inverse=True)
+    # Twelve digits make 0.1 + 0.2 and 0.3 one position.
+    words = [str(value) if field.is_text else f"{round(value, 12):.12g}" for value in distinct.tolist()]
+    result = axis(field, words, uneven=uneven)
+    result.index = result.index[index].reshape(values.shape)
+    return result
+
+
+def scattered(axes: list[Axis], notes: list[str], *, uneven: bool) -> list[Axis]:
+    """`axes`, with x, y and z merged into one list of positions if they were set by hand and form no grid."""
+    lengths = [axis for axis in axes if axis.field.name in LENGTHS and axis.values.size > 1]
+    shape = [axis.values.size for axis in lengths]
+    if len(lengths) < 2 or math.prod(shape) > 2**62:
+        return axes
+    flat = np.ravel_multi_index([axis.index for axis in lengths], shape)
+    points, index = np.unique(flat, return_inverse=True)
+    holes = math.prod(shape) - points.size
+    if not holes or not (uneven or holes >= max(3, points.size / 2)):
+        return axes
+    if not uneven:
+        notes.append("the positions form no grid, so they are listed along 'position'; pass uneven=True if it is meant")
+    cells = np.unravel_index(points, shape)
+    members = tuple(replace(axis, values=axis.values[i]) for axis, i in zip(lengths, cells, strict=True))
+    field = Field("position", "", 1, "1", stated=True)
+    merged = Axis(field, np.arange(points.size), index.reshape(flat.shape), members=members)
+    return [merged, *(axis for axis in axes if not any(axis is length for length in lengths))]
+
+
 def _check_gaps(axis: Axis, where: str) -> None:
-    """Report what is missing from an axis that is otherwise evenly spaced."""
+    """Report what is missing from an axis that is otherwise evenly spaced.
+
+    Distances are often set by hand, so x and y have a gap only if their steps are exact, and are never refused.
+    """
     values, steps = axis.values, np.diff(axis.values)
+    by_hand = axis.field.unit == "m" and axis.field.name != "z"
+    slack = 0.3 if axis.field.unit == "deg" else 0.02 if by_hand else 0.12
     typical = np.sort(steps)[(steps.size - 1) // 2]
     single = np.abs(steps / typical - 1) < 0.3
     step = steps[single].mean()
     multiples = np.round(steps / step)
-    if single.mean() < 0.6 or multiples.min() < 1 or np.abs(steps / step - multiples).max() > 0.3:
+    if single.mean() < 0.6 or multiples.min() < 1 or np.abs(steps / step - multiples).max() > slack:
         return
     missing, gap = int(multiples.sum()) - steps.size, np.argmax(multiples > 1)
     if missing:
         message = (
-            f"{where}: the file for {axis.describe(values[gap] + steps[gap] / multiples[gap])} is missing "
+            f"{where}: the sweep for {axis.describe(values[gap] + steps[gap] / multiples[gap])} is missing "
             f"({missing} missing from steps of {step:.4g}); supply it, or pass uneven=True if the spacing is meant"
         )
-        if values.size >= 6 and missing <= max(1, values.size / 10):
+        if not by_hand and values.size >= 6 and missing <= max(1, values.size / 10):
             raise InputError(message)
         warn(message)
     elif axis.field.unit == "deg" and values.size > 8 and abs((360 - np.ptp(values)) / step - 2) < 0.3:
@@ -109,38 +155,48 @@ def _check_gaps(axis: Axis, where: str) -> None:
 
 def check_spacing(axis: Axis, where: str, *, uneven: bool) -> None:
     """Refuse or warn of an axis that is probably not what was scanned."""
-    name, values = axis.field.name, axis.values
+    if axis.checked:
+        return
+    name, values, axis.checked = axis.field.name, axis.values, True
     if axis.field.unit in ("m", "deg") and not uneven and values.size > 3:
         _check_gaps(axis, where)
     if axis.field.unit == "m" and not axis.field.stated and np.abs(values).max() >= 50:
         warn(
-            f"{where}: {name} reaches {np.abs(values).max():g} m; if the names are in mm, pass units={{{name!r}: 'mm'}}"
+            f"{where}: {name} reaches {np.abs(values).max():g} m; "
+            f"if the numbers are in mm, pass units={{{name!r}: 'mm'}}"
         )
+    if axis.field.unit == "deg" and not axis.field.stated and values.size > 8 and 3 < np.ptp(values) < 6.3:
+        step = np.ptp(values) / (values.size - 1)
+        if min(abs(np.ptp(values) + extra - span) for extra in (0, step) for span in (np.pi, 2 * np.pi)) < 0.01:
+            warn(f"{where}: {name} looks like radians, but is read as degrees; pass units={{{name!r}: 'rad'}}")
     if axis.field.unit == "deg" and not axis.closed and np.ptp(values) > 360:
         warn(f"{where}: {name} spans {np.ptp(values):g}°, more than a turn; all angles are kept. Check its unit")
     if axis.shift and axis.shift > 0.1 * (values[1] - values[0]):
         warn(
-            f"{where}: {name} was taken for {values.size} even steps rounded in the names, "
+            f"{where}: {name} was taken for {values.size} even steps that were rounded, "
             f"and moved by up to {axis.shift:.2g}°; pass uneven=True to keep the angles as named"
         )
 
 
+def position(axes: list[Axis], cell: Iterable[int]) -> str:
+    """One place in a grid, in words."""
+    return ", ".join(axis.describe(axis.values[i]) for axis, i in zip(axes, cell, strict=True))
+
+
 def cells(axes: list[Axis], names: list[str], where: str) -> list[tuple[int, ...]]:
     """Each sweep's place in the grid, which must be filled exactly once. The repeated end angle may have holes."""
-
-    def position(cell: tuple[int, ...]) -> str:
-        return ", ".join(axis.describe(axis.values[i]) for axis, i in zip(axes, cell, strict=True))
-
     owners: dict[tuple[int, ...], str] = {}
     for cell, name in zip(zip(*(axis.index.tolist() for axis in axes), strict=True), names, strict=True):
         if cell in owners:
-            raise InputError(f"{where}: {position(cell)} is doubled, in {owners[cell]} and {name}; remove one of them")
+            raise InputError(
+                f"{where}: {position(axes, cell)} is doubled, in {owners[cell]} and {name}; remove one of them"
+            )
         owners[cell] = name
     shape = [axis.values.size - axis.closed for axis in axes]
     for cell in itertools.product(*map(range, shape)):
         if cell not in owners:
             raise InputError(
-                f"{where}: the file for {position(cell)} is missing; {len(owners)} files cannot fill a grid of "
+                f"{where}: the file for {position(axes, cell)} is missing; {len(owners)} files cannot fill a grid of "
                 f"{' × '.join(map(str, shape))} = {math.prod(shape)} positions. Supply it, or narrow the pattern"
             )
     return list(owners)

@@ -5,8 +5,10 @@ import warnings
 import zipfile
 from unittest import mock
 
+import h5py
 import numpy as np
 import pytest
+import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -51,17 +53,17 @@ def mutated(data, edits):
     return data
 
 
-def check(path, *arguments):
+def check(path, *arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ArraylabWarning)
         try:
-            result = io.read_sweeps(path, *arguments)
+            result = io.read_sweeps(path, *arguments, **options)
         except InputError as error:
             result = str(error)
     if isinstance(result, str):
         assert path.name in result or "pattern" in result
     else:
-        assert all(np.isfinite(variable).all() for variable in result.variables.values())
+        assert all(np.isfinite(variable).all() for variable in result.variables.values() if variable.dtype.kind != "U")
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -70,6 +72,47 @@ def check(path, *arguments):
 def test_mutated_files(tmp_path, name, edits):
     (tmp_path / name).write_bytes(mutated(FILES[name], edits))
     check(tmp_path / name)
+
+
+TABLES = {
+    "long": b"scan 1\nangle_deg,freq_Hz,S21_re,S21_im\n0,1e9,.1,2\n0,2e9,3,4\n5,1e9,5,6\n5,2e9,7,-8\n",
+    "wide": b'f (GHz);0deg;"5deg"\n1;(1+2j);3-4i\n2,5;1j;2j\n',
+    "two rows": b"f (GHz),az0,,az5,\n,dB,deg,dB,deg\n1,-1,20,-3,40\n2,-5,60,-7,80\n",
+    "blocks": b"! DATA Freq,S11\n! FREQ UNIT Hz\n! DATA UNIT dB\nBEGIN\n1,-2\n2,-3\nEND\n"
+    b"BEGIN CH2_DATA\nFreq(Hz),S43(DB),S43(DEG)\n1,-2,30\n2,-4,50\nEND\n",
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+@settings(max_examples=200)
+@given(edits=EDITS)
+def test_mutated_tables(tmp_path, name, edits):
+    (tmp_path / "a.csv").write_bytes(mutated(TABLES[name], edits))
+    check(tmp_path / "a.csv")
+
+
+def matlab_file(version):
+    stream, arrays = streams.BytesIO(), {"f": [1e9, 2e9], "d": {"S": np.array([1, 2j])}}
+    if version == "7.3":
+        with h5py.File(stream, "w", userblock_size=512) as file:
+            file["f"], file["d/S"] = arrays["f"], arrays["d"]["S"].view([("real", "f8"), ("imag", "f8")])
+        return stream.getvalue()
+    scipy.io.savemat(stream, arrays, do_compression=version == "7")
+    return b"MATLAB 5.0 MAT-file".ljust(124) + stream.getvalue()[124:]
+
+
+@pytest.mark.parametrize("version", ["5", "7", "7.3"])
+def test_mutated_matlab_files(tmp_path, version):
+    @settings(max_examples=12 if version == "7.3" else 150)  # each 7.3 file starts a process
+    @given(changes=st.lists(st.tuples(st.integers(0, 9999), st.integers(0, 255)), max_size=4), cut=st.integers(-99, 99))
+    def run(changes, cut):
+        data = bytearray(matlab_file(version))
+        for place, byte in changes:
+            data[120 + place % (len(data) - 120)] = byte
+        (tmp_path / "a.mat").write_bytes(data[:cut] if cut < -70 else data)
+        check(tmp_path / "a.mat", variables={"frequency": "f", "s21": "d.S"})
+
+    run()
 
 
 @settings(max_examples=200)

@@ -97,7 +97,7 @@ def test_unclear_missing_and_doubled_positions(tmp_path, names, pattern, message
     [
         (["a1.s1p", "a2.s1p"], None, "taken for phi"),
         (["a1.s1p", "a2.s1p", "thru.s1p", "old/a1.s1p"], "a{phi}.s1p", "left out old/a1.s1p, thru.s1p"),
-        (["h100.s1p", "h200.s1p"], "h{z}.s1p", "if the names are in mm"),
+        (["h100.s1p", "h200.s1p"], "h{z}.s1p", "if the numbers are in mm"),
         ([f"{angle}.s1p" for angle in TURN[:-1]], "{phi}.s1p", "phi = 330 deg is missing"),
     ],
 )
@@ -205,3 +205,17 @@ def test_names_that_would_lose_a_file_are_refused(tmp_path, pattern, message):
     with pytest.raises(InputError, match=message):
         io.write_sweeps(xr.DataArray([[1j], [2j]], {"phi": [0.1, 0.2], "frequency": [1e9]}), tmp_path / "a", pattern)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_distances_set_by_hand_are_taken_as_they_are(tmp_path, seed):
+    for trial, steps in enumerate(np.random.default_rng(seed).integers(70, 210, (20, 7))):
+        millimetres = 1000 + np.cumsum(steps)
+        folder = fill(tmp_path / str(trial), {f"d{distance}mm.s1p": 1 for distance in millimetres})
+        assert_allclose(io.read_sweeps(folder).x, millimetres / 1000)
+
+
+def test_a_gap_in_round_distances_only_warns(tmp_path):
+    fill(tmp_path, {f"d{distance}cm.s1p": 1 for distance in (100, 110, 120, 140, 150, 160)})
+    with pytest.warns(ArraylabWarning, match="x = 1.3 m"):
+        assert io.read_sweeps(tmp_path).x.size == 6

@@ -1,0 +1,131 @@
+"""The numeric arrays in a MATLAB file, version 5 to 7.3, also inside structs.
+
+Objects, cells and function handles are never interpreted. SciPy's reader is not used, because it allocates whatever a
+header claims and can crash on a damaged file.
+"""
+
+import io
+import json
+import math
+import struct
+import subprocess
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraylab.basics.reporting import InputError
+from arraylab.io import limits
+
+#: Name, such as ``scan.s21`` → the shape as MATLAB shows it, and a call that reads the values.
+Arrays = dict[str, tuple[tuple[int, ...], Callable[[], NDArray[Any]]]]
+Content = tuple[dict[str, tuple[int, ...]], dict[str, NDArray[Any]]]
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_MATRIX, _COMPRESSED, _STRUCT, _NUMERIC, _COMPLEX = 14, 15, 2, range(6, 16), 0x800
+_DEEPEST = 8
+_DAMAGE = (ValueError, KeyError, IndexError, TypeError, StopIteration, OverflowError, struct.error, zlib.error)
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and the content of each element of version 5."""
+    start = 0
+    while start < len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, start)
+        if kind >> 16:  # a small element shares eight bytes with its tag
+            yield kind & 0xFFFF, data[start + 4 : start + 4 + min(kind >> 16, 4)]
+            start += 8
+            continue
+        if start + 8 + size > len(data):
+            raise ValueError("a variable runs past the end")
+        yield kind, data[start + 8 : start + 8 + size]
+        start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+
+def _inflate(data: memoryview, order: str, where: str) -> memoryview:
+    stream = zlib.decompressobj()
+    _, size = struct.unpack(f"{order}II", stream.decompress(data, 8))
+    limits.require(where, size, "bytes of data")
+    if size > 100_000_000:
+        limits.require(where, size / len(data), "times compression")
+    content = stream.decompress(stream.unconsumed_tail, size + 8)
+    if not stream.eof:
+        raise ValueError("a compressed variable is cut short")
+    return memoryview(content)[:size]
+
+
+def _values(parts: list[tuple[int, memoryview]], shape: tuple[int, ...], order: str, where: str) -> NDArray[Any]:
+    limits.require(where, 8 * len(parts) * math.prod(shape), "bytes of data")
+    real, *imaginary = (np.frombuffer(data, order + _TYPES[kind]).reshape(shape, order="F") for kind, data in parts)
+    return real + 1j * imaginary[0].astype(float) if imaginary else real.astype(float)
+
+
+def _matrix(data: memoryview, prefix: str, order: str, where: str, wanted: set[str]) -> Arrays:
+    if not data or prefix.count(".") > _DEEPEST:
+        return {}
+    elements = _elements(data, order)
+    (flags,) = struct.unpack_from(f"{order}I", next(elements)[1])
+    if flags & 0xFF != _STRUCT and flags & 0xFF not in _NUMERIC:
+        return {}
+    shape = tuple(np.frombuffer(next(elements)[1][:256], f"{order}u4").tolist())
+    name = prefix + bytes(next(elements)[1]).decode("latin-1")
+    if flags & 0xFF in _NUMERIC:
+        parts = [next(elements) for _ in range(2 if flags & _COMPLEX else 1)]
+        return {name: (shape, partial(_values, parts if name in wanted else [], shape, order, where))} if name else {}
+    found: Arrays = {}
+    if math.prod(shape) == 1:
+        (length,), fields = struct.unpack(f"{order}I", next(elements)[1]), bytes(next(elements)[1])
+        for start in range(0, len(fields), length):
+            field = fields[start : start + length].partition(b"\0")[0].decode("latin-1")
+            found |= _matrix(next(elements)[1], f"{name}.{field}", order, where, wanted)
+    return found
+
+
+def _version_5(data: bytes, where: str, wanted: set[str]) -> Arrays:
+    order = {b"IM": "<", b"MI": ">"}[data[126:128]]
+    found: Arrays = {}
+    for kind, content in _elements(memoryview(data)[128:], order):
+        if kind not in (_MATRIX, _COMPRESSED):
+            raise ValueError(f"an element of type {kind} stands where a variable should")
+        found |= _matrix(_inflate(content, order, where) if kind == _COMPRESSED else content, "", order, where, wanted)
+    return found
+
+
+def _version_7_3(data: bytes, where: str, wanted: set[str]) -> Content:
+    program = Path(__file__).with_name("matfile_hdf5.py")
+    command = [sys.executable, "-P", str(program), json.dumps([sorted(wanted), limits.LIMITS])]
+    try:
+        done = subprocess.run(command, input=data, capture_output=True, timeout=30 + len(data) / 2e6, check=False)
+    except subprocess.TimeoutExpired:
+        raise ValueError("HDF5 does not finish reading it") from None
+    if done.returncode:
+        raise ValueError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or "HDF5 crashes on it")
+    stream = io.BytesIO(done.stdout)
+    shapes, names, amounts, outside = json.loads(stream.readline())
+    for what, amount in amounts.items():
+        limits.require(where, amount, what)
+    if outside:
+        raise InputError(f"{where}: {outside[0]} is stored in another file; save it in this one")
+    arrays = {name: np.load(stream, allow_pickle=False) for name in names}
+    return {name: tuple(shape) for name, shape in shapes.items()}, arrays
+
+
+@np.errstate(all="ignore")
+def read(data: bytes, where: str, wanted: set[str]) -> Content:
+    """The shape of every numeric array, and the values of those that are `wanted`."""
+    try:
+        if data[512:516] == b"\x89HDF":
+            return _version_7_3(data, where, wanted)
+        if data[124:128] not in (b"\0\1IM", b"\1\0MI"):
+            raise InputError(f"{where} is not a whole MATLAB file of version 5 to 7.3; save it again with -v7")
+        arrays = _version_5(data, where, wanted)
+        shapes = {name: shape for name, (shape, _) in arrays.items()}
+        return shapes, {name: arrays[name][1]() for name in wanted if name in arrays}
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{where} is truncated or damaged ({error}); copy or save it again") from error
