@@ -83,17 +83,17 @@ def _words(text: str) -> list[str]:
 def _places(text: str) -> tuple[str, tuple[Place, ...]]:
     """A title without the positions in it, and these."""
     places: list[Place] = []
-    rest, done = "", 0
+    rest, done, has_part = "", 0, _lookup(_PARTS, *re.findall("[a-z]+", text))
     for found in _NUMBER.finditer(text):
         before, gap, number, joint, after = (group or "" for group in found.groups())
         if before == "m" and not gap:
             before, number = "", "-" + number.lstrip("+-m")
-        name, written = _lookup(_NAMES | {"phi": _NAMES["phi"] + "|deg"}, before), unit(after)
+        name, written = "phi" if before == "deg" and has_part else _lookup(_NAMES, before), unit(after)
         name = None if name == "frequency" and written and written not in HERTZ else name
         numbered = re.fullmatch("trc|tr|trace|ch|channel|port|mem|col|column|unnamed", before)
         if found.start() < done or numbered or (before and not (gap or name or written or _lookup(_PARTS, before))):
             continue
-        if joint == "_" and written in PER_DEGREE and not _lookup(_PARTS, *_words(text)):
+        if joint == "_" and written in PER_DEGREE and not has_part:
             written = None  # "10_deg" beside "10_db" is a phase
         rest += text[done : found.start()] + (" " if name else f"{before} ")
         done = found.end() + (len(joint + after) if written else 0)
@@ -138,10 +138,12 @@ def meaning(title: str) -> Meaning | None:
     if _OTHER_QUANTITIES & set(words):
         return None
     name = name or ("s11" if {"refl", "reflection", "gamma"} & set(words) else "")
-    if part is None and (name or at) and (written in PER_DEGREE or {"ang", "angle"} & set(words)):
+    if part is None and (name or at) and (written in PER_DEGREE or {"ang", "angle", "phi"} & set(words)):
         part = "phase"
     part = part or next((_LETTERS[word] for word in words if word in _LETTERS), None)
-    known = [word for word in words if _lookup(_PARTS, word) or word in (*_LETTERS, "ang", "angle") or unit(word)]
+    known = [
+        word for word in words if _lookup(_PARTS, word) or word in (*_LETTERS, "ang", "angle", "phi") or unit(word)
+    ]
     others = [word for word in words if word not in known and not _EMPTY.fullmatch(word)]
     if part is None and (others or not (name or at or {"data", "value", "complex", "s"} & set(words))):
         return None

@@ -54,6 +54,7 @@ def check(scan):
         ("Az,FreqGHz,Magnitude,Angle", "{a},{ghz},{mag},{deg}"),
         ("freq,s21_db,s21_deg,angle", "{hz},{db},{deg},{a}"),
         ("time,angle,frequency,real,imag,note", '2026-01-05 10:00:01,{a},{hz},{re},{im},"a, b"'),
+        ("angle,freq,S21_dB,S21_phi", "{a},{hz},{db},{deg}"),
         ("angle,frequency,I,Q", "{a},{hz},{re},{im}"),
         ("angle,frequency,s21_r,s21_i", "{a},{hz},{re},{im}"),
         ("angle,freq_hz,freq_ghz,S21", "{a},{hz},{ghz},{s}"),
@@ -79,6 +80,7 @@ def test_long_tables(read, header, row):
         ("S21 (dB) az={a},S21 phase (deg) az={a}", "{db},{deg}"),
         ("s21_phi{a}_db,s21_phi{a}_deg", "{db},{deg}"),
         ("mag(S21) [] - Phi='{a}deg',ang_rad(S21) [rad] - Phi='{a}deg'", "{mag},{rad}"),
+        ("S21_dB_{a}°,S21_deg_{a}°", "{db},{deg}"),
         ("{a}° real,{a}° imag", "{re},{im}"),
     ],
 )
