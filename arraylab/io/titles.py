@@ -130,7 +130,7 @@ def meaning(title: str) -> Meaning | None:
         text = f"{text[: found.start()]} {text[found.end() :]}"
     text, at = _places(text.replace("∠", " phase ").replace("|", " abs "))
     words = _words(text)
-    written = next((known for word in reversed(words) if (known := unit(word))), None)
+    written = next(filter(None, map(unit, reversed(words))), None)
     part = _lookup(_PARTS, *words)
     position = None if name or (part and written not in HERTZ) else _position(text, words, written)
     if position and (not at or position.name == "frequency"):
