@@ -64,7 +64,7 @@ class Table:
         plain = [i for i in columns if i < len(first) and re.fullmatch(r" *[-+0-9.,eE]+ *", first[i])]
         rows = (row.replace(",", ".") for row in self.rows)
         with contextlib.suppress(ValueError):
-            values = np.loadtxt(rows, delimiter="\t", comments=None, usecols=plain, ndmin=2) if plain else []
+            values: Any = np.loadtxt(rows, delimiter="\t", comments=None, usecols=plain, ndmin=2) if plain else []
             if len(values) == len(self.rows) and not np.isnan(values).any():
                 self._parsed |= dict(zip(plain, np.transpose(values), strict=True))
 

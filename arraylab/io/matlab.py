@@ -27,7 +27,8 @@ def _subscripted(values: NDArray[Any], text: str, where: str) -> tuple[NDArray[A
     subscripts = _reference(text)[1] or [":"] * values.ndim
     values = values.reshape(values.shape + (1,) * (len(subscripts) - values.ndim))
     index = [int(word) - 1 if re.fullmatch("[0-9]+", word) else slice(None) for word in subscripts]
-    outside = any(isinstance(i, int) and not 0 <= i < size for i, size in zip(index, values.shape, strict=False))
+    shape: tuple[int, ...] = values.shape
+    outside = any(isinstance(i, int) and not 0 <= i < size for i, size in zip(index, shape, strict=False))
     if len(index) != values.ndim or outside or not values.size:
         raise InputError(f"{where}: {text} selects nothing from an array of {_size(values.shape)}; check variables")
     names = [word for word, i in zip(subscripts, index, strict=True) if isinstance(i, slice)]

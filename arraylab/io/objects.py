@@ -65,7 +65,7 @@ def keyed(keys: list[Any], names: list[str]) -> dict[str, Position] | None:
 def parameters(networks: list[Any]) -> dict[str, Position] | None:
     """The positions in the networks' `params`: those that vary, and that all of them have."""
     every = [getattr(one, "params", None) or {} for one in networks]
-    positions = {}
+    positions: dict[str, Position] = {}
     for key in every[0]:
         if all(key in params for params in every) and len({str(params[key]) for params in every}) > 1:
             role = columns.role(str(key))

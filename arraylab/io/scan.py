@@ -178,7 +178,7 @@ def check_spacing(axis: Axis, where: str, *, uneven: bool) -> None:
         )
 
 
-def position(axes: list[Axis], cell: Iterable[int]) -> str:
+def position(axes: list[Axis], cell: Iterable[Any]) -> str:
     """One place in a grid, in words."""
     return ", ".join(axis.describe(axis.values[i]) for axis, i in zip(axes, cell, strict=True))
 
