@@ -81,7 +81,8 @@ def rounded(calibration: xr.Dataset, resolution: float) -> xr.Dataset:
     step, cases, found = checks.number("resolution", resolution, above=0, at_most=1), _parts(calibration), []
 
     def coarse(values: Complex) -> Complex:
-        return step * np.round(np.abs(values) / step) * np.exp(1j * step * np.round(np.angle(values) / step))
+        size, angle = step * np.round(np.array([np.abs(values), np.angle(values)]) / step)
+        return size * np.exp(1j * angle)
 
     for _, correction, diagonal, equaliser in cases:
         if calibration.attrs["method"] in ("full", "circulant"):

@@ -44,7 +44,7 @@ def element_weights(
     --------
     >>> from arraylab import butler
     >>> patterns = butler.simulate()
-    >>> round(abs(combine(patterns, element_weights(patterns, steer=30)).sel(phi=30).item()), 6)
+    >>> round(abs(butler.combine(patterns, element_weights(patterns, steer=30)).sel(phi=30).item()), 6)
     1.0
     """
     method, data = checks.choice("method", method, ("cophasal", "optimum_snr", "conjugate")), checked(patterns)

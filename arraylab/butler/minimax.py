@@ -56,7 +56,8 @@ class _Problem:
         n, power = len(self.around), (np.abs(self.toward) ** 2).sum(axis=1)
         products = (self.around.conj()[:, None] * self.around).reshape(n * n, -1).T.copy()
         emphasis, penalty = self.counts / self.counts.sum(axis=1, keepdims=True), np.full(len(power), 1e-4)
-        rows, best, lowest = self.start, self.start.copy(), np.full(len(power), np.inf)
+        rows: Complex = self.start
+        best, lowest = rows.copy(), np.full(len(power), np.inf)
         for done in range(rounds + 1):
             errors, excess = self.errors(rows), noise_gain(rows, self.toward) / self.limit
             score = np.where(excess <= 1, errors.max(axis=1), np.inf)

@@ -96,11 +96,13 @@ def test_the_exported_table_is_enough_to_build_the_beam(coupled, diagonal, tmp_p
     np.testing.assert_allclose(built / built[180], beam / beam[180], atol=1e-9)
 
 
-def test_each_method_has_its_table(coupled, full):
+def test_each_method_has_its_table(full, tmp_path):
     circulant = butler.weight_table(butler.paper_calibration("circulant"))
     np.testing.assert_allclose(circulant.amplitude[:3], [1, 0.2417, 0.1918])
     assert circulant.phase[1] == pytest.approx(np.degrees(-0.9337))
-    assert butler.weight_table(full).amplitude.dims == ("output", "element")
+    io.write_csv(butler.weight_table(full), tmp_path / "matrix.csv")
+    rows = np.loadtxt(tmp_path / "matrix.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(rows[:, 2] * np.exp(1j * np.radians(rows[:, 4])), full.correction.values.ravel())
     assert butler.weight_table(butler.weights(full, sidelobe_db=-30)).phase.dims == ("element",)
 
 

@@ -154,7 +154,8 @@ def test_one_calibration_for_a_noisy_band_beats_that_of_its_middle():
     diagonal = butler.band_calibration(clean, radius=RADIUS, method="diagonal")
     assert diagonal.residual_db[0] > diagonal.separate_residual_db[0] + 1
     np.testing.assert_allclose(diagonal.diagonal, butler.calibrate(clean, **RING).diagonal, atol=0.05)
-    assert butler.steering_study(clean, shared, sidelobe_db=-30).worst_sidelobe_db[4] < -23
+    ours, theirs = (butler.steering_study(clean, way, sidelobe_db=-30).worst_sidelobe_db for way in (shared, middle))
+    assert ours.mean() < theirs.mean()
 
 
 def test_only_the_full_matrix_mends_unequal_cables(coupled, full):

@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 from butler_nec import FREQUENCY, RADIUS
 from scipy.optimize import linprog
+from scipy.signal import find_peaks
 
 from arraylab import arrays, butler, io, plot
 from arraylab.basics import ArraylabWarning, InputError
@@ -44,10 +45,11 @@ def test_the_noise_limit_binds(coupled, full):
 
 
 def test_a_dimple_in_the_main_lobe_is_no_sidelobe(coupled, full):
-    pair = butler.weights(full, **DESIGN, steer=[-35, 35]).sum("steer").assign_coords(steer=0)
+    pair = butler.weights(full, **DESIGN, steer=[-47, 47]).sum("steer").assign_coords(steer=0)
     beam = abs(butler.combine(coupled, pair))
     assert 0.8 < beam.sel(phi=0) / beam.max() < 0.99
-    behind = 20 * np.log10(beam.where(abs(beam.phi) > 130).max() / beam.max())
+    _, lobes = find_peaks(np.tile(beam / beam.max(), 2), height=(0, 0.5))
+    behind = 20 * np.log10(lobes["peak_heights"].max())
     assert butler.steering_study(coupled, pair).worst_sidelobe_db == pytest.approx(behind.item(), abs=0.1)
 
 
