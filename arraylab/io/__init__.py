@@ -7,6 +7,7 @@ from arraylab.io.field_export import write_field
 from arraylab.io.field_scans import near_field
 from arraylab.io.field_sets import element_patterns
 from arraylab.io.fields import read_field
+from arraylab.io.layout import read_array
 from arraylab.io.limits import LIMITS
 from arraylab.io.netcdf import load, save
 from arraylab.io.sweeps import read_sweeps
@@ -18,6 +19,7 @@ __all__ = [
     "field_cut",
     "load",
     "near_field",
+    "read_array",
     "read_field",
     "read_modes",
     "read_sweeps",
