@@ -9,10 +9,38 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from arraylab import arrays, basics, chamber, course, io, plot, widgets
+    from arraylab import (
+        arrays,
+        basics,
+        butler,
+        chamber,
+        course,
+        gain,
+        imaging,
+        io,
+        plot,
+        spherical,
+        studies,
+        turntable,
+        widgets,
+    )
 
 __version__ = "0.1.0"
-__all__ = ["arrays", "basics", "chamber", "course", "io", "plot", "widgets"]
+__all__ = [
+    "arrays",
+    "basics",
+    "butler",
+    "chamber",
+    "course",
+    "gain",
+    "imaging",
+    "io",
+    "plot",
+    "spherical",
+    "studies",
+    "turntable",
+    "widgets",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

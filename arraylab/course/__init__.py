@@ -5,5 +5,17 @@ from arraylab.course.drawings import sketch
 from arraylab.course.exercises import Verdict, compare, exercise
 from arraylab.course.expected import expected_warning
 
-__getattr__ = on_first_use(__name__, ["chamber"])
-__all__ = ["Verdict", "chamber", "compare", "exercise", "expected_warning", "sketch"]
+__getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "primer", "turntable"])
+__all__ = [
+    "Verdict",
+    "butler",
+    "chamber",
+    "compare",
+    "exercise",
+    "expected_warning",
+    "gain",
+    "imaging",
+    "primer",
+    "sketch",
+    "turntable",
+]
