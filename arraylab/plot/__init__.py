@@ -9,26 +9,35 @@ from arraylab.plot.canvas import draw
 from arraylab.plot.general import auto, layout, pattern, relative_db
 from arraylab.plot.images import image
 from arraylab.plot.polar_axes import polar
+from arraylab.plot.previews import overview, preview
+from arraylab.plot.reports import report
 from arraylab.plot.tables import Table, table
 from arraylab.plot.traces import band, bundle, level, line, notes, points, upright
 
-__getattr__ = on_first_use(__name__, ["chamber"])
+__getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "turntable"])
 __all__ = [
     "Table",
     "auto",
     "band",
     "bundle",
+    "butler",
     "chamber",
     "draw",
+    "gain",
     "image",
+    "imaging",
     "layout",
     "level",
     "line",
     "notes",
+    "overview",
     "pattern",
     "points",
     "polar",
+    "preview",
     "relative_db",
+    "report",
     "table",
+    "turntable",
     "upright",
 ]

@@ -80,7 +80,10 @@ def image(
     low, high = automatic if limits is None else np.divide(limits, unit)
     renderer = next(renderer for renderer in fig.renderers if renderer.name == "image")
     palette = _DIVERGING if diverging else palettes.Viridis256
-    renderer.glyph.color_mapper.update(low=float(low), high=float(high if high > low else low + 1), palette=palette)
+    colours = renderer.glyph.color_mapper
+    colours.update(low=float(low), high=float(high if high > low else low + 1))
+    if colours.palette[0] != palette[0]:  # Bokeh checks every colour of a palette that is set.
+        colours.palette = palette
     renderer.data_source.data = {
         "image": [values],
         "x": [left / x_unit],

@@ -45,9 +45,9 @@ def _cells(column: xr.DataArray) -> tuple[str, list[str]]:
 
 
 def table(result: xr.Dataset | xr.DataArray, variables: Sequence[str] | None = None) -> Table:
-    """The named variables, which share one dimension at most, as a table.
+    """The named variables as a table, with a row for each combination of their coordinates.
 
-    By default these are all that lie over the first such variable's dimension.
+    By default these are all that lie over the dimension of the first variable that has just one, if there is such.
 
     Examples
     --------
@@ -59,13 +59,13 @@ def table(result: xr.Dataset | xr.DataArray, variables: Sequence[str] | None = N
     """
     data = result.to_dataset(name=result.name or "value") if isinstance(result, xr.DataArray) else result
     if variables is None:
-        dims = next((part.dims for part in data.data_vars.values() if part.ndim == 1), ())
-        variables = [str(name) for name, part in data.data_vars.items() if part.dims == dims]
+        dims = next((part.dims for part in data.data_vars.values() if part.ndim == 1), None)
+        variables = [str(name) for name, part in data.data_vars.items() if dims in (part.dims, None)]
     if missing := [name for name in variables if name not in data.variables]:
         raise InputError(f"the result has no {', '.join(missing)}; it has {', '.join(map(str, data.variables))}")
     columns = xr.broadcast(*(data[name] for name in variables))
-    if not columns or columns[0].ndim > 1:
-        raise InputError("a table needs variables over one dimension at most; select with .sel first")
-    index = [data[dim] for dim in columns[0].dims if dim not in variables]
+    if not columns:
+        raise InputError("a table needs at least one variable")
+    index = [data[dim].broadcast_like(columns[0]) for dim in columns[0].dims if dim not in variables]
     headings, cells = zip(*map(_cells, [*index, *columns]), strict=True)
     return Table(list(headings), [list(row) for row in zip(*cells, strict=True)])

@@ -15,16 +15,19 @@ from arraylab.widgets.controls import (
 from arraylab.widgets.explorer import Explorer, explore
 from arraylab.widgets.view import BokehView, show
 
-__getattr__ = on_first_use(__name__, ["chamber"], within="topics")
+__getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "turntable"], within="topics")
 __all__ = [
     "BokehView",
     "Call",
     "Explorer",
     "Plan",
+    "butler",
     "chamber",
     "element_count",
     "epsilon",
     "explore",
+    "gain",
+    "imaging",
     "menu",
     "position_error",
     "radius",
@@ -32,4 +35,5 @@ __all__ = [
     "sidelobe_level",
     "slider",
     "switch",
+    "turntable",
 ]

@@ -1,5 +1,6 @@
 """Calls that can be both run and printed, so that the code an explorer shows is the code that it ran."""
 
+import functools
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -35,7 +36,7 @@ class Call:
         """The call ``self.name(...)``."""
         return Call(_method, self, name, *args, **kwargs)
 
-    @property
+    @functools.cached_property
     def key(self) -> Any:
         """Equal for calls that give the same result."""
         return self.function, _key(self.args), _key(self.kwargs)

@@ -13,7 +13,8 @@ import numpy as np
 from arraylab.basics import checks
 
 
-def _explained(kind: type, name: str, unit: str, explanation: str, **options: Any) -> Any:
+def explained(kind: type, name: str, unit: str, explanation: str, **options: Any) -> Any:
+    """An ipywidget of the class `kind`, with the unit in its label."""
     control = kind(
         description=f"{name} ({unit})" if unit else name,
         tooltip=explanation,
@@ -47,19 +48,19 @@ def slider(
     else:
         decimals = len(np.format_float_positional(float(step), precision=9, trim="-").partition(".")[2])
         options.setdefault("readout_format", ".3s" if step >= 1e3 else f".{decimals}f")
-    return _explained(kind, name, unit, explanation, value=value, min=min, max=max, step=step, **options)
+    return explained(kind, name, unit, explanation, value=value, min=min, max=max, step=step, **options)
 
 
 def menu(name: str, options: Sequence[Any] | Mapping[str, Any], *, value: Any = None, explanation: str = "") -> Any:
     """A choice among values, or among labels for values; the first is the default."""
     pairs = list(options.items()) if isinstance(options, Mapping) else [(str(option), option) for option in options]
     value = pairs[0][1] if value is None else value
-    return _explained(ipywidgets.Dropdown, name, "", explanation, options=pairs, value=value)
+    return explained(ipywidgets.Dropdown, name, "", explanation, options=pairs, value=value)
 
 
 def switch(name: str, value: bool = False, *, explanation: str = "") -> Any:
     """A check box."""
-    return _explained(ipywidgets.Checkbox, name, "", explanation, value=value, indent=False)
+    return explained(ipywidgets.Checkbox, name, "", explanation, value=value, indent=False)
 
 
 def radius(value: float = 0.5, **options: Any) -> Any:

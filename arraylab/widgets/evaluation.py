@@ -7,13 +7,18 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from arraylab.basics.reporting import listening
+from arraylab.basics.reporting import InputError, listening
 from arraylab.widgets.calls import Call, resolve
 
 #: Finished calls by key: the call (which keeps its arguments alive), its value and its warnings.
 Memo = dict[Any, tuple[Call, Any, list[str]]]
 
 _QUIET_SECONDS = 0.3
+
+
+def in_words(error: Exception) -> str:
+    """What to show of an error. Our own need no class name."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 class Stale(BaseException):

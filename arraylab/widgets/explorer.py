@@ -12,7 +12,7 @@ from arraylab import plot as plots
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.widgets.calls import Call, Plan, resolve, script
-from arraylab.widgets.evaluation import Evaluation, Memo, Stale
+from arraylab.widgets.evaluation import Evaluation, Memo, Stale, in_words
 from arraylab.widgets.panel import Panel
 from arraylab.widgets.scheduler import Scheduler
 from arraylab.widgets.view import arranged, show
@@ -39,7 +39,9 @@ def _check_setting(name: str, control: Any, value: Any) -> None:
 
 
 def _close(widget: Any, keep: Sequence[Any]) -> None:
-    if not any(widget is other for other in keep):
+    if isinstance(widget, Explorer):
+        widget.close()
+    elif not any(widget is other for other in keep):
         for child in getattr(widget, "children", ()):
             _close(child, keep)
         for part in (widget.layout, getattr(widget, "style", None), widget):
@@ -64,6 +66,8 @@ class Explorer(ipywidgets.VBox):
         The heading.
     presets
         Settings by the label of their button. Controls that a preset does not name return to their first values.
+    files
+        Makes the form that runs the job on a user's own files, when that is first asked for.
 
     Attributes
     ----------
@@ -86,6 +90,7 @@ class Explorer(ipywidgets.VBox):
         *,
         title: str = "",
         presets: Mapping[str, Mapping[str, Any]] | None = None,
+        files: Callable[[], "Explorer"] | None = None,
     ) -> None:
         self.controls, self.presets, self.title = dict(controls), dict(presets or {}), title
         self.result: Any = None
@@ -101,6 +106,7 @@ class Explorer(ipywidgets.VBox):
         self._scheduler = Scheduler(self._stages)
         buttons = [self._button(name, name) for name in self.presets] + [self._button("Reset", None)]
         self._panel = Panel(title, self.controls, buttons)
+        self._make_form, self._holder = files, self._panel.offer_files(lambda: self.files) if files else None
         super().__init__(self._panel.parts)
         self.add_class("arraylab-explorer")
         for control in self.controls.values():
@@ -111,6 +117,15 @@ class Explorer(ipywidgets.VBox):
     def values(self) -> dict[str, Any]:
         """The present value of each control."""
         return {name: _setting(control) for name, control in self.controls.items()}
+
+    @property
+    def files(self) -> Any:
+        """The form under the plots, which runs the job on one's own files (`arraylab.widgets.files.form.Form`)."""
+        if self._make_form is None or self._holder is None:
+            raise AttributeError("this explorer takes no files")
+        if not self._holder.children:
+            self._holder.children = [self._make_form()]
+        return self._holder.children[0]
 
     def set(self, **values: Any) -> None:
         """Set several controls and compute once."""
@@ -163,19 +178,22 @@ class Explorer(ipywidgets.VBox):
         if self.comm is None:
             return
         try:
-            planned = self._plan(**self.values)
-            plans = [planned] if isinstance(planned, Plan) else list(planned)
-            for index, plan in enumerate(plans):
-                more = index + 1 < len(plans)
-                self._show(plan, Evaluation(self._memo, stale, self._panel.report, 0 if index else _PATIENCE_SECONDS))
-                self._panel.report("This is a quick estimate; the full result follows." if more else "")
-                yield more
+            yield from self._passes(stale)
         except Stale:
             return
         except Exception as error:  # JupyterLab hides what a callback raises.
-            self.error = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            self.error = in_words(error)
             self._panel.failed(self.error, outdated=bool(self.figures))
             self._panel.report("")
+
+    def _passes(self, stale: Callable[[], bool]) -> Iterator[bool]:
+        planned = self._plan(**self.values)
+        plans = [planned] if isinstance(planned, Plan) else list(planned)
+        for index, plan in enumerate(plans):
+            more = index + 1 < len(plans)
+            self._show(plan, Evaluation(self._memo, stale, self._panel.report, 0 if index else _PATIENCE_SECONDS))
+            self._panel.report("This is a quick estimate; the full result follows." if more else "")
+            yield more
 
     def _show(self, plan: Plan, evaluation: Evaluation) -> None:
         with evaluation.capturing():

@@ -1,6 +1,6 @@
 """The parts of an explorer that a person sees, in the one layout that all topics share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -38,10 +38,20 @@ class Panel:
         self.summary, self.progress, self.messages, self.code = (ipywidgets.HTML() for _ in range(4))
         heading = ipywidgets.HTML(_STYLE + text(title, "title"), layout={"flex": "1 1 auto"})
         header = ipywidgets.HBox([heading, *buttons], layout={"flex_flow": "row wrap"})
-        code = ipywidgets.Accordion([self.code], titles=["The Python code for what is on screen"], selected_index=0)
+        self.listing = ipywidgets.Accordion(
+            [self.code], titles=["The Python code for what is on screen"], selected_index=0
+        )
         grid = control_grid(controls.values())
-        self.parts = [header, grid, self.summary, self.view, self.progress, self.messages, code]
+        self.parts = [header, grid, self.summary, self.view, self.progress, self.messages, self.listing]
         self.report("")
+
+    def offer_files(self, opened: Callable[[], object]) -> Any:
+        """Add a folded section for a user's own files, and return its box, which `opened` is to fill."""
+        holder = ipywidgets.VBox()
+        section = ipywidgets.Accordion([holder], titles=["Run this job on your own files"])
+        section.observe(lambda _: opened(), "selected_index")
+        self.parts.append(section)
+        return holder
 
     def report(self, progress: str) -> None:
         """Say what is being computed."""
@@ -49,7 +59,7 @@ class Panel:
 
     def succeeded(self, summary: str, warnings: Sequence[str], code: str) -> None:
         """Show the words that go with fresh plots."""
-        self.summary.value = text(f"{summary} {'⚠ See the warning below the plots.' if warnings else ''}", "summary")
+        self.summary.value = text(f"{summary} {'⚠ See the warning below.' if warnings else ''}", "summary")
         self.messages.value = "".join(text(f"Warning: {warning}", "warning") for warning in warnings)
         self.code.value = f"<pre>{escape(code)}</pre>"
         self.view.remove_class("arraylab-outdated")

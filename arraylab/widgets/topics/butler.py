@@ -9,6 +9,7 @@ from arraylab.plot import butler as figures
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.explorer import Explorer
+from arraylab.widgets.files.butler import form
 
 _METHODS = {"Full matrix": "full", "Circulant matrix": "circulant", "Diagonal Λ": "diagonal", "None": "none"}
 
@@ -74,4 +75,4 @@ def butler() -> Explorer:
         "Bessel null": {"radius": 0.02205},
         "12 elements": {"n": 12},
     }
-    return Explorer(knobs, _plan, title="Butler matrix: coupling and its compensation", presets=presets)
+    return Explorer(knobs, _plan, title="Butler matrix: coupling and its compensation", presets=presets, files=form)

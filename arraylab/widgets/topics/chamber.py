@@ -8,6 +8,7 @@ from arraylab.plot import chamber as figures
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.explorer import Explorer
+from arraylab.widgets.files.chamber import form
 
 _CURES = {"None, as in the paper": "none", "Damping": "damping", "A second ring": "rings", "Cardioids": "cardioid"}
 _KEYWORDS: dict[str, dict[str, Any]] = {"damping": {"damping": 0.002}, "cardioid": {"element": "cardioid"}}
@@ -53,4 +54,4 @@ def chamber() -> Explorer:
         "Paper, 6 GHz": {"frequency": 6.0},
         "Two rings, 6 GHz": {"frequency": 6.0, "cure": "rings"},
     }
-    return Explorer(knobs, _plan, title="Chamber: a ring with positioning errors", presets=presets)
+    return Explorer(knobs, _plan, title="Chamber: a ring with positioning errors", presets=presets, files=form)

@@ -10,6 +10,7 @@ from arraylab.plot import gain as figures
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.explorer import Explorer
+from arraylab.widgets.files.gain import form
 
 
 def _summary(results: Mapping[str, Any]) -> str:
@@ -91,4 +92,4 @@ def gain() -> Explorer:
         "Hard floor, 6 × 1 × 3": {"walls": 0.1, "floor": 0.6, "ny": 1, "nz": 3},
         "Ringing antenna": {"ringing": 3.0},
     }
-    return Explorer(knobs, _plan, title="Gain: averaging a room away", presets=presets)
+    return Explorer(knobs, _plan, title="Gain: averaging a room away", presets=presets, files=form)

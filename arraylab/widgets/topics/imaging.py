@@ -12,6 +12,7 @@ from arraylab.plot import imaging as figures
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.explorer import Explorer
+from arraylab.widgets.files.imaging import form
 
 _OTHERS = {"The paper's two offsets": "paper", "None": "none", "Three dead in a row": "dead"}
 _PATTERNS = {"Right: a dipole pair": "dipole_pair", "Wrong: one dipole": "dipole"}
@@ -101,4 +102,4 @@ def imaging() -> Explorer:
         "Close spacing": {"spacing": 0.6, "view": "amplitude"},
         "Noisy": {"noise_db": -40, "view": "phase"},
     }
-    return Explorer(knobs, _plan, title="Imaging: which element is broken?", presets=presets)
+    return Explorer(knobs, _plan, title="Imaging: which element is broken?", presets=presets, files=form)

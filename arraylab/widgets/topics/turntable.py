@@ -12,6 +12,7 @@ from arraylab.turntable.simulator import ANTENNAS
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.explorer import Explorer
+from arraylab.widgets.files.turntable import form
 
 _ANTENNAS = {
     "Vertical dipole": "vertical",
@@ -84,4 +85,4 @@ def turntable() -> Explorer:
         "Nulls": {"offset_error": 0.0, "antenna": "horizontal_0"},
         "Narrow band": {"offset_error": 0.0, "bandwidth": 20e6},
     }
-    return Explorer(knobs, _plan, title="Turntable: the offset that gathers the modes", presets=presets)
+    return Explorer(knobs, _plan, title="Turntable: the offset that gathers the modes", presets=presets, files=form)

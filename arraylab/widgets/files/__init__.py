@@ -1,0 +1,1 @@
+"""Run a job on a user's own files, without code: upload, preview, result and downloads."""
