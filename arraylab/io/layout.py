@@ -11,10 +11,10 @@ from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
-from arraylab.io import delimited, titles
-from arraylab.io.cells import Table
 from arraylab.io.naming import PER_DEGREE, PER_METRE
 from arraylab.io.sources import PathLike, as_path, entries
+from arraylab.io.tables import delimited, titles
+from arraylab.io.tables.cells import Table
 from arraylab.io.text import decode
 
 _NAMES = {

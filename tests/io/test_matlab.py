@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from arraylab import io
 from arraylab.basics.reporting import InputError
-from arraylab.io import matfile
+from arraylab.io.sweeps import matfile
 
 F, AZ = np.array([1.0, 2, 3, 4]), np.array([20.0, 0, 10])
 S = np.random.default_rng(0).normal(size=(4, 3, 2)) @ [1, 1j]

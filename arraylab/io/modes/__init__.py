@@ -1,0 +1,1 @@
+"""Spherical-wave coefficients in TICRA's .sph files."""

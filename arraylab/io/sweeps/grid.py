@@ -1,0 +1,149 @@
+"""From values that each carry their own position, as in a table or a MATLAB file, to a full grid."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arraylab.basics import checks
+from arraylab.basics.reporting import InputError
+from arraylab.io import limits, naming
+from arraylab.io.naming import Field
+from arraylab.io.sweeps import scan
+from arraylab.io.sweeps.scan import Axis
+from arraylab.io.sweeps.traces import Request, Traces
+from arraylab.io.tables import titles
+
+
+@dataclass(frozen=True)
+class Position:
+    """Frequencies, positions or labels, and the unit that the file gives them."""
+
+    values: NDArray[Any]
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class _Points:
+    """The file `where`, and the `lines` of values that have this `shape`."""
+
+    where: str
+    shape: tuple[int, ...]
+    lines: NDArray[np.intp] | None
+
+    def line(self, point: Any) -> str:
+        return "" if self.lines is None else f", line {np.broadcast_to(self.lines, self.shape).flat[point]}"
+
+    def require(self, good: NDArray[np.bool_], cause: str) -> None:
+        if not good.all():
+            raise InputError(f"{self.where}{self.line(np.broadcast_to(good, self.shape).argmin())}: {cause}")
+
+
+def _hertz(frequency: Position, request: Request, where: str) -> NDArray[np.float64]:
+    unit = request.units.get("frequency", frequency.unit)
+    if unit is None and frequency.values.max() < 1e5:
+        raise InputError(
+            f"{where}: the frequencies have no unit and reach only {frequency.values.max():g}; "
+            "pass units={'frequency': 'GHz'}, or 'MHz' or 'Hz'"
+        )
+    if isinstance(unit, str | None):
+        name = f"the unit of frequency (for {where}; set it in units)"
+        unit = titles.HERTZ[checks.choice(name, (unit or "hz").lower(), titles.HERTZ)]
+    hertz = frequency.values * checks.number("the unit of frequency", unit, above=0)
+    # 2.01 GHz times 1e9 misses 2010000000 by a rounding error, and then cannot be selected.
+    return np.where(np.abs(hertz - hertz.round()) <= 4e-16 * hertz, hertz.round(), hertz)
+
+
+def axis(name: str, position: Position, request: Request, where: str) -> Axis:
+    """The axis of one position, in metres or degrees."""
+    unit = request.units.get(name, position.unit)
+    try:
+        field = naming.make_field(name, "s" * (position.values.dtype.kind == "U"), "", {name: unit} if unit else {})
+    except InputError as error:
+        raise InputError(f"{where}: {error}. Pass units={{{name!r}: …}} with a unit or the size of a count") from None
+    return scan.axis_of(field, position.values, uneven=request.uneven)
+
+
+def _require_full(axes: list[Axis], flat: NDArray[np.intp], points: _Points) -> None:
+    """Refuse a grid with a point doubled or missing. Whole sweeps may be missing at the repeated end angle."""
+    shape = [one.values.size for one in axes]
+    counts = np.bincount(flat, minlength=math.prod(shape))
+    if counts.max() > 1:
+        second = np.setdiff1d(np.arange(flat.size), np.unique(flat, return_index=True)[1])[0]
+        first = np.argmax(flat == flat[second])
+        raise InputError(
+            f"{points.where}{points.line(second)}: {scan.position(axes, np.unravel_index(flat[second], shape))} "
+            f"is doubled{points.line(first).replace(',', ', as on')}; remove one, "
+            "or name in columns what tells them apart"
+        )
+    filled = counts.reshape(shape).astype(bool)
+    for i in (i for i, one in enumerate(axes) if one.closed):
+        end = np.moveaxis(filled, i, 0)[-1]
+        end |= ~end.any(axis=-1, keepdims=True)
+    if not filled.all():
+        hole = filled.argmin()
+        near = np.flatnonzero(flat // shape[-1] == hole // shape[-1])
+        cause = "the file is truncated, or the frequency grids differ" if near.size else "supply it"
+        raise InputError(
+            f"{points.where}{points.line(near[-1]) if near.size else ''}: "
+            f"{scan.position(axes, np.unravel_index(hole, shape))} is missing; {cause}"
+        )
+
+
+def _one_sweep(frequency: NDArray[np.float64], points: _Points) -> list[str]:
+    """The notes on a sweep that is kept in the file's order. Segments may share their ends."""
+    steps = np.diff(frequency)
+    if (steps > 0).all() or (steps < 0).all():
+        return []
+    return [f"the frequency repeats or falls{points.line(np.argmax(steps <= 0) + 1)}; all rows are kept in order"]
+
+
+@np.errstate(all="ignore")
+def arrange(
+    positions: dict[str, Position],
+    values: dict[str, NDArray[Any]],
+    request: Request,
+    where: str,
+    lines: NDArray[np.intp] | None = None,
+) -> Traces:
+    """Traces from `values` of one shape, against which `positions` and `lines` broadcast."""
+    points = _Points(where, next(iter(values.values())).shape, lines)
+    for name, trace in values.items():
+        points.require(np.isfinite(trace), f"{name} is infinite or missing (NaN); correct the value")
+    for name, position in positions.items():
+        if position.values.dtype.kind != "U":
+            good = np.isreal(position.values) & (np.abs(position.values) < 1e15)
+            points.require(good, f"{name} is not a real number of ordinary size; correct the value")
+            positions = positions | {name: Position(position.values.real, position.unit)}
+    axes = [axis(name, position, request, where) for name, position in positions.items() if name != "frequency"]
+    notes: list[str] = []
+    axes = scan.scattered(axes, notes, uneven=request.uneven)
+    known = "frequency" in positions
+    hertz = _hertz(positions["frequency"], request, where) if known else np.zeros(1)
+    points.require(hertz >= 0, "a negative frequency; correct the value")
+    last = scan.axis_of(Field("frequency", "", 1, "Hz", stated=True), hertz, uneven=True)
+    shape, count = [one.values.size for one in (*axes, last)], math.prod(points.shape)
+    limits.require(where, last.values.size, "frequencies")
+    rows = None if lines is None else np.broadcast_to(lines, points.shape).ravel()
+    if known and math.prod(shape[:-1]) == 1 and hertz.size == count and last.values.size > 0.9 * count:
+        values = {name: trace.reshape(*shape[:-1], count) for name, trace in values.items()}
+        return Traces(where, hertz.ravel(), values, axes=axes, lines=rows, notes=_one_sweep(hertz.ravel(), points))
+    if math.prod(shape) > max(4 * count, 1e6):
+        sizes = " × ".join(f"{one.values.size} {one.field.name}" for one in (*axes, last))
+        raise InputError(
+            f"{where}: {count} values cannot fill a grid of {sizes}; the frequency grids differ, or a column "
+            f"is no position, and is ignored with columns={{'x': None}} or the like"
+        )
+    flat = np.broadcast_to(np.ravel_multi_index([one.index for one in (*axes, last)], shape), points.shape).ravel()
+    _require_full([*axes, last] if known else axes, flat, points)
+    arranged = {name: np.full(shape, np.nan, trace.dtype) for name, trace in values.items()}
+    for name, trace in values.items():
+        arranged[name].reshape(-1)[flat] = trace.ravel()
+    frequency = np.empty(shape[-1])
+    frequency[last.index] = hertz
+    if rows is not None:
+        rows, every = np.empty(shape[-1], np.intp), rows
+        rows[flat % shape[-1]] = every
+    return Traces(where, frequency if known else None, arranged, axes=axes, lines=rows, notes=notes)

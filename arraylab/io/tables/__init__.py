@@ -1,0 +1,1 @@
+"""Text tables: their layout, their cells, and what their titles mean."""
