@@ -50,7 +50,8 @@ def polar(
     traces = list(traces)
     fig = into if into is not None and into.name == "polar" else _grid()
     low, high = limits
-    fig.select_one({"name": "rings"}).data_source.data["text"] = [f"{low + ring * (high - low):g}" for ring in _RINGS]
+    rings = next(renderer for renderer in fig.renderers if renderer.name == "rings")
+    rings.data_source.data["text"] = [f"{low + ring * (high - low):g}" for ring in _RINGS]
     names = [style.axis(part)[0] for part in (traces[0].x, traces[0].y) if part is not None] if traces else ["", ""]
     projected = [_projected(trace, low, high) for trace in traces]
     paint(fig, projected, title=title, x_label=f"Angle: {names[0]}. Radius: {names[1]}", y_label="")

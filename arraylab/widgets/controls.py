@@ -54,8 +54,8 @@ def slider(
 def menu(name: str, options: Sequence[Any] | Mapping[str, Any], *, value: Any = None, explanation: str = "") -> Any:
     """A choice among values, or among labels for values; the first is the default."""
     pairs = list(options.items()) if isinstance(options, Mapping) else [(str(option), option) for option in options]
-    value = pairs[0][1] if value is None else value
-    return explained(ipywidgets.Dropdown, name, "", explanation, options=pairs, value=value)
+    chosen = {"index": 0} if value is None else {"value": value}
+    return explained(ipywidgets.Dropdown, name, "", explanation, options=pairs, **chosen)
 
 
 def switch(name: str, value: bool = False, *, explanation: str = "") -> Any:

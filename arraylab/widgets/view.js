@@ -11,17 +11,23 @@ export default {
     host.style.background = "white";
     notice.textContent = "Loading the plot. It needs a running kernel: if nothing appears, run this cell again.";
     let doc, views, removed = false, queue = Promise.resolve();
+    const pull = () => model.send({ kind: "pull", view: id, need_js: !bokeh() });
 
     async function handle(message, buffers) {
       if (removed) return;
       if (message.kind === "document" && message.view === id) {
         if (!bokeh()) new Function(new TextDecoder().decode(buffers[0])).call(window);
+        views?.clear();
+        host.replaceChildren();
         doc = bokeh().require("document").Document.from_json(JSON.parse(message.json));
         views = await bokeh().require("embed/standalone").add_document_standalone(doc, host);
         notice.textContent = "";
       } else if (message.kind === "patch" && doc) {
         const bytes = (b) => b.buffer.slice(b.byteOffset, b.byteOffset + b.byteLength);
         doc.apply_json_patch(JSON.parse(message.json), new Map(buffers.map((b, i) => [message.ids[i], bytes(b)])));
+      } else if (message.kind === "rearranged") {
+        doc = undefined;
+        pull();
       } else if (message.kind === "error" && message.view === id) {
         throw new Error(message.text);
       }
@@ -34,7 +40,7 @@ export default {
 
     const listen = (message, buffers) => { queue = queue.then(() => handle(message, buffers)).catch(fail); };
     model.on("msg:custom", listen);
-    model.send({ kind: "pull", view: id, need_js: !bokeh() });
+    pull();
     return () => {
       removed = true;
       model.off("msg:custom", listen);

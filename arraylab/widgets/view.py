@@ -68,7 +68,9 @@ class BokehView(anywidget.AnyWidget):
                 self._held.append(event)
 
     def _send_patch(self, events: list[Any]) -> None:
-        if events and self.comm is not None:
+        if any(getattr(event, "attr", "") == "children" and event.model is self.root for event in events):
+            self.send({"kind": "rearranged"})  # BokehJS fails on a patch that changes a grid's cells and columns.
+        elif events and self.comm is not None:
             patch = Protocol().create("PATCH-DOC", events)
             message = {"kind": "patch", "json": patch.content_json, "ids": [part.id for part in patch.buffers]}
             self.send(message, [part.to_bytes() for part in patch.buffers])

@@ -24,7 +24,11 @@ def hertz(gigahertz: float | None) -> float | None:
 def source_menu(*, fields_first: bool) -> Any:
     """The choice between "sweeps" and "fields"."""
     kinds = [("Sweeps of a network analyser", "sweeps"), ("Fields from a solver or range", "fields")]
-    return controls.menu("The files are", dict(kinds[:: -1 if fields_first else 1]), explanation="See docs/formats.md.")
+    return controls.menu(
+        "The files are",
+        dict(kinds[:: -1 if fields_first else 1]),
+        explanation="Touchstone, CSV, .mat; or .cut, .ffs, .ffd, .ffe.",
+    )
 
 
 def frequency_box() -> Any:

@@ -50,7 +50,7 @@ class Upload(anywidget.AnyWidget):
         if size > self.limit or count > LIMITS["files"]:
             raise InputError(
                 f"this upload is too large: {size / 1e6:,.4g} MB in {count:,} files, and the limit is "
-                f"{self.limit / 1e6:,.4g} MB in {LIMITS['files']:,}. Zip them, or put them on the server and give the path"
+                f"{self.limit / 1e6:,.4g} MB in {LIMITS['files']:,}. Zip them, or give their path on the server"
             )
         self._discard()
         self._folder, self._left = tempfile.TemporaryDirectory(prefix="arraylab-"), size
