@@ -27,10 +27,10 @@ def widest_spacing(answer: float) -> Verdict:
 def fewest_elements(answer: int) -> Verdict:
     """The fewest elements, λ/2 apart, with a beam of at most 5° and Dolph-Chebyshev sidelobes at −30 dB."""
     n = checks.count("the answer", answer, at_least=4, at_most=1000)
-    cut = {"theta": 90, "phi": np.linspace(0, 180, 3601)}
+    phi = np.linspace(0, 180, 3601)
     with collecting():
         fields = [
-            arrays.pattern(arrays.linear(m, wavelength(1e9) / 2), arrays.chebyshev(m, -30), 1e9, **cut)
+            arrays.pattern(arrays.linear(m, wavelength(1e9) / 2), arrays.chebyshev(m, -30), 1e9, theta=90, phi=phi)
             for m in (n, n - 1)
         ]
         width, with_one_less = (float(arrays.beamwidth(field)) for field in fields)
