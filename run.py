@@ -35,7 +35,7 @@ def install(extra: str) -> None:
     print(f"Installing arraylab into {VENV}; the first time takes a few minutes.", flush=True)
     if not any(PYTHON.parent.glob("pip*")) and subprocess.call([sys.executable, "-m", "venv", str(VENV)]):
         sys.exit("Could not create a virtual environment. On Debian or Ubuntu, install python3-venv first.")
-    module("pip", "install", "--quiet", "--editable", f".[{extra}]")
+    module("pip", "install", "--quiet", "--editable", ".[test]" if extra == "test" else ".")
     stamp.write_text(wanted)
 
 
@@ -48,8 +48,7 @@ def main(arguments: list[str]) -> None:
         sys.exit(__doc__)
     install("lab" if command == "lab" else "test")
     if command == "lab":
-        as_root = ["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-        module("jupyterlab", "notebooks/chamber.ipynb", *as_root, *arguments)
+        module("arraylab", "lab", "notebooks", *arguments)
     elif command == "test":
         module("pytest", *arguments)
     else:

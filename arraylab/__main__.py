@@ -1,0 +1,6 @@
+"""``python -m arraylab`` is the ``arraylab`` command."""
+
+from arraylab.launch.command import main
+
+if __name__ == "__main__":
+    main()
