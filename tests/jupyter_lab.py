@@ -4,12 +4,15 @@ import contextlib
 import json
 import os
 import secrets
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import nbformat
 from playwright.sync_api import sync_playwright
 
 QUIET_CHROMIUM = [
@@ -24,7 +27,7 @@ SETTINGS = {
     "notebook-extension/tracker": {"windowingMode": "none"},  # or cells off the screen are not drawn
     "apputils-extension/notification": {"fetchNews": "false"},
 }
-# A coarse grey picture of each Bokeh canvas but those of legends. Playwright's locators reach into Bokeh's shadow roots.
+# A coarse grey picture of each plot's canvas. Playwright's locators reach into Bokeh's shadow roots.
 THUMBNAILS = """canvases => canvases.filter(c => c.width > 100).map(c => {
   const small = new OffscreenCanvas(96, 96).getContext('2d');
   small.imageSmoothingQuality = 'high';
@@ -44,6 +47,11 @@ def until(condition, what, seconds=120):
             raise AssertionError(f"gave up waiting for {what}")
         time.sleep(0.1)
     return value
+
+
+def drawn(pictures):
+    """Those that are not blank."""
+    return [picture for picture in pictures if max(picture) - min(picture) > 30]
 
 
 def difference(one, other):
@@ -148,6 +156,13 @@ class Notebook(Page):
         self.page.goto(f"{address}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={token}")
         self.page.wait_for_function(IDLE)
 
+    def show(self, root, address, token, code, name=None):
+        """Run `code` as a notebook of one cell, and return its pictures."""
+        file = f"{name or secrets.token_hex(4)}.ipynb"
+        nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)], metadata=KERNEL), root / file)
+        self.open(address, token, file)
+        return self.run_all()
+
     def command(self, name, arguments=None):
         self.page.evaluate("([n, a]) => jupyterapp.commands.execute(n, a).then(() => null)", [name, arguments or {}])
 
@@ -166,3 +181,14 @@ class Notebook(Page):
     def close(self):
         self.page.evaluate("() => jupyterapp.serviceManager.sessions.shutdownAll()")
         self.page.context.close()
+
+
+def explorers(topics, height):
+    """Yield each topic with a page that shows its explorer alone, for benchmarks and screenshots."""
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    with tempfile.TemporaryDirectory() as folder, server(Path(folder)) as place, browser(chromium) as running:
+        for topic in topics:
+            notebook = Notebook(running, height)
+            notebook.show(Path(folder, "root"), *place, f"import arraylab\narraylab.widgets.{topic}()")
+            yield topic, notebook
+            notebook.close()

@@ -1,0 +1,89 @@
+"""Each explorer's slider step: the time in Python, the time to the repaint in a browser, and the memory it keeps.
+
+Name topics to measure only those. The baseline is an explorer that draws one line of 100 points.
+"""
+
+import gc
+import statistics
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import harness
+import numpy as np
+import psutil
+
+from arraylab import widgets
+from arraylab.launch.notebooks import TOPICS
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+# The time from a key press on the first slider to the first frame in which a plot's pixels differ.
+REPAINT = """async ([handle, canvases, key]) => {
+  const print = () => canvases.map(c => {
+    const pixels = new Uint32Array(c.getContext('2d').getImageData(0, 0, c.width, c.height).data.buffer);
+    let sum = 0;
+    for (let i = 0; i < pixels.length; i += 3) sum = (sum * 31 + pixels[i]) | 0;
+    return sum;
+  }).join();
+  const before = print(), start = performance.now();
+  handle.dispatchEvent(new KeyboardEvent('keydown', {key, bubbles: true}));
+  while (print() === before && performance.now() - start < 5000) await new Promise(requestAnimationFrame);
+  return performance.now() - start;
+}"""
+
+
+def steps(explorer: Any, count: int, sliders: list[Any]) -> list[float]:
+    """The milliseconds of `count` steps away from the defaults and back, taken by each of `sliders` in turn."""
+    times = []
+    for index in range(count):
+        slider, sign = sliders[index // 2 % len(sliders)], (-1) ** index
+        logarithmic = hasattr(slider, "base")
+        value = slider.value * slider.base ** (sign * slider.step) if logarithmic else slider.value + sign * slider.step
+        start = time.perf_counter()
+        slider.value = value
+        times.append(1e3 * (time.perf_counter() - start))
+    return times
+
+
+def resident_megabytes() -> float:
+    """The memory that the process holds."""
+    gc.collect()
+    return psutil.Process().memory_info().rss / 1e6
+
+
+def main(topics: list[str]) -> None:
+    """Measure in Python first, and then in the browser."""
+    import jupyter_lab
+
+    plain = widgets.explore(lambda n: np.arange(100) / n, n=widgets.element_count())
+    baseline = statistics.median(steps(plain, 40, [plain.controls["n"]]))
+    harness.report("Baseline step", baseline, "ms")
+    for topic in topics:
+        explorer = getattr(widgets, topic)()
+        sliders = [control for control in explorer.controls.values() if hasattr(control, "step")]
+        medians = {slider.description: statistics.median(steps(explorer, 10, [slider])) for slider in sliders}
+        slowest = max(medians, key=medians.__getitem__)
+        limit = 200 if topic == "imaging" else 100
+        harness.report(f"{topic}: a step of the slowest slider, {slowest}", medians[slowest], "ms", at_most=limit)
+        harness.report(f"{topic}: that over the baseline", medians[slowest] / baseline, "×")
+        steps(explorer, 100, sliders)
+        explorer.wait()
+        before = resident_megabytes()
+        steps(explorer, 1000, sliders)
+        explorer.wait()
+        harness.report(f"{topic}: memory gained in 1,000 steps", resident_megabytes() - before, "MB", at_most=5)
+        explorer.close()
+    for topic, notebook in jupyter_lab.explorers(topics, height=1400):
+        handle = notebook.page.locator(".arraylab-controls .noUi-handle").first.element_handle()
+        canvases = notebook.page.locator(".bk-Canvas canvas:first-of-type").element_handles()
+        times = []
+        for index in range(20):
+            times.append(notebook.page.evaluate(REPAINT, [handle, canvases, ("ArrowRight", "ArrowLeft")[index % 2]]))
+            notebook.finished()
+        harness.report(f"{topic}: slider to repaint, median of 20", statistics.median(times), "ms", at_most=200)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(TOPICS))
