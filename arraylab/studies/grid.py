@@ -33,9 +33,10 @@ _AXES = {
 
 
 def _values(name: str, given: Any) -> list[Any]:
-    if isinstance(given, str) or not np.iterable(given) or not len(given):
+    values = np.asarray(given).tolist() if hasattr(given, "dtype") else given
+    if isinstance(values, str) or not np.iterable(values) or not (values := list(values)):
         raise InputError(f"over[{name!r}] must be a list of values; pass a single value as the keyword {name}=")
-    return np.asarray(given).tolist() if hasattr(given, "dtype") else list(given)
+    return values
 
 
 def _coordinate(name: str, given: Any, values: list[Any]) -> xr.Variable:
