@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from arraylab.basics.reporting import InputError
-from arraylab.io import atomic, limits
+from arraylab.io import atomic, checksum, limits
 from arraylab.io.sources import PathLike, existing
 
 FORMAT_VERSION = 1
@@ -119,7 +119,7 @@ def _from_stored(stored: xr.Dataset) -> xr.Dataset | xr.DataArray:
 def save(result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a result to a netCDF file, from which `load` returns it exactly.
 
-    The file appears whole or not at all.
+    The file appears whole or not at all, and ends in a checksum by which `load` notices later damage.
 
     Parameters
     ----------
@@ -149,6 +149,7 @@ def save(result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool =
             stored.to_netcdf(draft, engine="h5netcdf")
         except (TypeError, ValueError) as error:
             raise InputError(f"result cannot be stored in {path}: {error}") from error
+        checksum.append(draft)
 
 
 def _restore(stored: xr.Dataset, path: Path, *, lazy: bool) -> xr.Dataset | xr.DataArray:
@@ -178,6 +179,7 @@ def load(path: PathLike, *, chunks: int | str | dict[str, int] | None = None) ->
     if chunks is not None and importlib.util.find_spec("dask") is None:
         raise InputError("chunks needs Dask; install the package dask, or leave chunks out")
     try:
+        checksum.verify(path)
         with contextlib.ExitStack() as cleanup:
             stored = cleanup.enter_context(xr.open_dataset(path, engine="h5netcdf", chunks=chunks, phony_dims="sort"))
             result = _restore(stored, path, lazy=chunks is not None).copy(deep=False)

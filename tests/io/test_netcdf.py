@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -98,3 +99,27 @@ def test_foreign_newer_damaged_and_absent_files(tmp_path, monkeypatch):
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(InputError, match="damaged"):
         io.load(path)
+
+
+@pytest.mark.parametrize("damage", ["cut", "bit", "wiped block", "wiped end"])
+def test_a_damaged_file_never_gives_other_values(tmp_path, damage):
+    io.save(MIXED.double, tmp_path / "a.nc")
+    whole = (tmp_path / "a.nc").read_bytes()
+    for place in [*range(0, len(whole) - 30, 97), whole.index(VALUES.tobytes()) + 7]:
+        rest = {
+            "cut": b"",
+            "bit": bytes([whole[place] ^ 16]) + whole[place + 1 :],
+            "wiped block": bytes(len(whole[place : place + 512])) + whole[place + 512 :],
+            "wiped end": bytes(len(whole) - place),
+        }[damage]
+        if whole[:place] + rest != whole:
+            (tmp_path / "b.nc").write_bytes(whole[:place] + rest)
+            with pytest.raises(InputError, match=r"b\.nc is damaged"):
+                io.load(tmp_path / "b.nc")
+
+
+def test_a_file_that_another_program_changed_is_not_called_damaged(tmp_path):
+    io.save(xr.Dataset({"v": ("a", [1.0, 2])}), tmp_path / "a.nc")
+    with h5py.File(tmp_path / "a.nc", "r+") as file:
+        file["v"][0] = 5
+    assert io.load(tmp_path / "a.nc").v.values.tolist() == [5, 2]
