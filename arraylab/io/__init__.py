@@ -8,7 +8,8 @@ from arraylab.io.fields.sets import element_patterns
 from arraylab.io.fields.writing import write_field
 from arraylab.io.layout import read_array
 from arraylab.io.limits import LIMITS
-from arraylab.io.modes.reading import read_modes, write_modes
+from arraylab.io.modes.reading import read_modes
+from arraylab.io.modes.writing import write_modes
 from arraylab.io.netcdf import load, save
 from arraylab.io.sweeps.reading import read_sweeps
 from arraylab.io.sweeps.writing import write_sweeps, write_touchstone

@@ -11,6 +11,8 @@ from arraylab.basics.reporting import InputError
 
 Units = Mapping[str, str | float]
 LENGTHS, ANGLES = ("x", "y", "z"), ("phi", "theta", "elevation")
+#: The hertz in each unit.
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 #: How many of each unit make a metre, or a degree.
 PER_METRE = {
     "m": 1,

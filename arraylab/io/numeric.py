@@ -16,6 +16,7 @@ from arraylab.io.text import problem
 
 #: A decimal number as programs write it, with a point or a comma, and E or Fortran's D.
 NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|inf)", re.IGNORECASE)
+_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}(?:\s|$))")
 _SEPARATORS = " \t\v\f;\n"
 _FEW = 1500  # below this many numbers, pandas takes longer to start than Python takes to finish
 
@@ -116,6 +117,11 @@ def parse(block: str, where: str, first_line: int = 1) -> Rows:
         line = first_line + block.count("\n", 0, word.start() if word else 0)
         what = repr(word[0][:40]) if word else "something from here on"
         raise problem(where, line, f"{what} is not a number; the file is truncated or damaged there") from error
+
+
+def with_exponents(text: str) -> str:
+    """`text` with the E that Fortran drops from a three-digit exponent, as in ``0.1-100``."""
+    return _BARE_EXPONENT.sub("e", text) if re.search(r"\d[-+]", text) else text
 
 
 def to_complex(first: NDArray[np.float64], second: NDArray[np.float64], form: str) -> NDArray[np.complex128]:

@@ -125,3 +125,13 @@ def entries(path: PathLike) -> Iterator[list[Entry]]:
             yield sorted(_in_zip(archive, path), key=lambda entry: entry.name)
     else:
         yield [Entry(path.name, str(path), partial(_read_file, str(path)))]
+
+
+@contextlib.contextmanager
+def one_entry(path: PathLike, fits: Callable[[Entry], bool], kind: str, cure: str = "name one") -> Iterator[Entry]:
+    """The file that `path` names or holds. Among several it is the only one that `fits`, a file of this `kind`."""
+    with entries(path) as files:
+        found = files if len(files) == 1 else list(filter(fits, files))
+        if len(found) != 1:
+            raise InputError(f"{as_path(path)} holds {len(found)} {kind}; {cure}")
+        yield found[0]

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from field_files import PHI, THETA, WRITERS, exact
 from hypothesis import given, settings
-from hypothesis import strategies as st
+from mutations import assert_read_or_refused, edits, mutated
 
 from arraylab import io
 from arraylab.basics import ArraylabWarning, InputError
@@ -304,27 +304,19 @@ def test_nec2c_with_a_range_negative_theta_and_two_requests(nec2c, tmp_path):
     xr.testing.assert_allclose(io.read_field(path, block=0), plain.sel(theta=[90]))
 
 
-TOKENS = [bytes([byte]) for byte in b"\n\r\0 #*/\"'[](),;:=.-e09\xff"] + [b"inf", b"nan", b"1e999", b"9" * 40, b"\n\n"]
-EDIT = st.tuples(st.integers(0, 9999), st.sampled_from([0, 0, 1, 3, 20, 9999]), st.sampled_from(TOKENS))
 SMALL = {name: writer(np.array([-9.0, 0, 9]), PHI[:2]).encode() for name, writer in WRITERS.items()}
 SMALL["efe"] = files.feko(THETA[:2], PHI[:2], radii=(1.0, 2.0)).encode()
 
 
 @pytest.mark.parametrize("name", SMALL)
 @settings(max_examples=150)
-@given(edits=st.lists(EDIT, min_size=1, max_size=3))
+@given(edits=edits())
 def test_mutated_files_read_or_raise_our_error(read, name, edits):
-    data = SMALL[name]
-    for place, length, insert in edits:
-        place %= len(data) + 1
-        data = data[:place] + insert + data[place + length :]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ArraylabWarning)
-        try:
-            result = read(data)
-        except InputError as error:
-            result = str(error)
-    if isinstance(result, str):
-        assert "pattern.dat" in result
-    else:
-        assert all(np.isfinite(part).all() for part in result.variables.values())
+    assert_read_or_refused(lambda: read(mutated(SMALL[name], edits)), "pattern.dat")
+
+
+def test_feko_titles_without_quotes_or_with_primes(read):
+    text = files.feko()
+    for other in (text.replace('"', " "), text.replace('"Theta"', '"Theta\'"').replace('"Phi"', '"Phi\'"')):
+        assert other != text
+        xr.testing.assert_identical(read(other), read(text))

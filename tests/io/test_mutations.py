@@ -1,7 +1,6 @@
 """A damaged file either reads to finite numbers or raises our error."""
 
 import io as streams
-import warnings
 import zipfile
 from unittest import mock
 
@@ -11,9 +10,10 @@ import pytest
 import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mutations import assert_read_or_refused, edits, mutated
 
 from arraylab import io
-from arraylab.basics.reporting import ArraylabWarning, InputError
+from arraylab.basics.reporting import InputError
 from arraylab.io import numeric
 
 FIRST = b"! x\n# MHz S DB R 50\n1 -1 2 -3 4 -5 6 -7 8\n2.5 -1 2 -3 4e1 -5 6 -7 8\n1 .7 .6 69 .3\n"
@@ -21,17 +21,9 @@ SECOND = (
     b"[Version] 2.0\n# GHz Z MA R 50\n[Number of Ports] 3\n[Number of Frequencies] 1\n[Reference] 50 75\n25\n"
     b"[Matrix Format] Lower\n[Network Data]\n1 1 2\n3 4 5 6\n7 8 9 1 2 3\n[End]\n"
 )
-TOKENS = [
-    *(bytes([byte]) for byte in b"\n\r\0 !#[],;.-e09\xff"),
-    *(b"inf", b"nan", b"1e999", b"9" * 40, b"\xff\xfe", b" H ", b" R ", b"\n[Noise Data]\n", b"\n[Reference]\n"),
-    *(b"\n[Mixed-Mode Order] D1,2 C1,2 S3\n", b"\n[Begin Information]\n", b"\n! Port Impedance 1 2\n"),
-]
-EDITS = st.lists(
-    st.tuples(
-        st.integers(0, 999), st.sampled_from([0, 0, 1, 3, 20, 999]), st.sampled_from(TOKENS) | st.binary(max_size=2)
-    ),
-    min_size=1,
-    max_size=3,
+EDITS = edits(
+    *(b" H ", b" R ", b"\n[Noise Data]\n", b"\n[Reference]\n", b"\n[Mixed-Mode Order] D1,2 C1,2 S3\n"),
+    *(b"\n[Begin Information]\n", b"\n! Port Impedance 1 2\n"),
 )
 
 
@@ -46,24 +38,8 @@ def zipped():
 FILES = {"a.s2p": FIRST, "a.txt": FIRST, "a.ts": SECOND, "wide.s2p": FIRST.decode().encode("utf-16"), "a.zip": zipped()}
 
 
-def mutated(data, edits):
-    for place, length, insert in edits:
-        place %= len(data) + 1
-        data = data[:place] + insert + data[place + length :]
-    return data
-
-
 def check(path, *arguments, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ArraylabWarning)
-        try:
-            result = io.read_sweeps(path, *arguments, **options)
-        except InputError as error:
-            result = str(error)
-    if isinstance(result, str):
-        assert path.name in result or "pattern" in result
-    else:
-        assert all(np.isfinite(variable).all() for variable in result.variables.values() if variable.dtype.kind != "U")
+    assert_read_or_refused(lambda: io.read_sweeps(path, *arguments, **options), path.name, "pattern")
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -89,6 +65,14 @@ TABLES = {
 def test_mutated_tables(tmp_path, name, edits):
     (tmp_path / "a.csv").write_bytes(mutated(TABLES[name], edits))
     check(tmp_path / "a.csv")
+
+
+@settings(max_examples=200)
+@given(edits=EDITS)
+def test_mutated_arrays(tmp_path, edits):
+    table = b"no,x (mm),y (mm),amp (dB),phase\n2,0,1.5,-3,90\n1,5,1.5,0,45\n"
+    (tmp_path / "a.csv").write_bytes(mutated(table, edits))
+    assert_read_or_refused(lambda: io.read_array(tmp_path / "a.csv"), "a.csv")
 
 
 def matlab_file(version):
@@ -142,3 +126,9 @@ def test_the_short_way_for_long_tables_changes_nothing(edits):
     with mock.patch.object(numeric, "_regular", return_value=None):
         expected = outcome()
     assert outcome() == expected
+
+
+def test_infinite_noise_data_is_refused(tmp_path):
+    (tmp_path / "a.s2p").write_bytes(FIRST.replace(b"69", b"1e999"))
+    with pytest.raises(InputError, match="line 5: an infinite value"):
+        io.read_sweeps(tmp_path / "a.s2p")

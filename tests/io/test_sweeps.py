@@ -215,7 +215,18 @@ def test_distances_set_by_hand_are_taken_as_they_are(tmp_path, seed):
         assert_allclose(io.read_sweeps(folder).x, millimetres / 1000)
 
 
-def test_a_gap_in_round_distances_only_warns(tmp_path):
-    fill(tmp_path, {f"d{distance}cm.s1p": 1 for distance in (100, 110, 120, 140, 150, 160)})
-    with pytest.warns(ArraylabWarning, match="x = 1.3 m"):
-        assert io.read_sweeps(tmp_path).x.size == 6
+@pytest.mark.parametrize("name", "xyz")
+def test_a_gap_in_a_length_warns_and_is_refused_if_a_positioner_made_the_scan(tmp_path, name):
+    places = (100, 110, 120, 140, 150, 160)
+    line = fill(tmp_path / "line", {f"{name}{place}cm.s1p": 1 for place in places})
+    with pytest.warns(ArraylabWarning, match=f"{name} = 1.3 m"):
+        assert io.read_sweeps(line)[name].size == 6
+    turning = fill(tmp_path / "turning", {f"{name}{place}cm_az{phi}.s1p": 1 for place in places for phi in (0, 180)})
+    with pytest.raises(InputError, match=f"{name} = 1.3 m"):
+        io.read_sweeps(turning)
+
+
+def test_a_gap_in_a_long_line_of_rounded_lengths_warns(tmp_path):
+    fill(tmp_path, {f"x{13.7 * step:.0f}mm.s1p": 1 for step in range(30) if step != 11})
+    with pytest.warns(ArraylabWarning, match="1 missing"):
+        io.read_sweeps(tmp_path)

@@ -1,15 +1,14 @@
 import re
-import warnings
 import zipfile
 
 import numpy as np
 import pytest
 import xarray as xr
 from hypothesis import given, settings
-from hypothesis import strategies as st
+from mutations import assert_read_or_refused, edits, mutated
 from spherical_scenes import error, random_modes
 
-from arraylab import io
+from arraylab import io, spherical
 from arraylab.basics import ArraylabWarning, InputError
 from arraylab.io import read_modes, write_modes
 
@@ -127,30 +126,21 @@ def test_doubtful_files(read):
 
 
 @settings(max_examples=400)
-@given(
-    edits=st.lists(
-        st.tuples(
-            st.integers(0, 999),
-            st.sampled_from([0, 1, 3, 20, 999]),
-            st.sampled_from([b"\n", b" ", b",", b"-", b"9" * 30, b"inf", b"e999", b"0", b"\n1 1 1 1\n"])
-            | st.binary(max_size=2),
-        ),
-        min_size=1,
-        max_size=3,
-    )
-)
+@given(edits=edits(b"\n1 1 1 1\n"))
 def test_mutated_files(read, edits):
     data = (SMALL + SMALL.replace("1.5E", "2.5E")).encode()
-    for place, length, insert in edits:
-        place %= len(data) + 1
-        data = data[:place] + insert + data[place + length :]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ArraylabWarning)
-        try:
-            result = read(data)
-        except InputError as problem:
-            result = str(problem)
-    assert "a.sph" in result if isinstance(result, str) else np.isfinite(result.to_dataarray()).all()
+    assert_read_or_refused(lambda: read(mutated(data, edits)), "a.sph")
+
+
+def test_the_level_of_a_cut_against_its_modes(shared_data):
+    stem = shared_data / "ticra_sph_cut" / "ticrautilities" / "center_element_rhcp_excited_q"
+    cut, modes = io.read_field(f"{stem}.cut", frequency=1e9), read_modes(f"{stem}.sph", frequency=1e9)
+    volts = spherical.far_field(modes, theta=cut.theta, phi=cut.phi)
+    assert (cut.e_theta.units, volts.e_theta.units) == ("1", "V")
+    scaled = cut * np.sqrt(2 * 376.730313)
+    assert error(volts, scaled, ("e_theta", "e_phi")) < 1e-6
+    again = spherical.expand(scaled).sel(n=slice(1, 20), m=slice(-20, 20))
+    assert error(again, modes.sel(n=again.n, m=again.m), ("te", "tm")) < 1e-4
 
 
 def test_round_trip(tmp_path):

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from arraylab.basics import polarisation
 from arraylab.io import limits, numeric
+from arraylab.io.naming import HERTZ
 from arraylab.io.text import problem
 
 Floats = NDArray[np.float64]
 Lines = NDArray[np.intp]
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 
 @dataclass

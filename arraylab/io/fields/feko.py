@@ -32,7 +32,9 @@ def _keys(header: str, last_line: int) -> tuple[dict[str, tuple[str, int]], list
     for line, text in enumerate(header.split("\n"), last_line - header.count("\n")):
         text = text.strip("#;, \t")
         if text.startswith('"'):
-            titles = titles or [title.lower().replace(" ", "") for title in re.findall(r'"([^"]*)"', text)]
+            titles = titles or [re.sub("[ ']", "", title.lower()) for title in re.findall(r'"([^"]*)"', text)]
+        elif "re(etheta)" in text.lower() and ":" not in text:  # a spreadsheet or a script left the quotes out
+            titles = titles or re.findall(r"[^\s,;]+", text.lower())
         elif ":" in text:
             key, _, value = text.partition(":")
             keys[" ".join(key.lower().split())] = (value.strip(), line)

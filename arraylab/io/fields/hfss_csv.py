@@ -13,7 +13,6 @@ from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db
 from arraylab.io import numeric
 from arraylab.io.fields.blocks import (
-    HERTZ,
     Block,
     Floats,
     Lines,
@@ -24,6 +23,7 @@ from arraylab.io.fields.blocks import (
     numbers_in,
     tangential,
 )
+from arraylab.io.naming import HERTZ
 from arraylab.io.text import problem
 
 NAME = "HFSS CSV"

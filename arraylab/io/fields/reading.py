@@ -16,7 +16,7 @@ from arraylab.basics.reporting import InputError, warn
 from arraylab.io import numeric
 from arraylab.io.fields import cst_ffs, cst_text, feko, grid, hfss_csv, hfss_ffd, nec, nsi, ticra_cut
 from arraylab.io.fields.blocks import Block, Floats, numbers_in
-from arraylab.io.sources import Entry, PathLike, as_path, entries
+from arraylab.io.sources import Entry, PathLike, one_entry
 from arraylab.io.text import decode, problem
 
 #: Each has NAME, COUNTED (whether its header gives the size), recognises(head) and read(text, where).
@@ -44,6 +44,14 @@ def _unknown(text: str, where: str) -> InputError:
         f"{where} is not a field file that arraylab knows, or its header is missing or truncated; it starts with "
         f"{text.strip()[:40]!r}. The formats are {', '.join(module.NAME for module in FORMATS)}"
     )
+
+
+def asked_frequencies(frequency: ArrayLike, where: str) -> Floats:
+    """The argument `frequency` of a reader, as a list in which no value repeats."""
+    wanted = checks.frequency(frequency).ravel()
+    if np.unique(wanted).size < wanted.size:
+        raise InputError(f"frequency holds a value twice; give each frequency of {where} once")
+    return wanted
 
 
 def frequency_index(have: Floats, wanted: Floats, where: str) -> NDArray[np.intp]:
@@ -167,10 +175,7 @@ def read_entry(entry: Entry, frequency: ArrayLike | None = None, block: int | No
         series = _series(blocks)
         blocks = series[checks.count("block", block, at_least=0, at_most=len(series) - 1)]
     if frequency is not None:
-        wanted = checks.frequency(frequency).ravel()
-        if np.unique(wanted).size < wanted.size:
-            raise InputError(f"frequency holds a value twice; give each frequency of {where} once")
-        blocks = _with_frequencies(blocks, wanted, where)
+        blocks = _with_frequencies(blocks, asked_frequencies(frequency, where), where)
     field = _together(_series(blocks), where, module.COUNTED)
     _check_last_number(text, where)
     has_phase = all(np.iscomplexobj(part) for part in field.values())
@@ -197,7 +202,8 @@ def read_field(path: PathLike, *, frequency: ArrayLike | None = None, block: int
     Dataset
         Complex ``e_theta`` and ``e_phi`` (and ``e_r`` in a near field) over ``frequency``, ``theta`` in 0…180° and
         ``phi`` in [0, 360), for the time factor exp(+jωt). ``frequency`` is absent while unknown. Several patterns on
-        one grid lie over ``block``. The level is the file's, in the variables' ``units``. If the file lacks the phase,
+        one grid lie over ``block``. The level is the file's, in the variables' ``units``: a TICRA .cut holds the root
+        of the gain, which is 28.77 dB below the volts that its .sph gives. If the file lacks the phase,
         the values are real and ``attrs["has_phase"]`` is 0. A near field has ``attrs["radius"]``, if the file gives it.
 
     Examples
@@ -211,25 +217,14 @@ def read_field(path: PathLike, *, frequency: ArrayLike | None = None, block: int
     (array([  0., 180.]), array([[[ 2., -2.],
             [ 1., -1.]]]))
     """
-    with entries(path) as files:
-        if len(files) != 1:
-            files = field_files(files)
-        if len(files) != 1:
-            raise InputError(
-                f"{as_path(path)} holds {len(files)} field files; name one, or use io.element_patterns for a set"
-            )
-        return read_entry(files[0], frequency, block)
+    with one_entry(path, holds_field, "field files", "name one, or use io.element_patterns for a set") as entry:
+        return read_entry(entry, frequency, block)
 
 
-def field_files(files: list[Entry]) -> list[Entry]:
-    """Those of `files` that hold a field. Notes, pictures and the like are passed over."""
-    found = []
-    for entry in files:
-        head = entry.read()[: 4 * _HEAD]
-        try:
-            module = format_of(decode(head, entry.where))
-        except InputError:
-            continue
-        if module is not None:
-            found.append(entry)
-    return found
+def holds_field(entry: Entry) -> bool:
+    """Whether a file holds a field, rather than notes, a picture or the like."""
+    head = entry.read()[: 4 * _HEAD]
+    try:
+        return format_of(decode(head, entry.where)) is not None
+    except InputError:
+        return False

@@ -25,7 +25,7 @@ _EXAMPLE = "give a pattern such as 'port{element}.ffs', or a list of the files i
 def _in_order(files: list[Entry], pattern: str | None, where: str) -> list[Entry]:
     """The field files among `files`, by the element's number in their names."""
     if pattern is None:
-        files = reading.field_files(files)
+        files = list(filter(reading.holds_field, files))
         words = [re.findall(r"\d+", entry.name) for entry in files]
         alike = len(set(map(len, words))) == 1
         varying = [column for column in zip(*words, strict=True) if len(set(column)) > 1] if alike else []

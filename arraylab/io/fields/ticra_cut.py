@@ -31,7 +31,6 @@ BASES: dict[str, Any] = {
     "ludwig3": (polarisation.to_ludwig3, polarisation.from_ludwig3),
 }
 _CODES = re.compile(r"[ \t,;][-+]?\d[ \t,;]+\d[ \t,;]+\d[ \t,;]*$", re.MULTILINE)
-_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}(?:\s|$))")  # Fortran drops the E of 0.1E-100
 _FREQUENCY = re.compile(r"\bfreq[a-z.]*[ =:]*(\d[\d.,]*(?:e[-+]?\d+)?) *([kmgt]?hz)", re.IGNORECASE)
 _OURS = re.compile(r"^arraylab field in \[([^\]]{1,20})\](?:, radius = (\d[\d.]*(?:e[-+]?\d+)?) m)?", re.IGNORECASE)
 
@@ -54,7 +53,7 @@ def _without_title(body: str, width: int) -> tuple[str, str]:
     end = len(body)
     while end > 0:
         start = body.rfind("\n", 0, end) + 1
-        if len(numbers_in(_BARE_EXPONENT.sub("e", body[start:end])) or []) == width:
+        if len(numbers_in(numeric.with_exponents(body[start:end])) or []) == width:
             break
         end = max(start - 1, 0)
     return body[:end], body[end:].strip()
@@ -72,7 +71,7 @@ def _cut(header: list[float], title: str, body: str, where: str, line: int) -> B
     if kind not in (1, 2) or parts not in (2, 3):
         raise problem(where, line, f"ICUT must be 1 or 2 and NCOMP 2 or 3, not {kind:g} and {parts:g}")
     count = stated_count(stated, "samples", where, line)
-    rows = numeric.parse(_BARE_EXPONENT.sub("e", body) if re.search(r"\d[-+]", body) else body, where, line)
+    rows = numeric.parse(numeric.with_exponents(body), where, line)
     table = columns(rows, 2 * int(parts), where, "a row of this cut")
     require_rows(rows.lines, count, where, line)
     running, fixed = start + step * np.arange(count), np.full(count, constant)

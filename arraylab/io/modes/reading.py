@@ -1,12 +1,5 @@
-"""TICRA's .sph: spherical-wave coefficients, as GRASP, CHAMP and FEKO write them.
+"""Reading modes from a TICRA .sph file."""
 
-A block has eight header lines, the third of them ``NTHE NPHI NMAX MMAX``. For each |m| follow a line ``m power`` and,
-for each n, the rows for −m and +m. The file's Q are Hansen's over √(8π), for the time factor exp(−iωt), so ours are
-
-    te, tm (n, m) = (−1)^m · √(8π) · conj Q1, Q2 (n, −m)
-"""
-
-import math
 import re
 from dataclasses import dataclass
 
@@ -14,19 +7,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io import atomic, limits, numeric
+from arraylab.io import limits, numeric
 from arraylab.io.fields.blocks import hertz, numbers_in
-from arraylab.io.fields.reading import format_of, frequency_index
-from arraylab.io.sources import Entry, PathLike, as_path, entries
+from arraylab.io.fields.reading import asked_frequencies, format_of, frequency_index
+from arraylab.io.modes.ticra_sph import SCALE, file_order
+from arraylab.io.sources import PathLike, one_entry
 from arraylab.io.text import decode, problem
 
-_SCALE = math.sqrt(8 * math.pi)
 _TITLE_LINES = 100  # the most that may stand before the counts
 _COUNTS = re.compile(r"[ \t;]*\d{1,18}(?:[ \t;,]+\d{1,18}){3,4}[ \t;,]*", re.ASCII)
-_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}(?:\s|$))")  # Fortran drops the E of 0.1E-100
 _VALUE = r"(?P<value>[-+]?\d[\d.,]*(?:[ed][-+]?\d+)?)"
 _FREQUENCIES = [
     re.compile(rf"\bfreq[a-z.]*\s*[\[(](?P<unit>[kmgt]?hz)[\])][\s:=]+{_VALUE}", re.IGNORECASE),
@@ -45,13 +36,6 @@ class _Block:
     frequency: float | None
 
 
-def _file_order(degree: int, order: int) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
-    """The file's n and m for each row of coefficients."""
-    n = [np.arange(1, degree + 1), *(np.arange(m, degree + 1).repeat(2) for m in range(1, order + 1))]
-    m = [np.zeros(degree, int), *(np.tile([-m, m], degree + 1 - m) for m in range(1, order + 1))]
-    return np.concatenate(n), np.concatenate(m)
-
-
 def _stated_frequency(header: list[Line], where: str) -> float | None:
     for number, text in header:
         if "rotation" in text.lower() and re.search("[1-9]", re.sub(r"[eE][-+]?\d+", "", text)):
@@ -66,7 +50,7 @@ def _stated_frequency(header: list[Line], where: str) -> float | None:
 def _coefficients(body: list[Line], text: list[str], degree: int, order: int, where: str) -> NDArray[np.complex128]:
     """The rows of one block, checked against the layout and the powers that the file states."""
     block = "\n".join(text[body[0][0] - 1 : body[-1][0]])
-    rows = numeric.parse(_BARE_EXPONENT.sub("e", block), where, body[0][0])
+    rows = numeric.parse(numeric.with_exponents(block), where, body[0][0])
     lengths = np.append(degree, 2 * (degree - np.arange(order)))
     heads = np.cumsum(lengths + 1) - lengths - 1
     widths = np.full(lengths.sum() + lengths.size, 4)
@@ -125,7 +109,7 @@ def _blocks(whole: str, where: str) -> list[_Block]:
         limits.require(f"{where}, line {number}", 32 * degree * (2 * order + 1), "bytes of data")
         after = range(counts + 1, min(counts + 7, len(lines)))
         first = next(
-            (i for i in after if len(head := numbers_in(_BARE_EXPONENT.sub("e", lines[i][1])) or []) == 2), None
+            (i for i in after if len(head := numbers_in(numeric.with_exponents(lines[i][1])) or []) == 2), None
         )
         if first is None or head[0] != 0:
             raise problem(where, number, "no line '0 power' follows this header; the file is truncated or damaged")
@@ -143,20 +127,10 @@ def _blocks(whole: str, where: str) -> list[_Block]:
     return blocks
 
 
-def _only_file(files: list[Entry], path: PathLike) -> Entry:
-    if len(files) != 1:
-        files = [entry for entry in files if entry.name.lower().endswith(".sph")]
-    if len(files) != 1:
-        raise InputError(f"{as_path(path)} holds {len(files)} .sph files; name one")
-    return files[0]
-
-
 def _chosen(blocks: list[_Block], frequency: ArrayLike | None, where: str) -> tuple[list[_Block], xr.Variable]:
     """The blocks to return, and their coordinate."""
     have = np.array([block.frequency or 0 for block in blocks])
-    wanted = None if frequency is None else checks.frequency(frequency).ravel()
-    if wanted is not None and np.unique(wanted).size < wanted.size:
-        raise InputError(f"frequency holds a value twice; give each frequency of {where} once")
+    wanted = None if frequency is None else asked_frequencies(frequency, where)
     if wanted is None:
         if not have.all() or np.unique(have).size < have.size:
             return blocks, xr.Variable("block", np.arange(len(blocks)), described("Block"))
@@ -189,10 +163,9 @@ def read_modes(path: PathLike, *, frequency: ArrayLike | None = None) -> xr.Data
     Dataset
         ``te`` and ``tm`` in √W over ``frequency``, ``n`` and ``m``, as `spherical.expand` returns them. ``frequency``
         is absent while unknown. Several blocks without distinct frequencies lie over ``block``. The far field comes
-        out in peak volts, which is √(2Z) times that of GRASP's .cut file.
+        out in peak volts, which is √(2Z) times (28.77 dB above) that of GRASP's .cut file.
     """
-    with entries(path) as files:
-        entry = _only_file(files, path)
+    with one_entry(path, lambda one: one.name.lower().endswith(".sph"), ".sph files") as entry:
         text = decode(entry.read(), entry.where)
     try:
         blocks = _blocks(text, entry.where)
@@ -206,8 +179,8 @@ def read_modes(path: PathLike, *, frequency: ArrayLike | None = None) -> xr.Data
     limits.require(entry.where, 32 * len(blocks) * degree * (2 * order + 1), "bytes of data")
     values = np.zeros((2, len(blocks), degree, 2 * order + 1), complex)
     for index, block in enumerate(blocks):
-        n, m = _file_order(block.degree, block.order)
-        values[:, index, n - 1, order - m] = (-1.0) ** m * _SCALE * block.q.T.conj()
+        n, m = file_order(block.degree, block.order)
+        values[:, index, n - 1, order - m] = (-1.0) ** m * SCALE * block.q.T.conj()
     (dim,) = series.dims
     coords = {
         dim: series,
@@ -222,67 +195,3 @@ def read_modes(path: PathLike, *, frequency: ArrayLike | None = None) -> xr.Data
     }
     modes = label(xr.Dataset(variables, coords), source=entry.name, format="TICRA .sph")
     return modes.squeeze("block", drop=True) if modes.sizes.get("block") == 1 else modes
-
-
-def _for_writing(modes: xr.Dataset) -> xr.DataArray:
-    """The coefficients over (frequency or block, n, m, TE or TM), with every n and m."""
-    if not isinstance(modes, xr.Dataset):
-        raise InputError(f"modes must be a Dataset with te and tm, as in write_modes(modes, path); got {type(modes)}")
-    parts = {key: checks.variable("modes", modes, key, dims=("n", "m")) for key in ("te", "tm")}
-    for key, part in parts.items():
-        checks.finite(f"{key} of modes", part)
-    whole = xr.Dataset(parts).to_dataarray("kind")
-    n, m = whole.n.values, whole.m.values
-    if any((index % 1).any() or np.unique(index).size < index.size for index in (n, m)) or n.min() < 1:
-        raise InputError("n and m of modes must be distinct whole numbers, with n from 1")
-    if ((whole != 0) & (abs(whole.m) > whole.n)).any():
-        raise InputError("modes is not zero where |m| > n, and no such wave exists; zero it there")
-    if "frequency" in whole.coords:
-        checks.frequency(whole.frequency.values)
-    extra = [dim for dim in whole.dims if dim not in ("kind", "n", "m")]
-    if long := [
-        dim for dim in extra if whole.sizes[dim] > 1 and dim != ("frequency" if "frequency" in extra else "block")
-    ]:
-        raise InputError(f"modes also runs over {long[0]!r}, which a .sph file cannot hold; select one value")
-    whole = whole.squeeze([dim for dim in extra if whole.sizes[dim] == 1])
-    degree, order = int(n.max()), int(min(np.abs(m).max(), n.max()))
-    limits.require("modes", 32 * degree * (2 * order + 1), "bytes of data")
-    whole = whole.reindex(n=np.arange(1, degree + 1), m=np.arange(-order, order + 1), fill_value=0)
-    return (whole if whole.ndim == 4 else whole.expand_dims("series")).transpose(..., "n", "m", "kind")
-
-
-def write_modes(modes: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write spherical-wave coefficients as a TICRA .sph file, from which `read_modes` returns them.
-
-    Parameters
-    ----------
-    modes
-        ``te`` and ``tm`` over ``n``, ``m`` and perhaps ``frequency``. The format has no place for attributes.
-    path
-        The file.
-    overwrite
-        Whether an existing file may be replaced.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> dipole = xr.Dataset({"te": 0j, "tm": 2j}, {"frequency": 1e9}).expand_dims(n=[1], m=[0])
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_modes(dipole, f"{folder}/dipole.sph")
-    ...     read_modes(f"{folder}/dipole.sph").tm.values.imag.round(12)
-    array([[[2.]]])
-    """
-    whole = _for_writing(modes)
-    degree, order = whole.sizes["n"], whole.sizes["m"] // 2
-    n, m = _file_order(degree, order)
-    header = [f" {max(2 * degree, 4):5d} {2 * order + 2:5d} {degree:5d} {order:5d}"]
-    header += ["Rotation angles (Theta, Phi, Chi)=(0.00000,   0.00000,   0.00000)"]
-    header += ["  0.0000      180.00      0.0000      359.99      0.00000"] * 2 + ["SWEP_DUMMY_FILE_NAME"] * 2
-    with atomic.new_file(path, overwrite=overwrite) as draft, draft.open("w", encoding="ascii", newline="\n") as stream:
-        for one in whole:
-            stated = f", Freq [GHz]: {float(one.frequency) / 1e9:.17g}" if "frequency" in one.coords else ""
-            stream.write("\n".join([f"Source: arraylab{stated}", "SWE", *header, ""]))
-            q = ((-1.0) ** m / _SCALE)[:, None] * one.values[n - 1, order - m].astype(complex).conj()
-            for index, rows in enumerate(np.split(q, np.flatnonzero(np.diff(np.abs(m))) + 1)):
-                stream.write(f" {index:5d} {(np.abs(rows) ** 2).sum() / 2: .16E}\n")
-                stream.write((" % .16E" * 4 + "\n") * len(rows) % tuple(rows.ravel().view(float)))

@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.io import limits, naming
-from arraylab.io.naming import Field
+from arraylab.io.naming import HERTZ, Field
 from arraylab.io.sweeps import scan
 from arraylab.io.sweeps.scan import Axis
 from arraylab.io.sweeps.traces import Request, Traces
-from arraylab.io.tables import titles
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def _hertz(frequency: Position, request: Request, where: str) -> NDArray[np.floa
         )
     if isinstance(unit, str | None):
         name = f"the unit of frequency (for {where}; set it in units)"
-        unit = titles.HERTZ[checks.choice(name, (unit or "hz").lower(), titles.HERTZ)]
+        unit = HERTZ[checks.choice(name, (unit or "hz").lower(), HERTZ)]
     hertz = frequency.values * checks.number("the unit of frequency", unit, above=0)
     # 2.01 GHz times 1e9 misses 2010000000 by a rounding error, and then cannot be selected.
     return np.where(np.abs(hertz - hertz.round()) <= 4e-16 * hertz, hertz.round(), hertz)

@@ -202,6 +202,5 @@ def read_sweeps(
             f"units names {unknown[0]!r}, but the positions in {found.where} are: {', '.join(held) or 'none'}; "
             "give a pattern or columns that has it"
         )
-    for axis in found.axes:
-        scan.check_spacing(axis, found.where, uneven=uneven)
+    scan.check_spacing(found.axes, found.where, uneven=uneven)
     return label(traces.to_dataset(found), source=source, pattern=pattern)

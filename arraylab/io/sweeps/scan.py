@@ -126,14 +126,13 @@ def scattered(axes: list[Axis], notes: list[str], *, uneven: bool) -> list[Axis]
     return [merged, *(axis for axis in axes if not any(axis is length for length in lengths))]
 
 
-def _check_gaps(axis: Axis, where: str) -> None:
+def _check_gaps(axis: Axis, where: str, *, by_hand: bool) -> None:
     """Report what is missing from an axis that is otherwise evenly spaced.
 
-    Distances are often set by hand, so x and y have a gap only if their steps are exact, and are never refused.
+    An axis that may have been set `by_hand` is never refused, and if short has a gap only in exact steps.
     """
     values, steps = axis.values, np.diff(axis.values)
-    by_hand = axis.field.unit == "m" and axis.field.name != "z"
-    slack = 0.3 if axis.field.unit == "deg" else 0.02 if by_hand else 0.12
+    slack = 0.3 if axis.field.unit == "deg" else 0.02 if by_hand and values.size < 20 else 0.12
     typical = np.sort(steps)[(steps.size - 1) // 2]
     single = np.abs(steps / typical - 1) < 0.3
     step = steps[single].mean()
@@ -153,13 +152,21 @@ def _check_gaps(axis: Axis, where: str) -> None:
         warn(f"{where}: the turn is one step short, as {axis.describe(values[-1] + step)} is missing")
 
 
-def check_spacing(axis: Axis, where: str, *, uneven: bool) -> None:
-    """Refuse or warn of an axis that is probably not what was scanned."""
-    if axis.checked:
-        return
+def check_spacing(axes: list[Axis], where: str, *, uneven: bool) -> None:
+    """Refuse or warn of axes that are probably not what was scanned.
+
+    A scan over an angle was made by a positioner. In any other, x, y and z may have been set by hand.
+    """
+    turning = any(axis.field.unit == "deg" and axis.values.size > 1 for axis in axes)
+    for axis in axes:
+        if not axis.checked:
+            _check_axis(axis, where, uneven=uneven, by_hand=not turning)
+
+
+def _check_axis(axis: Axis, where: str, *, uneven: bool, by_hand: bool) -> None:
     name, values, axis.checked = axis.field.name, axis.values, True
     if axis.field.unit in ("m", "deg") and not uneven and values.size > 3:
-        _check_gaps(axis, where)
+        _check_gaps(axis, where, by_hand=by_hand)
     if axis.field.unit == "m" and not axis.field.stated and np.abs(values).max() >= 50:
         warn(
             f"{where}: {name} reaches {np.abs(values).max():g} m; "

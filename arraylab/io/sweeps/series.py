@@ -110,8 +110,7 @@ def join(
     """The scan in which ``read(i)``, called ``names[i]``, stands at ``axis.index[i]`` on each of `axes`."""
     notes: list[str] = []
     axes = scan.scattered(axes, notes, uneven=uneven)
-    for axis in axes:
-        scan.check_spacing(axis, where, uneven=uneven)
+    scan.check_spacing(axes, where, uneven=uneven)
     cells = scan.cells(axes, names, where)
     first = _without_named(read(0), axes, cells[0])
     shape = tuple(axis.values.size for axis in axes)

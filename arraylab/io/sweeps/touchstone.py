@@ -61,6 +61,8 @@ def _require_count(header: Header, keyword: str, lines: NDArray[np.intp]) -> Non
 def _noise(header: Header, rows: Rows, hertz: float, ohms: float) -> xr.Dataset:
     table, lines = rows.records(_NOISE_WIDTH, header.where, "a row of noise data")
     _require_count(header, "number of noise frequencies", lines)
+    if not (good := np.isfinite(table * [hertz, 1, 1, 1, ohms]).all(axis=1)).all():
+        raise problem(header.where, lines[good.argmin()], "an infinite value in the noise data; correct the row")
     dim = "noise_frequency"
     reflection = numeric.to_complex(table[:, 2], table[:, 3], "ma")
     variables = {

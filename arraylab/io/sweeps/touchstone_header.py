@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from arraylab.basics.reporting import InputError
 from arraylab.io import limits, numeric
+from arraylab.io.naming import HERTZ
 from arraylab.io.text import problem
 
 #: The ending of a Touchstone file's name; the group is the number of ports.
 EXTENSION = re.compile(r"\.(?:[syzhg]([0-9]{1,9})p|ts|snp)$", re.IGNORECASE)
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _VALUED = ("version", "number of ports", "number of frequencies", "number of noise frequencies", "two port data order")
 _KEYWORDS = (*_VALUED, "matrix format", "reference", "mixed mode order", "network data", "noise data", "end")
 
@@ -78,8 +78,8 @@ def _options(text: str, where: str, line: int) -> Options:
     words = re.findall(r"\(.*?j\)|r(?=[0-9])|(?:[^\s;,]|(?<=[0-9]),(?=[0-9]))+", text[:20_000].lower())
     for word in words:
         real = re.sub(r"^\((.*)[-+]0j\)$", r"\1", word)  # scikit-rf has written "R (50+0j)"
-        if word in _HERTZ:
-            options = options._replace(hertz=_HERTZ[word])
+        if word in HERTZ:
+            options = options._replace(hertz=HERTZ[word])
         elif word in ("s", "y", "z", "h", "g"):
             options = options._replace(parameter=word)
         elif word in ("ri", "ma", "db"):

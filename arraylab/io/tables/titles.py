@@ -4,10 +4,9 @@ import functools
 import re
 from dataclasses import dataclass
 
-from arraylab.io.naming import PER_DEGREE, PER_METRE, PREFIXES, to_number
+from arraylab.io.naming import HERTZ, PER_DEGREE, PER_METRE, PREFIXES, to_number
 from arraylab.io.network import parameter_name
 
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 LABELS = ("pol", "parameter")
 UNITS = {*HERTZ, *PER_METRE, *PER_DEGREE}
 _SPELLINGS = {
