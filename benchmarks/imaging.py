@@ -1,4 +1,4 @@
-"""Near field to excitations, for the paper's array and for 64 × 64. The larger scan takes a minute to simulate."""
+"""Near field to excitations, for the paper's array and for 64 × 64. A large scan takes a minute to simulate."""
 
 import harness  # isort: skip
 
@@ -26,13 +26,16 @@ def dense(array: xr.Dataset, scan: xr.Dataset, element_scan: xr.Dataset) -> None
     np.linalg.lstsq(model.reshape(-1, array.sizes["element"]), far_field.to_dataarray().values.ravel())
 
 
-def measure(n: int, noise_db: float | None, seconds: float, megabytes: float | None) -> None:
-    """Report the time, the memory and the error for one size."""
+def measure(n: int, noise_db: float | None, seconds: float, megabytes: float | None, jitter: float = 0) -> None:
+    """Report the time, the memory and the error for one size. Elements leave the grid by up to `jitter` metres."""
     array = imaging.paper_array(n)
+    dx, dy = np.random.default_rng(0).uniform(-jitter, jitter, (2, n * n))
+    array = array.assign(x=array.x + dx, y=array.y + dy)
     scan = imaging.simulate(array, array.actual, array.frequency, noise_db=noise_db, progress=False)
     scene = (array, scan, imaging.simulate_element(array.frequency, step=float(scan.theta[1]) if n == 21 else 5))
-    name, results = f"{n} × {n}, {'no noise' if noise_db is None else f'noise at {noise_db} dB'}", {}
-    for method in ("least_squares", "tuned"):
+    noise = "no noise" if noise_db is None else f"noise at {noise_db} dB"
+    name, results = f"{n} × {n}{' jittered' if jitter else ''}, {noise}", {}
+    for method in ("least_squares",) if jitter else ("least_squares", "tuned"):
         cpu = time.process_time()
         wall = harness.seconds(lambda method=method: results.update(found=chain(*scene, method)), repeat=1)
         harness.report(
@@ -53,3 +56,4 @@ def measure(n: int, noise_db: float | None, seconds: float, megabytes: float | N
 if __name__ == "__main__":
     measure(21, None, 3, None)
     measure(64, -60, 60, 1500)
+    measure(64, -60, 60, 1500, jitter=0.003)

@@ -56,7 +56,7 @@ def _splits(positions: Floats, frames: Floats) -> Iterator[tuple[Floats, Indices
             yield offsets[one_offset], offset, rows[one_row], row, frames if len(frames) == 1 else frames[one_row]
 
 
-def _phasors(points: Floats, waves: Floats) -> Complex:
+def phasors(points: Floats, waves: Floats) -> Complex:
     """exp(j·point·wave) over (point, wave). Evenly spaced points take two exponentials and repeated doubling."""
     n = len(points)
     result = np.empty((n, len(waves)), complex)
@@ -65,7 +65,7 @@ def _phasors(points: Floats, waves: Floats) -> Complex:
         np.cos(phase, out=result.real)
         np.sin(phase, out=result.imag)
         return result
-    result[0], step = _phasors(np.array([points[0], (points[-1] - points[0]) / (n - 1)]), waves)
+    result[0], step = phasors(np.array([points[0], (points[-1] - points[0]) / (n - 1)]), waves)
     done = 1
     while done < n:
         np.multiply(result[: min(done, n - done)], step, out=result[done : 2 * done])
@@ -84,10 +84,10 @@ class Summation:
 
     def _factors(self, directions: Floats, frequency: float) -> tuple[Complex, Complex]:
         waves = wavenumber(frequency) * directions
-        across = _phasors(self.rows, waves)
+        across = phasors(self.rows, waves)
         if self.element is not None:
             across *= self.element.gains(self.frames, directions, frequency)
-        return _phasors(self.offsets, waves), across
+        return phasors(self.offsets, waves), across
 
     def terms(self, directions: Floats, frequency: float) -> Complex:
         """Each element's field (element, direction) toward unit vectors (direction, 3)."""

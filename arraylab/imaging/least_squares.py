@@ -13,8 +13,9 @@ from arraylab.arrays.elements import Floats
 from arraylab.arrays.summation import Complex, chunks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
+from arraylab.imaging.gridding import quickest
 from arraylab.imaging.samples import Samples
-from arraylab.imaging.sums import Aperture, mirrored
+from arraylab.imaging.sums import mirrored
 
 _LEAST_RIDGE = 1e-13  # relative to the norm of G; below it rounding decides
 _LEAST_SPREAD = 0.1  # of the intended weights' rms: elements are free to be at least this wrong
@@ -44,7 +45,7 @@ class Fit:
             raise InputError("element_pattern is zero or missing wherever far_field is given; check theta, in degrees")
         self.gain = np.sqrt(power[self.used])
         self.unit = own[self.used] / self.gain[:, None]
-        self.aperture = Aperture(points, grid.directions[self.used], frequency)
+        self.aperture = quickest(points, grid.directions[self.used], frequency)
         self.gram = self.aperture.gram(self.gain**2, progress)
         self.parts = chunks(len(points), 256)
         self.least = _LEAST_RIDGE * max(np.abs(self.gram[:, part]).sum(axis=0).max() for part in self.parts)

@@ -1,10 +1,12 @@
 """Sums over directions at given points: the adjoint of the array factor, and its Gram matrix."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex, Summation, _phasors, chunks
+from arraylab.arrays.summation import Complex, Summation, chunks, phasors
 from arraylab.basics.reporting import track
 from arraylab.basics.units import wavenumber
 
@@ -17,7 +19,7 @@ def outer_sum(first: Floats, second: Floats, values: Complex, directions: Floats
     waves = -wavenumber(frequency) * directions
     total = np.zeros((len(values), len(first), len(second)), complex)
     for part in chunks(len(directions), max(256, _BLOCK // (len(first) + len(second)))):
-        along, across = _phasors(first, waves[part]), _phasors(second, waves[part])
+        along, across = phasors(first, waves[part]), phasors(second, waves[part])
         total += (along * values[:, None, part]) @ across.T
     return total
 
@@ -51,22 +53,28 @@ class Aperture:
         grid = self.elements
         return outer_sum(grid.offsets, grid.rows, values, self.directions, self.frequency)[:, grid.offset, grid.row]
 
-    def gram(self, power: Floats, progress: bool) -> Complex:
-        """G[m, n] = Σ power·exp(−jk r̂·(r_m − r_n)), in Fortran order.
+    @cached_property
+    def shared_differences(self) -> list[tuple[Floats, NDArray[np.intp]]]:
+        """The differences r_m − r_n along and across the rows, if the elements share few; else nothing."""
+        grid, n = self.elements, len(self.elements.row)
+        if max(len(grid.rows), len(grid.offsets)) > _MOST_ROWS:
+            return []
+        both = [_differences(grid.offsets), _differences(grid.rows)]
+        along, across = (len(steps) for steps, _ in both)
+        return both if along * across + 30 * (along + across) < n * n / 2 + 30 * n else []
 
-        Elements in rows share few differences r_m − r_n, and each is summed once.
-        """
+    def gram(self, power: Floats, progress: bool) -> Complex:
+        """G[m, n] = Σ power·exp(−jk r̂·(r_m − r_n)), in Fortran order. Shared differences are summed once."""
         from scipy.linalg.blas import zherk  # slow to import
 
         grid, n = self.elements, len(self.elements.row)
         gram = np.zeros((n, n), complex, order="F")
-        if max(len(grid.rows), len(grid.offsets)) <= _MOST_ROWS:
-            (along, offset), (across, row) = _differences(grid.offsets), _differences(grid.rows)
-            if len(along) * len(across) + 30 * (len(along) + len(across)) < n * n / 2 + 30 * n:
-                table = outer_sum(along, across, power[None].astype(complex), self.directions, self.frequency)[0]
-                for part in chunks(n, _BLOCK // n):
-                    gram[:, part] = table[offset[grid.offset][:, grid.offset[part]], row[grid.row][:, grid.row[part]]]
-                return gram
+        if self.shared_differences:
+            (along, offset), (across, row) = self.shared_differences
+            table = outer_sum(along, across, power[None].astype(complex), self.directions, self.frequency)[0]
+            for part in chunks(n, _BLOCK // n):
+                gram[:, part] = table[offset[grid.offset][:, grid.offset[part]], row[grid.row][:, grid.row[part]]]
+            return gram
         for part in track(chunks(len(power), max(512, _BLOCK // n)), "Directions", show=progress):
             terms = grid.terms(self.directions[part], self.frequency) * np.sqrt(power[part])
             gram = zherk(1.0, terms.T, 1.0, gram, trans=2, lower=True, overwrite_c=True)
