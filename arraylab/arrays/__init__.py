@@ -2,12 +2,13 @@
 
 from arraylab.arrays.bearings import direction_error, find_directions
 from arraylab.arrays.covariances import covariance, noise_covariance
+from arraylab.arrays.davies import davies_transform
 from arraylab.arrays.elements import Element, cardioid, cosine, dipole, isotropic
 from arraylab.arrays.emitters import cramer_rao_bound, snapshots
 from arraylab.arrays.geometry import circular, cylindrical, from_positions, linear, rectangular, triangular
 from arraylab.arrays.metrics import beamwidth, directivity, front_to_back, peak_direction, sidelobe_level
 from arraylab.arrays.patterns import element_patterns, pattern, steering
-from arraylab.arrays.phase_modes import davies_transform, highest_mode, mode_response
+from arraylab.arrays.phase_modes import highest_mode, mode_response
 from arraylab.arrays.rooting import root_music
 from arraylab.arrays.spectra import bartlett, capon, music
 from arraylab.arrays.tables import tabulated

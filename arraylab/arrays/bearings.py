@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from arraylab.arrays.covariances import share
 from arraylab.arrays.cuts import SAME_ANGLE, Cut
-from arraylab.arrays.lobes import _summits, _vertex
+from arraylab.arrays.lobes import local_maxima, vertex
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
@@ -21,9 +21,9 @@ Peak = tuple[float, ...]
 
 
 def _cut_peaks(power: Floats, cut: Cut, wanted: int) -> list[Peak]:
-    at = np.flatnonzero(_summits(power[None], cut.periodic))
+    at = np.flatnonzero(local_maxima(power[None], cut.periodic))
     at = at[np.argsort(-power[at], kind="stable")[:wanted]]
-    offset, _ = _vertex(-1 / power[None], np.zeros_like(at), at, cut.periodic, cut.gaps)
+    offset, _ = vertex(-1 / power[None], np.zeros_like(at), at, cut.periodic, cut.gaps)
     edge = np.isin(at, [0, power.size - 1]) & (not cut.periodic)
     return list(zip(cut.angles[at] + offset, power[at], edge, strict=True))
 

@@ -28,7 +28,7 @@ def _by_blocks(
     return result.reshape(values.shape[:-1] + result.shape[1:])
 
 
-def _vertex(rows: Floats, row: Indices, at: Indices, periodic: bool, gaps: Floats | None) -> tuple[Floats, Floats]:
+def vertex(rows: Floats, row: Indices, at: Indices, periodic: bool, gaps: Floats | None) -> tuple[Floats, Floats]:
     """The offset and height of the parabola through a local maximum and its neighbours."""
     n = rows.shape[1]
     before, after = (1.0, 1.0) if gaps is None else (gaps[at - 1], gaps[at])
@@ -41,7 +41,7 @@ def _vertex(rows: Floats, row: Indices, at: Indices, periodic: bool, gaps: Float
     return offset, top + slope * offset / 2
 
 
-def _summits(rows: Floats, periodic: bool) -> NDArray[np.bool_]:
+def local_maxima(rows: Floats, periodic: bool) -> NDArray[np.bool_]:
     """True at the first sample of each local maximum. A flat step on a slope is none."""
     n = rows.shape[1]
     rising = np.empty(rows.shape, bool)
@@ -74,7 +74,7 @@ def _crest(rows: Floats, main: Indices, periodic: bool) -> NDArray[np.bool_]:
 def _sidelobe_ratio(rows: Floats, periodic: bool, gaps: Floats | None) -> Floats:
     # The main lobe holds one local maximum between its first minima, so the sidelobe is the second highest maximum.
     every = np.arange(len(rows))
-    heights = rows * _summits(rows, periodic)
+    heights = rows * local_maxima(rows, periodic)
     main = heights.argmax(axis=1)
     heights[every, main] = 0
     rivals = np.flatnonzero(heights.max(axis=1) > _FLAT * rows[every, main])
@@ -83,8 +83,8 @@ def _sidelobe_ratio(rows: Floats, periodic: bool, gaps: Floats | None) -> Floats
     lowest = heights.max(axis=1, keepdims=True) * (0.88 if gaps is None else 0)
     row, at = np.divmod(np.flatnonzero(heights > lowest), rows.shape[1])
     side = np.zeros(len(rows))
-    np.maximum.at(side, row, _vertex(rows, row, at, periodic, gaps)[1])
-    top = _vertex(rows, every, main, periodic, gaps)[1]
+    np.maximum.at(side, row, vertex(rows, row, at, periodic, gaps)[1])
+    top = vertex(rows, every, main, periodic, gaps)[1]
     return np.divide(np.minimum(side, top), np.maximum(side, top), out=np.zeros_like(side), where=side > 0)
 
 
@@ -97,7 +97,7 @@ def _main_lobe(rows: Floats, periodic: bool, gaps: Floats | None) -> Floats:
     every, n = np.arange(len(rows)), rows.shape[1]
     positions = _positions(n, gaps)
     main = rows.argmax(axis=1)
-    offset, top = _vertex(rows, every, main, periodic, gaps)
+    offset, top = vertex(rows, every, main, periodic, gaps)
     level = np.minimum(top * np.sqrt(0.5), rows[every, main]).astype(rows.dtype)
     low = rows < level[:, None]
     later = np.arange(n, dtype=np.int32) > main.astype(np.int32)[:, None]

@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from arraylab.arrays import lobes, tapers
-from arraylab.arrays.phase_modes import RingElement, RingModes, element_name, ring_modes, ring_radii
+from arraylab.arrays.davies import RingModes, ring_modes, ring_radii
+from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.units import to_db, wrap

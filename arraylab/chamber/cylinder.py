@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from arraylab.arrays import tapers
-from arraylab.arrays.phase_modes import element_name, response_spectrum, ring_modes, ring_radii
+from arraylab.arrays.davies import ring_modes, ring_radii
+from arraylab.arrays.phase_modes import element_name, response_spectrum
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError

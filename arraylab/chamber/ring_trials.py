@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from arraylab.arrays import lobes
-from arraylab.arrays.phase_modes import RingModes
+from arraylab.arrays.davies import RingModes
 from arraylab.basics.units import wrap
 
 Array = NDArray[Any]

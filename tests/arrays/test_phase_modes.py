@@ -3,8 +3,9 @@ import pytest
 from scipy import special
 from scipy.constants import c
 
+from arraylab.arrays.davies import davies_transform
 from arraylab.arrays.elements import Element, cardioid, cosine
-from arraylab.arrays.phase_modes import davies_transform, highest_mode, mode_response
+from arraylab.arrays.phase_modes import highest_mode, mode_response
 from arraylab.basics import ArraylabWarning, InputError
 
 NULL = special.jn_zeros(3, 2)[-1] * c / np.pi  # J_3(kr) = 0 for r = 0.5 m

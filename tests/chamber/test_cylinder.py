@@ -4,7 +4,7 @@ from scipy import special
 from scipy.constants import c
 
 from arraylab import arrays, chamber
-from arraylab.arrays.phase_modes import davies_transform
+from arraylab.arrays.davies import davies_transform
 
 
 @pytest.mark.parametrize(("n", "element"), [(30, "isotropic"), (64, "cardioid")])
