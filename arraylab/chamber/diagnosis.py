@@ -76,6 +76,21 @@ def direct_wave(scan: Scan, waves: list[Wave], source: Vector) -> Wave:
     return direct
 
 
+def check_tangles(tangled: list[list[Wave]], direct: Wave, threshold_db: float) -> None:
+    """Warn of each group of waves that the scan could not take apart, if more than one of them is reported."""
+    for crowd in tangled:
+        reported = [wave for wave in crowd if wave.power >= 10 ** (threshold_db / 10) * direct.power]
+        if len(reported) > 1:
+            theta, phi = angles(reported[0].toward)
+            harm = "their levels and bounce points may be wrong"
+            if direct in reported and sum(wave.power for wave in reported if wave is not direct) > 0.01 * direct.power:
+                harm = "the direct path is one of them, so every level may be off by several dB"
+            warn(
+                f"{len(reported)} paths near theta {theta:.0f}°, phi {phi:.0f}° are too close in both direction and "
+                f"delay to be told apart, and {harm}; sweep a wider band or scan more heights"
+            )
+
+
 def limits(scan: Scan, paths: xr.Dataset, source: Vector) -> dict[str, Any]:
     """The scan's resolution as scalar variables, with a warning for each ambiguity that bears on `paths`."""
     wavelength = 2 * np.pi / scan.k.mean()

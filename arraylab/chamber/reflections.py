@@ -10,7 +10,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
-from arraylab.chamber import clean, diagnosis, wavefront
+from arraylab.chamber import clean, crowds, diagnosis, wavefront
 from arraylab.chamber.interpretation import tabulate
 from arraylab.chamber.scan import Scan, each_scan
 
@@ -89,14 +89,18 @@ def _analyse(scan: Scan, transmitter: Vector, threshold_db: float, most: int, pr
     diagnosis.check_frame(scan, source)
     total = wavefront.mean_power(scan)
     # The search counts from the strongest path, which may be the floor's, so it goes a little deeper than asked.
-    model = clean.decompose(scan, depth=10 ** ((threshold_db - 4) / 10), most=most, progress=progress)
+    depth = 10 ** ((threshold_db - 4) / 10)
+    model = clean.decompose(scan, depth=depth, most=most, progress=progress)
+    exhausted = len(model.waves) > most
+    tangled = crowds.untangle(model, depth, progress)
     if abs(model.scan.radius - scan.radius) > 0.05 * scan.radius:
         warn(f"radius is {scan.radius:g} m, but the data fit {model.scan.radius:.3f} m, which was used; check it")
     scan = model.scan
     direct = diagnosis.direct_wave(scan, model.waves, source)
     table = tabulate(model, direct, transmitter)
     table = table.isel(path=table.level_db.values >= threshold_db).isel(path=slice(most))
-    if len(model.waves) > most:
+    diagnosis.check_tangles(tangled, direct, threshold_db)
+    if exhausted:
         warn(f"the search stopped at max_paths = {most}, and more paths remain; raise it, or raise threshold_db")
     limit = float(to_db(np.sqrt(model.floor() / direct.power)))
     if limit > threshold_db + 3:

@@ -42,7 +42,6 @@ class Wave:
     strong: bool = False
     gains: Samples = field(default_factory=lambda: np.zeros((1, 1), np.complex64))
     spectra: Samples = field(default_factory=lambda: np.zeros((1, 1), np.complex64))
-
     raw: Samples = field(default_factory=lambda: np.zeros(1, np.complex64))
 
     @property
@@ -71,7 +70,7 @@ def _span(columns: NDArray[Any]) -> NDArray[Any]:
     return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
 
 
-def _gain_functions(scan: Scan, wave: Wave) -> Vector:
+def gain_functions(scan: Scan, wave: Wave) -> Vector:
     """Smooth functions over the cylinder: more of them for a strong path, and few on a small scan."""
     harmonics = min(4 if wave.strong else 2, scan.azimuths.size // 8, int(scan.k.mean() * scan.radius / 3))
     degree = min(4 if wave.strong else 2, scan.heights.size - 1, int(scan.k.mean() * scan.height / 4))
@@ -84,8 +83,8 @@ def _gain_functions(scan: Scan, wave: Wave) -> Vector:
 
 def spread_gains(part: Scan, whole: Scan, wave: Wave) -> Samples:
     """The wave's gains, which were fitted on `part` of a scan, at all positions of the `whole`."""
-    coefficients = np.linalg.lstsq(_gain_functions(part, wave), wave.gains, rcond=1e-5)[0]
-    return (_gain_functions(whole, wave) @ coefficients).astype(np.complex64)
+    coefficients = np.linalg.lstsq(gain_functions(part, wave), wave.gains, rcond=1e-5)[0]
+    return (gain_functions(whole, wave) @ coefficients).astype(np.complex64)
 
 
 def _band_polynomials(scan: Scan, degree: int) -> Vector:
@@ -109,7 +108,7 @@ def detailed_spectrum(scan: Scan, wave: Wave, response: NDArray[Any]) -> NDArray
     return wave.spectra[0] + basis @ (terms * (np.abs(terms) ** 2 > NOISE_MARGIN * noise))
 
 
-def _smooth_spectrum(scan: Scan, wave: Wave, raw: NDArray[Any], response: NDArray[Any]) -> NDArray[Any]:
+def smooth_spectrum(scan: Scan, wave: Wave, raw: NDArray[Any], response: NDArray[Any]) -> NDArray[Any]:
     """`raw` as `response` times a delay times a polynomial that fills the wave's gate. Centres `wave.length` on it."""
     carrier = response * np.exp(-1j * scan.k * wave.length)
     shapes = _band_polynomials(scan, _degree(scan, wave))
@@ -125,7 +124,7 @@ def _smooth_spectrum(scan: Scan, wave: Wave, raw: NDArray[Any], response: NDArra
     return spectrum
 
 
-def _jacobian(scan: Scan, wave: Wave) -> Vector:
+def front_slopes(scan: Scan, wave: Wave) -> Vector:
     """How Δd changes with tilt, φ, curvature and length, over (position, 4)."""
     now, here = _unknowns(scan, wave), wave.lengths(scan)
     slopes = [(here - Wave(*_geometry(scan, now - 1e-6 * e), 0).lengths(scan)) / 1e-6 for e in np.eye(3)]
@@ -150,7 +149,8 @@ def _step(scan: Scan, jacobian: Vector, aligned: Samples, gain: Vector, spectrum
     return step / max(1.0, 2 * scan.k.mean() * np.std(jacobian @ step), 5 * np.abs(step[:3]).max())
 
 
-def _move(scan: Scan, wave: Wave, step: Vector) -> None:
+def move(scan: Scan, wave: Wave, step: Vector) -> None:
+    """Add the first three of `step` to the wave's tilt, φ and curvature, in place."""
     wave.theta, wave.phi, curvature = _geometry(scan, _unknowns(scan, wave) + step[:3])
     wave.curvature = float(np.clip(curvature, 0, 0.9 / scan.radius))
 
@@ -162,10 +162,10 @@ def fit_radius(scan: Scan, wave: Wave) -> Scan:
     """
     for _ in range(8):
         swell = (wave.lengths(replace(scan, radius=scan.radius + 1e-6)) - wave.lengths(scan)) / 1e-6
-        jacobian = np.column_stack([_jacobian(scan, wave), swell])
+        jacobian = np.column_stack([front_slopes(scan, wave), swell])
         step = _step(scan, jacobian, align(scan, wave), wave.gains[:, 0].real.astype(float), wave.spectra[0])
         scan = replace(scan, radius=scan.radius + step[-1])
-        _move(scan, wave, step)
+        move(scan, wave, step)
         fit(scan, wave, np.ones(scan.k.size), steps=0)
         if abs(step[-1]) < 2e-4:
             break
@@ -182,10 +182,10 @@ def align(scan: Scan, wave: Wave) -> Samples:
 def _explain(scan: Scan, wave: Wave, aligned: Samples, gain: Vector, response: NDArray[Any]) -> None:
     """Fit the wave's gains and spectra to `aligned`."""
     raw = gain.astype(np.complex64) @ aligned / (gain @ gain)
-    spectrum = _smooth_spectrum(scan, wave, raw, response)
+    spectrum = smooth_spectrum(scan, wave, raw, response)
     shapes = np.linalg.qr(spectrum[:, None] * _band_polynomials(scan, min(2, scan.k.size // 8)))[0].T
     size = np.vdot(shapes[0], spectrum) + 1e-30
-    basis = _span(_gain_functions(scan, wave))
+    basis = _span(gain_functions(scan, wave))
     outputs = (aligned @ shapes.conj().T.astype(np.complex64)).astype(complex)
     smooth = (basis @ (basis.T @ outputs.view(float))).view(complex)
     gain = (smooth[:, 0] / size).real
@@ -212,8 +212,8 @@ def fit(scan: Scan, wave: Wave, response: NDArray[Any], steps: int = 1) -> None:
     aligned = align(scan, wave)
     for _ in range(steps):
         if not known:
-            spectrum = _smooth_spectrum(scan, wave, gain.astype(np.complex64) @ aligned / (gain @ gain), response)
-        _move(scan, wave, _step(scan, _jacobian(scan, wave), aligned, gain, spectrum))
+            spectrum = smooth_spectrum(scan, wave, gain.astype(np.complex64) @ aligned / (gain @ gain), response)
+        move(scan, wave, _step(scan, front_slopes(scan, wave), aligned, gain, spectrum))
         del aligned
         aligned = align(scan, wave)
     _explain(scan, wave, aligned, gain, response)
@@ -246,7 +246,7 @@ def is_real(scan: Scan, wave: Wave, response: NDArray[Any]) -> bool:
 
 def curvature_error(scan: Scan, wave: Wave, response: NDArray[Any]) -> float:
     """The standard error of the wave's curvature, in 1/m."""
-    jacobian = _jacobian(scan, wave)
+    jacobian = front_slopes(scan, wave)
     spread = np.linalg.pinv(jacobian.T @ jacobian / len(jacobian), rcond=1e-12)[2, 2]
     return float(np.sqrt(spread * max(doubt(scan, wave, response)) / 2) / scan.k.mean())
 

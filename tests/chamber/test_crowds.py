@@ -1,0 +1,45 @@
+"""Paths that are close in both direction and delay, on scenes that share no code with arraylab."""
+
+import chamber_scenes as scenes
+import numpy as np
+import pytest
+
+from arraylab import chamber
+from arraylab.basics import ArraylabWarning
+
+CENTRE = np.array([0, 0, 1.3])
+GRID = np.linspace(1.06, 1.54, 9), np.arange(60) * 6.0, np.linspace(1e9, 2.4e9, 81)
+
+
+def scene(transmitter):
+    transmitter = np.array(transmitter, float)
+    wall = scenes.mirror(transmitter, CENTRE, (-3, 0, 0), (1, 0, 0), -20)
+    return [*scenes.direct_and_floor(transmitter, CENTRE, -1), wall]
+
+
+def misses(paths, **options):
+    s21 = scenes.scan(paths, *GRID, **options)
+    return scenes.misses(chamber.find_reflections(s21, radius=0.5, transmitter=paths[0].source, progress=False), paths)
+
+
+@pytest.mark.parametrize("options", [{}, {"errors": "axis"}, {"probe": scenes.cardioid}])
+@pytest.mark.parametrize("transmitter", [(4, 0, 0.4), (7, 1, 0.8)])
+def test_the_floor_path_of_a_low_transmitter_leaves_the_levels_true(transmitter, options):
+    distance, level, surplus = misses(scene(transmitter), **options)
+    assert (distance < 0.05, level < 0.3, surplus) == (True, True, 0)
+
+
+def test_two_points_a_hand_apart():
+    paths = scene((3, 0, 1.3))
+    points = {(-2, 2, 1): -25, (-2.1, 2.05, 1.25): -27}
+    paths += [scenes.scatterer(paths[0].source, point, level, phase=level) for point, level in points.items()]
+    distance, level, surplus = misses(paths)
+    assert (distance < 0.05, level < 0.5, surplus) == (True, True, 0)
+
+
+def test_a_crowd_that_fits_no_shared_pattern_warns():
+    def probe(toward, outward, ghz):
+        return np.exp(0.2j * ghz * (toward * outward).sum(axis=1, keepdims=True) ** 2)
+
+    with pytest.warns(ArraylabWarning, match="every level may be off"):
+        misses(scene((4, 0, 0.4)), probe=probe)
