@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 from scipy.constants import c
 
@@ -18,6 +18,8 @@ from arraylab.basics.units import direction, to_db
 from arraylab.chamber.scan import Samples, Scan, each_scan, extra_length, phasor, sweeps_of
 
 _LEVEL = described("Level relative to the peak", "dB")
+#: Times 1/kr, the power below which a phase mode is damped; a ring's mean mode has about half of 1/kr.
+_DAMPING = 1.5
 
 
 def _grid(name: str, given: ArrayLike | None, default: Vector, **bounds: float) -> Vector:
@@ -51,10 +53,18 @@ def _height_taper(scan: Scan) -> Vector:
     return taper / taper.sum(axis=0)
 
 
+def _halves(scan: Scan) -> NDArray[np.float32]:
+    """The height taper as a lower and an upper part (part, ring, frequency), since a near wave meets them unalike."""
+    taper = _height_taper(scan)
+    upper = 0.5 + np.sign(scan.heights.round(9))[:, None] * 0.499
+    return np.array([taper * (1 - upper), taper * upper] if scan.height else [taper], np.float32)
+
+
 def _beams(scan: Scan, theta: Vector, phi: Vector, distance: float | None, progress: bool) -> Iterator[Samples]:
     """For each θ the beams (distance, φ, frequency), which give a wave's amplitude at the centre.
 
     A ring's phase modes are divided by those of the focused wave, with damping at the Bessel nulls, and tapered.
+    The nulls move with θ and with distance, so light damping would turn a wave beside the beam into ghosts.
     """
     if not scan.height:
         warn("one ring cannot tell up from down: the map is the same at theta and at 180° − theta")
@@ -68,18 +78,26 @@ def _beams(scan: Scan, theta: Vector, phi: Vector, distance: float | None, progr
     modes = _by_arc(scan).modes(np.arange(scan.ring.size), order)[1].transpose(2, 0, 1).copy()
     circle = scan.radius * direction(90, np.arange(size) * 360 / size)
     axis = np.outer(scan.heights, [0, 0, 1])
-    steer, taper = phasor(np.outer(np.radians(phi), order)), _height_taper(scan).astype(np.float32)
+    steer, tapers = phasor(np.outer(np.radians(phi), order)), _halves(scan)
+    shares = tapers.sum(axis=1)
+    middles = (scan.heights @ tapers / shares).astype(np.float32)
     for polar in track(theta, "Forming beams", show=progress):
         toward = direction(polar, 0)
-        line = taper * scan.lag(-extra_length(axis, toward, curvatures))
-        line = (line.transpose(2, 0, 1).copy() @ modes).transpose(1, 2, 0)
-        ring = fft.fft(scan.lag(extra_length(circle, toward, curvatures)), axis=1, norm="forward")
+        lines = scan.lag(-extra_length(axis, toward, curvatures))
+        front = extra_length(circle, toward, curvatures)
+        tilt = toward[2] * (1 - 1 / (1 + curvatures[:, None] * front))  # how the ring's front changes with height
+        front, tilt = front.astype(np.float32)[..., None], tilt.astype(np.float32)[..., None]
+        shape = curvatures.size, size, scan.k.size
+        matched, power = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
+        for taper, share, middle in zip(tapers, shares, middles, strict=True):
+            ring = fft.fft(phasor((front + tilt * middle) * -scan.k.astype(np.float32)), axis=1, norm="forward")
+            matched += ring.conj() * ((taper * lines).transpose(2, 0, 1).copy() @ modes).transpose(1, 2, 0)
+            power += share * np.abs(ring) ** 2
         edge = scan.k * scan.radius * toward[0] + 1
-        window = np.cos(np.pi / 2 * np.minimum(np.abs(order)[:, None] / edge, 1)).astype(np.float32) ** 2
-        power = np.abs(ring) ** 2
-        window = window / (power + (0.05 / edge).astype(np.float32))
+        window = np.cos(np.pi / 2 * np.minimum(np.abs(order)[:, None] / (1.5 * edge), 1)).astype(np.float32)
+        window = window / (power + (_DAMPING / edge).astype(np.float32))
         window /= (window * power).sum(axis=1, keepdims=True)
-        yield steer @ (window * ring.conj() * line)
+        yield steer @ (window * matched)
 
 
 def angle_map(
@@ -94,9 +112,8 @@ def angle_map(
 ) -> xr.DataArray:
     """The level that arrives from each direction, at each frequency on its own.
 
-    This is a beamformer: strong paths have sidelobes, which at one frequency may reach −15 dB. Ring and height
-    are focused apart, so a source 2 m away and off the horizon reads about 2 dB low. `find_reflections` has neither
-    fault.
+    This is a beamformer: strong paths have sidelobes, which at one frequency may reach −9 dB, and a source 2 m away
+    and off the horizon reads about 1 dB low. `find_reflections` has neither fault.
 
     Parameters
     ----------

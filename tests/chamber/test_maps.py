@@ -36,7 +36,7 @@ def test_angle_map_shows_each_wave_at_its_direction_and_level(s21):
     assert all({"units", "long_name"} <= set(part.attrs) for part in (level, *level.coords.values()))
 
 
-@pytest.mark.parametrize(("distance", "tolerance"), [(2, 2), (5, 1), (1000, 0.3)])
+@pytest.mark.parametrize(("distance", "tolerance"), [(2, 1.2), (5, 0.5), (1000, 0.3)])
 def test_the_peak_is_the_amplitude_at_the_centre(distance, tolerance):
     source = CENTRE + (POINT.source - CENTRE) * distance / 2
     level = chamber.angle_map(scenes.scan([scenes.Path(source, 0, source, 0)], *GRID), radius=0.5, frequency=2e9)
@@ -95,3 +95,14 @@ def test_maps_say_what_they_cannot_resolve(s21):
 def test_impossible_settings_name_their_cause(s21, function, change, words):
     with pytest.raises(InputError, match=words):
         function(s21, radius=0.5, **change)
+
+
+@pytest.mark.parametrize(("theta", "distance"), [(90, 3), (110, 3), (130, 4), (60, 2)])
+def test_a_source_off_the_horizon_has_no_ghosts_round_the_ring(theta, distance):
+    source = CENTRE + distance * np.array([np.sin(np.radians(theta)), 0, np.cos(np.radians(theta))])
+    s21 = scenes.scan([scenes.Path(source, 0, source, 0)], *GRID)
+    level = chamber.angle_map(s21.isel(frequency=slice(None, None, 5)), radius=0.5, progress=False)
+    assert level.where(abs(level.phi) > 45).max() < -10
+    np.testing.assert_allclose(level.peak_db, 20 * np.log10(1e6 / level.frequency), atol=1.3)
+    broadband = chamber.angle_delay_map(s21, radius=0.5, progress=False)
+    assert broadband.where(abs(broadband.phi) > 45).max() < -16
