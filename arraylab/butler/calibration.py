@@ -19,7 +19,16 @@ from arraylab.basics.units import from_db, wavenumber
 from arraylab.butler import ring
 from arraylab.butler.cases import Cases, coordinate
 from arraylab.butler.network import dft
-from arraylab.butler.patterns import Patterns, checked, dead_elements, denoised, harmonics, orders_of, with_frequency
+from arraylab.butler.patterns import (
+    Patterns,
+    checked,
+    cone_of,
+    dead_elements,
+    denoised,
+    harmonics,
+    orders_of,
+    with_frequency,
+)
 from arraylab.butler.stages import STAGES, averaged, misfit, stages
 from arraylab.butler.wires import Complex
 
@@ -80,7 +89,8 @@ def calibrate(
     patterns
         Complex, over `element` and `phi`, with the phase referred to the centre. The elements run anticlockwise from
         phi = 0. The angles cover the circle, in any order and range. Each value of another dimension, such as
-        `frequency`, gets its own calibration. The scale is free.
+        `frequency`, gets its own calibration. The scale is free. A `theta` coordinate or attribute names a cone off
+        the horizon.
     radius
         In metres.
     frequency
@@ -121,19 +131,22 @@ def calibrate(
     n, labels = data.sizes["element"], data["element"].values
     if (across := wavenumber(hertz.values.min()) * radius / n) > 10:
         raise InputError(f"radius = {radius:g} puts the elements {across:.0f} λ apart; give metres, and hertz")
-    highest = ring.highest_in_use(n, radius, hertz.values.min(), virtual_elements)
+    theta = cone_of(data)
+    seen = radius * np.sin(np.radians(theta.values)).max()
+    highest = ring.highest_in_use(n, seen, hertz.values.min(), virtual_elements)
     series = harmonics(data, highest)
     series.values[dead_elements(data)] = 0
     reach = series.sizes["order"] // 2
-    cases, found = Cases(patterns=(series, ["element", "order"]), frequency=(hertz, [])), []
+    cases, found = Cases(patterns=(series, ["element", "order"]), frequency=(hertz, []), theta=(theta, [])), []
     doubts: dict[str, list[str]] = {}
-    if 2 * reach + 1 < n or reach < min(n - highest, wavenumber(hertz.values.max()) * radius + 2):
+    if 2 * reach + 1 < n or reach < min(n - highest, wavenumber(hertz.values.max()) * seen + 2):
         doubts["steps"] = [
             f"patterns resolves only orders up to {reach}, and misses the aliases: use finer steps in phi"
         ]
-    for values, at in track(list(cases), "Calibration", show=progress):
-        ideal = ring.ideal_series(n, radius, float(at), reach, element)
-        troubles = ring.doubts(values, ideal, highest, wavenumber(at) * radius, f"at {at / 1e9:.6g} GHz")
+    for values, at, polar in track(list(cases), "Calibration", show=progress):
+        ideal = ring.ideal_series(n, radius, float(at), reach, element, float(polar))
+        kr = wavenumber(at) * radius * np.sin(np.radians(polar))
+        troubles = ring.doubts(values, ideal, highest, kr, f"at {at / 1e9:.6g} GHz")
         for kind, words in troubles.items():
             doubts.setdefault(kind, []).append(words)
         found.append(_solve(values, ideal, highest, method, damping, symmetric))

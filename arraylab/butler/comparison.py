@@ -15,6 +15,7 @@ from arraylab.butler.network import dft
 from arraylab.butler.patterns import (
     Patterns,
     checked,
+    cone_of,
     dead_elements,
     denoised,
     harmonics,
@@ -55,11 +56,13 @@ def compare(patterns: Patterns, calibration: xr.Dataset, *, sidelobe_db: float, 
             raw=(paired(data, uncompensated(calibration)["matrix"], "calibration"), ["mode", "element"]),
             calibration=(paired(data, calibration["matrix"], "calibration"), ["mode", "element"]),
             frequency=(frequency_of(data, calibration), []),
+            theta=(cone_of(data), []),
         ),
         [],
     )
-    for series, raw, matrix, hertz in cases:
-        ideal = ideal_series(n, radius, float(hertz), n + int(wavenumber(hertz) * radius) + 12, "isotropic")
+    for series, raw, matrix, hertz, theta in cases:
+        reach = n + int(wavenumber(hertz) * radius) + 12
+        ideal = ideal_series(n, radius, float(hertz), reach, "isotropic", float(theta))
         equaliser = equalising(ideal, count // 2)
         davies = equaliser[:, None] * dft(orders_of(equaliser), n)
         case: dict[str, Any] = {}

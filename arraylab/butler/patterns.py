@@ -67,6 +67,13 @@ def with_frequency(data: xr.DataArray, frequency: ArrayLike | None) -> tuple[xr.
     return data, axis("frequency", hertz.item())
 
 
+def cone_of(data: xr.DataArray) -> xr.DataArray:
+    """The polar angle of the patterns in degrees: their `theta` coordinate or attribute, or else the horizon."""
+    theta = data["theta"] if "theta" in data.coords else xr.DataArray(data.attrs.get("theta", 90.0))
+    checks.reals("the theta of patterns, in degrees from the ring's axis,", theta.values, at_least=0, at_most=180)
+    return theta.astype(float)
+
+
 def dead_elements(data: xr.DataArray) -> NDArray[np.bool_]:
     """True over (..., element) where the mean power lies `DEAD_DB` under the median element's. Warns of any."""
     size = np.linalg.norm(data.values, axis=-1)

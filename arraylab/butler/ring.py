@@ -54,9 +54,11 @@ def highest_in_use(n: int, radius: float, frequency: float, virtual_elements: in
     return count // 2
 
 
-def ideal_series(n: int, radius: float, frequency: float, highest: int, element: RingElement) -> Complex:
+def ideal_series(
+    n: int, radius: float, frequency: float, highest: int, element: RingElement, theta: float = 90.0
+) -> Complex:
     """The Fourier series (element, order) of the patterns of an uncoupled ring: R_m·exp(−jmφₙ)."""
-    response = arrays.mode_response(radius, frequency, highest=highest, element=element).values
+    response = arrays.mode_response(radius, frequency, highest=highest, theta=theta, element=element).values
     return response * waves(-orders_of(response), 360 * np.arange(n) / n).T
 
 

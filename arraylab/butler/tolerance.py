@@ -14,7 +14,7 @@ from arraylab.basics.reporting import InputError, track, warn
 from arraylab.butler.beams import paired
 from arraylab.butler.cases import Cases, axis, coordinate
 from arraylab.butler.copies import Copies, Design, Errors
-from arraylab.butler.patterns import Patterns, checked, dead_elements, harmonics
+from arraylab.butler.patterns import Patterns, checked, cone_of, dead_elements, harmonics
 from arraylab.butler.stages import STAGES, frequency_of, hardware
 from arraylab.butler.steering import requested, steering_angles
 from arraylab.butler.wires import Floats, Wire
@@ -31,7 +31,7 @@ _KINDS = {
 
 
 class _Study:
-    """The checked arguments that both studies share. `cases` gives the stages, the frequency, then the `swept`."""
+    """The checked arguments that both studies share. `cases` gives the stages, frequency, theta and the `swept`."""
 
     def __init__(
         self, patterns: Patterns, calibration: xr.Dataset, options: dict[str, Any], **swept: xr.DataArray
@@ -41,7 +41,6 @@ class _Study:
         self.wire = options["wire"] or Wire.recorded(data.attrs)
         if not isinstance(self.wire, Wire | None):
             raise InputError(f"wire must be a butler.Wire; got {self.wire!r}")
-        self.theta = float(data.attrs.get("theta", 90.0))
         self.draw = checks.count("trials", options["trials"]), options["seed"], options["distribution"]
         self.steer = steering_angles(options["steer"], data.sizes["element"], 4)
         given = paired(data, calibration[list(STAGES)], "calibration")
@@ -49,6 +48,7 @@ class _Study:
             patterns=(harmonics(data, given.sizes["mode"] // 2), ["element", "order"]),
             **{name: (given[name], STAGES[name][0]) for name in ("correction", "diagonal", "equaliser")},
             frequency=(frequency_of(data, calibration), []),
+            theta=(cone_of(data), []),
             **{name: (values, []) for name, values in swept.items()},
         )
         self.parameters = {key: self.attrs.get(key) for key in ("method", "radius", "frequency")}
@@ -56,8 +56,8 @@ class _Study:
         self.parameters |= {"steer": self.steer, "coupling": "unchanged" if self.wire is None else "recomputed"}
 
     def copies(self, case: list[Any]) -> Copies:
-        series, correction, diagonal, equaliser, hertz = case[:5]
-        ring = self.attrs["method"], self.attrs["radius"], float(hertz), self.wire, self.theta
+        series, correction, diagonal, equaliser, hertz, theta = case[:6]
+        ring = self.attrs["method"], self.attrs["radius"], float(hertz), self.wire, float(theta)
         return Copies(Design(series, correction, diagonal, equaliser, *ring), *self.draw)
 
 
@@ -134,7 +134,7 @@ def tolerance_study(
     checks.reals("position_error, in metres,", position_error, at_least=0, below=calibration.attrs["radius"] / 2)
     limit, found = None if limit_db is None else checks.sidelobe_level(limit_db, "limit_db"), []
     for case in track(list(study.cases), "Tolerance study", show=progress):
-        sizes, copies = _errors(errors | dict(zip(swept, case[5:], strict=True))), study.copies(case)
+        sizes, copies = _errors(errors | dict(zip(swept, case[6:], strict=True))), study.copies(case)
         built = copies.levels(sizes, levels.values.ravel(), study.steer)
         nominal = Copies(copies.design, 1, seed, distribution).levels(Errors(), levels.values.ravel(), study.steer)
         found.append(
@@ -221,7 +221,7 @@ def required_tolerance(
         most *= 2 * study.attrs["radius"] * np.sin(np.pi / calibration.sizes["element"])
     found, doubts = [], {}
     for case in track(list(study.cases), "Tolerance", show=progress):
-        copies, level = study.copies(case), np.atleast_1d(case[5])
+        copies, level = study.copies(case), np.atleast_1d(case[6])
 
         def share(size: float, copies: Copies = copies, level: Floats = level) -> float:
             return float(np.mean(copies.levels(replace(others, **{error: size}), level, study.steer) <= limit))

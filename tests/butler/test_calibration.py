@@ -230,3 +230,22 @@ def test_doubtful_rings_warn(n, radius, options, words):
 def test_bad_patterns_are_refused(coupled, change, options, words):
     with pytest.raises(InputError, match=words):
         butler.calibrate(change(coupled), **RING | options)
+
+
+def test_a_cone_off_the_horizon_acts_as_a_smaller_ring():
+    phi, places = np.arange(360), np.arange(8)[:, None] * 45
+    kr = 2 * np.pi * FREQUENCY / 299_792_458 * RADIUS * np.sin(np.radians(35))
+    flat = xr.DataArray(np.exp(1j * kr * np.cos(np.radians(phi - places))), {"phi": phi}, ("element", "phi"))
+    small = butler.calibrate(flat, radius=RADIUS * np.sin(np.radians(35)), frequency=FREQUENCY, method="none")
+    study = {"sidelobe_db": -40, "position_error": 5e-4, "trials": 20}
+    for cone in (flat.assign_coords(theta=35), flat.assign_attrs(theta=35), flat.expand_dims(theta=[35])):
+        found = butler.calibrate(cone, **RING, method="none")
+        np.testing.assert_allclose(found.matrix.squeeze(), small.matrix, atol=1e-9)
+        beams = butler.compare(cone, found, sidelobe_db=-40)
+        assert beams.ideal_sidelobe_db.item() == pytest.approx(beams.raw_sidelobe_db.item(), abs=0.01)
+        scaled = study | {"position_error": 5e-4 * np.sin(np.radians(35))}
+        np.testing.assert_allclose(
+            butler.tolerance_study(cone, found, **study).trial_sidelobe_db.squeeze(),
+            butler.tolerance_study(flat, small, **scaled).trial_sidelobe_db,
+            atol=0.01,
+        )
