@@ -15,6 +15,8 @@ def pattern(name: str, data: Any) -> xr.Dataset:
     """Eθ and Eφ over (..., theta, phi)."""
     if not isinstance(data, xr.Dataset):
         raise InputError(f"{name} must be a Dataset of e_theta and e_phi over theta and phi; got {type(data).__name__}")
+    if not data.attrs.get("has_phase", True):
+        raise InputError(f"{name} holds magnitudes only, and the excitations need its phase; export it with the phase")
     parts = {key: checks.variable(name, data, key, dims=("theta", "phi")) for key in ("e_theta", "e_phi")}
     field = xr.Dataset(parts)
     if 0 in field.sizes.values():

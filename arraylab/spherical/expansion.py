@@ -17,18 +17,30 @@ from arraylab.spherical.transform import Complexes
 from arraylab.spherical.wigner import HIGHEST_DEGREE
 
 
-def _samples(parts: list[xr.DataArray], has_phase: bool) -> list[NDArray[Any]]:
+def _samples(parts: list[xr.DataArray]) -> list[NDArray[Any]]:
     """Both components over (batch, theta, phi)."""
     values = [checks.finite(f"{part.name} of field", part).reshape(-1, *part.shape[-2:]) for part in parts]
     if not any(one.any() for each in values for one in each):
         raise InputError("field is zero everywhere; was it measured?")
-    real = not any(map(np.iscomplexobj, values))
-    if not has_phase or (real and all(each.min() >= 0 or each.max() <= 0 for each in values)):
-        raise InputError(
-            "field holds magnitudes only, and the expansion needs the phase; supply complex values "
-            "(field.astype(complex), if the phase really is zero)"
-        )
     return values
+
+
+def _require_phase(field: xr.Dataset, samples: list[NDArray[Any]], layout: scans.Layout, radius: float) -> None:
+    """Refuse magnitudes. A real far field of one sign, such as sin θ, passes if it has none of their kinks or jumps."""
+    known = field.attrs.get("has_phase", True)
+    if known and any(np.iscomplexobj(each) or each.min() < 0 < each.max() for each in samples):
+        return
+    if known and radius == math.inf:
+        grid = layout.grid
+        degree = min(max(1, 2 * grid.degree // 3), 120)
+        spectrum = transform.azimuthal_spectrum(*(layout.arrange(each)[0] for each in samples))
+        smooth = by_degree(transform.analyse(spectrum, grid, degree, min(degree, grid.order))).sum(axis=1)
+        if (smooth >= (1 - 1e-9) * transform.energy(spectrum, grid)).all():
+            return
+    raise InputError(
+        "field holds magnitudes only, and the expansion needs the phase; supply complex values "
+        "(field.astype(complex), if the phase really is zero)"
+    )
 
 
 def _inverse_response(batch: Batch, degree: int, radius: float, probe: xr.Dataset | None) -> Complexes:
@@ -124,7 +136,8 @@ def expand(
         )
     order = min(top, grid.order)
     inverse = _inverse_response(batch, top, radius, probe)
-    samples = _samples(parts, field.attrs.get("has_phase", True))
+    samples = _samples(parts)
+    _require_phase(field, samples, layout, radius)
 
     q = np.empty((batch.count, top, 2, 2 * order + 1), complex)
     degrees, orders, totals = np.empty((batch.count, top)), np.zeros((batch.count, order + 1)), np.empty(batch.count)

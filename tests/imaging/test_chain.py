@@ -125,3 +125,16 @@ def test_bad_input_is_named():
         imaging.simulate(grid(5, 5, 0.7), 1, F, radius=LAMBDA)
     with pytest.raises(InputError, match="column must be at most 9"):
         imaging.paper_array(9)
+
+
+@pytest.mark.parametrize("radius", [8 * LAMBDA, np.inf])
+def test_from_two_files_to_the_faults(tmp_path, radius):
+    array, drive, place = grid(6, 5, 0.65), np.ones(30, complex), np.array([0.3, -0.6, 0])
+    drive[[7, 20]] = 0, 0.6j
+    for name, scene in {"array": (array, drive), "element": (layout(*place), [1])}.items():
+        io.write_field(imaging.simulate(*scene, F, radius=radius, step=5), tmp_path / f"{name}.cut")
+    scan, alone = (io.read_field(tmp_path / f"{name}.cut", frequency=F) for name in ("array", "element"))
+    element = imaging.centred_pattern(alone, place * LAMBDA, radius=radius)
+    found = imaging.excitations(imaging.transform(scan, radius=radius), array, element_pattern=element)
+    assert abs(found.excitation - drive).max() < 1e-6
+    assert imaging.faults(imaging.diagnose(found, 1)).element.values.tolist() == [7, 20]

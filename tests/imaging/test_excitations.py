@@ -198,3 +198,11 @@ def test_bad_input_is_named():
     }.items():
         with pytest.raises(InputError, match=words):
             imaging.excitations(**good | change)
+
+
+@pytest.mark.parametrize("name", ["far_field", "element_pattern"])
+def test_a_file_of_magnitudes_is_refused(name):
+    patterns = {"far_field": field(ARRAY, DRIVE), "element_pattern": field()}
+    patterns[name] = abs(patterns[name]).assign_attrs(has_phase=0)
+    with pytest.raises(InputError, match=f"{name} holds magnitudes only"):
+        imaging.excitations(array=ARRAY, method="tuned", **patterns)

@@ -201,3 +201,28 @@ def test_bad_modes():
     for bad, message in [(modes + 1, r"\|m\| > n"), (modes.isel(n=[0, 0]), "distinct"), (modes * np.nan, "NaN")]:
         with pytest.raises(InputError, match=message):
             spherical.far_field(bad, **ANY)
+
+
+def real_field(pattern, step):
+    theta, phi = steps(0, 180, step), steps(0, 360 - step, step)
+    e_theta = pattern(np.radians(theta))[:, None] + 0 * phi
+    variables = {"e_theta": (("theta", "phi"), e_theta), "e_phi": (("theta", "phi"), 0 * e_theta)}
+    return xr.Dataset(variables, {"theta": theta, "phi": phi, "frequency": FREQUENCY})
+
+
+@pytest.mark.parametrize("step", [2, 15])
+@pytest.mark.parametrize(
+    ("pattern", "directivity"),
+    [(np.sin, 1.5), (lambda t: np.pi / 4 * np.sin(t) * np.sinc(np.sin(t / 2) ** 2) / np.cos(t / 2) ** 2, 1.6409)],
+)
+def test_real_closed_forms_of_dipoles_are_not_magnitudes(pattern, directivity, step):
+    field = real_field(lambda t: pattern(np.minimum(t, np.pi - t)), step)
+    assert spherical.directivity(spherical.expand(field)).directivity == pytest.approx(directivity, abs=1e-4)
+
+
+@pytest.mark.parametrize("step", [1, 15])
+def test_magnitudes_are_known_by_their_kinks_their_radius_or_their_label(step):
+    smooth, pair = real_field(np.sin, step), real_field(lambda t: abs(np.sin(t) * np.cos(np.pi * np.cos(t))), step)
+    for field, radius in [(pair, np.inf), (smooth, 3.0), (smooth.assign_attrs(has_phase=0), np.inf)]:
+        with pytest.raises(InputError, match="magnitudes only"):
+            spherical.expand(field, radius=radius)
