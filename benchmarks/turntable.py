@@ -73,7 +73,7 @@ def speed() -> None:
 
 def accuracy(pattern: str) -> None:
     """Errors over six scenes of 221 frequencies, each with two reflections of −20 dB and noise at −45 dB."""
-    misses, scores, gains = [], [], []
+    misses, scores, gains, alone = [], [], [], []
     for seed in range(6):
         angle, radius = 60.0 * seed, scenes.PATTERNS[pattern][1]
         s21, truth = scenes.cut(OFFSET, angle, pattern, frequency=np.linspace(18e9, 40e9, 221), seed=seed)
@@ -81,13 +81,15 @@ def accuracy(pattern: str) -> None:
         misses.append(scenes.miss(found, OFFSET, angle))
         scores.append(abs(found.offset - OFFSET) / found.offset_uncertainty)
         moved = turntable.translate(s21, distance=scenes.DISTANCE, offset=OFFSET, offset_angle=angle)
-        clean = turntable.filter_modes(s21, distance=scenes.DISTANCE, antenna_radius=radius, progress=False)
-        gains.append(scenes.error_db(moved, truth) - scenes.error_db(clean, truth))
+        for falls, neighbours in (gains, True), (alone, False):
+            clean = turntable.filter_modes(s21, neighbours=neighbours, **find.keywords | {"antenna_radius": radius})
+            falls.append(scenes.error_db(moved, truth) - scenes.error_db(clean, truth))
     harness.report(f"{pattern}: worst error of the place", 1e3 * np.max(misses), "mm", at_most=0.3)
     harness.report("  offsets within two uncertainties", 100 * np.mean(np.less(scores, 2)), "%")
     harness.report("  fall of the pattern error, median", np.median(gains), "dB", at_least=10)
     harness.report("  fall of the pattern error, worst frequency", np.min(gains), "dB", at_least=10)
-    harness.report("  frequencies at which it falls by 10 dB", 100 * np.mean(np.greater_equal(gains, 10)), "%")
+    harness.report("  with neighbours=False, median", np.median(alone), "dB")
+    harness.report("  with neighbours=False, worst frequency", np.min(alone), "dB")
 
 
 if __name__ == "__main__":

@@ -58,6 +58,13 @@ def cut(
     return xr.DataArray(s21 * cable, coords, name="s21"), xr.DataArray(truth * cable, coords)
 
 
+def pair(frequency=BAND, apart=0.042, **options):
+    """`cut` for two like sources, `apart` metres apart about the place (0.6 m, 25°): lobes that move with frequency."""
+    places = 0.6 * np.exp(1j * np.radians(25)) + np.array([0.5j, -0.5j]) * apart
+    parts = [cut(abs(place), np.angle(place, deg=True), frequency=frequency, **options)[0] for place in places]
+    return (parts[0] + parts[1]) / 2
+
+
 def miss(found, offset, angle, prefix=""):
     """The distance in metres from the place found to the true one."""
     place = found[prefix + "offset"] * np.exp(1j * np.radians(found[prefix + "offset_angle"]))

@@ -142,9 +142,30 @@ def _scatter(covariance: Vector) -> Vector:
     return np.trace(covariance, axis1=-2, axis2=-1)
 
 
+def _surprise(move: Complex, precision: Vector) -> Vector:
+    """The square of each `move` in standard deviations."""
+    parts = move[:, None].view(float)
+    return (parts[:, None] @ precision @ parts[..., None])[:, 0, 0]
+
+
 def _quadrature(modes: Complex) -> Vector:
     """The power in `Basis` coefficients that keeps their pattern from having one phase, up to its sign."""
     return (power(modes).sum(axis=-1) - np.abs((modes**2).sum(axis=-1))) / 2
+
+
+def _one_phase(modes: Complex, k: Vector, place: Complex, layout: Range, basis: Basis) -> tuple[Any, ...]:
+    """The place near `place` that best gives the pattern of `modes` one phase, up to the sign that flips at each null.
+
+    Also returns its covariance, as in `_peak`, and the power that is still in quadrature there.
+    """
+    pattern = basis.synthesise(modes * np.exp(-0.5j * np.angle((modes**2).sum(axis=-1, keepdims=True))))
+    slopes, weights, move = layout.slopes(place), power(pattern), np.zeros((k.size, 2, 1))
+    slopes -= (slopes @ weights[..., None]) / weights.sum(axis=-1)[:, None, None]
+    inverse = _inverse((slopes * weights[:, None]) @ slopes.swapaxes(-1, -2))
+    for _ in range(3):
+        step = -inverse @ (slopes @ (pattern.real * pattern.imag)[..., None])
+        pattern, move = pattern * np.exp(1j * (step * slopes).sum(axis=-2)), move + step
+    return place + move[..., 0] @ [1, 1j] / k, inverse / (2 * k**2)[:, None, None], _quadrature(pattern)
 
 
 def refine(
@@ -156,7 +177,7 @@ def refine(
     the antenna's modes drop is the most sensitive to a move. With `shape.sharpen` its peak is taken instead, wherever
     that is more certain and lies within the uncertainty of the first. Where the pattern's phase is more uneven than
     that error explains, the excess counts too: it is reflections that a small offset leaves inside the filter, or an
-    antenna with no single phase centre.
+    antenna with no single phase centre. If a nearby place leaves no such excess, sharpening goes on to that.
     """
     samples, wide = normalised(samples), basis.up_to(guard_band(width))
     first, moved = _peak(samples, k, width, np.full(k.size, start), layout, basis, shape.exponent)
@@ -171,11 +192,17 @@ def refine(
         if not rows.size:
             break
         other, _ = _peak(samples[rows], k[rows], narrow[rows], first.place[rows], layout, basis, exponent)
-        move = (other.place - first.place[rows])[:, None].view(float)
-        surprise = (move[:, None] @ precision[rows] @ move[..., None])[:, 0, 0]
+        surprise = _surprise(other.place - first.place[rows], precision[rows])
         better = other.fits & (surprise < _MOST_SURPRISE) & (_scatter(other.covariance) < _scatter(covariance[rows]))
         place[rows[better]], covariance[rows[better]] = other.place[better], other.covariance[better]
         fits[rows[better]] = True
         rows = rows[(edge[rows] > 0) & (_scatter(covariance[rows]) > _scatter(first.covariance[rows]) / 4)]
-    hidden = (_quadrature(modes * inside) - floor[:, 0, 0] * (2 * width + 1)) / (edge + 2)
-    return Estimate(place, covariance * np.maximum(floor, hidden[:, None, None]), fits), share
+    expected = floor[:, 0, 0] * (2 * width + 1)
+    stated = covariance * np.maximum(floor, ((_quadrature(modes * inside) - expected) / (edge + 2))[:, None, None])
+    if shape.sharpen:
+        own = basis.up_to(width)
+        level, spread, left = _one_phase((modes * inside)[:, : len(own.rows)], k, first.place, layout, own)
+        better = fits & (left < 2 * expected) & (_scatter(spread) < _scatter(covariance) / 2)
+        better &= _surprise(level - place, _inverse(stated)) < _MOST_SURPRISE
+        place[better] = level[better]
+    return Estimate(place, stated, fits), share

@@ -14,6 +14,7 @@ from arraylab.turntable.cut import Sweep, each_cut
 from arraylab.turntable.geometry import Complex
 from arraylab.turntable.modes import Basis, Orders, guard_band, power, taper
 from arraylab.turntable.placement import completed_place
+from arraylab.turntable.pooling import pooled
 from arraylab.turntable.translation import pattern_of, shaped_like, waves
 
 WINDOWS = ("adaptive", "rectangular", "cosine")
@@ -51,6 +52,7 @@ class Filter:
     margin: float
     exponent: float
     spreading: bool
+    neighbours: bool
 
     def __post_init__(self) -> None:
         checks.choice("window", self.window, WINDOWS)
@@ -70,8 +72,11 @@ class Filter:
         powers = power(modes)
         _check_edge(powers / power(translated).sum(axis=1, keepdims=True), widths, basis)
         if self.window == "adaptive":
-            worth = np.cumsum(powers - _WORTH_KEEPING * basis.floor(powers, widths)[:, None], axis=1)[:, ::2]
+            floor = basis.floor(powers, widths)
+            worth = np.cumsum(powers - _WORTH_KEEPING * floor[:, None], axis=1)[:, ::2]
             widths = np.where(basis.orders[::2] <= widths[:, None], worth, -np.inf).argmax(axis=1)
+            if self.neighbours:
+                modes = pooled(modes, sweep.k, widths, floor)
         filtered = basis.synthesise(modes * taper(basis.orders, widths, self.exponent * (self.window == "cosine")))
         return Filtered(sweep, place, translated, filtered, widths)
 
@@ -104,6 +109,7 @@ def filter_modes(
     margin: float = 2,
     exponent: float = 0.1,
     spreading: bool = True,
+    neighbours: bool = True,
     progress: bool = True,
 ) -> xr.DataArray:
     """The antenna's pattern, translated to the axis and cleaned of reflections.
@@ -123,6 +129,9 @@ def filter_modes(
         early where the antenna's modes sink into the floor that the reflections and the noise lay.
     spreading
         Whether to undo the 1/R of the amplitude, as well as the phase.
+    neighbours
+        Whether the adaptive filter also draws the modes it keeps toward a smooth course over frequency, by no more than
+        that floor explains. It takes 8 frequencies. Without it, each frequency is filtered on its own.
 
     Returns
     -------
@@ -138,7 +147,7 @@ def filter_modes(
     >>> bool(abs(clean / cut.true_pattern - 1).max() < 0.03)
     True
     """
-    settings = Filter(antenna_radius, window, margin, exponent, spreading)
+    settings = Filter(antenna_radius, window, margin, exponent, spreading, neighbours)
 
     def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.DataArray:
         result = settings.apply(sweep, offset, offset_angle, progress)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from arraylab.basics.propagation import Vector
-from arraylab.turntable.filtered_power import Estimate, kept_share, normalised
+from arraylab.turntable.filtered_power import Estimate, climb, kept_share, normalised
 from arraylab.turntable.geometry import Complex, Range
 from arraylab.turntable.modes import Basis, Orders, guard_band, power
 
@@ -29,7 +29,8 @@ def fewest(
     """The place at each frequency of `samples` (frequency, phi).
 
     N_max is a whole number, so that its minimum is a terrace. Rings of trial places round `start`, and then round the
-    first answer, map that terrace. Its centroid is the estimate, and its extent the covariance.
+    first answer, map that terrace, and its extent is the covariance. The tie is broken from its centroid, in favour of
+    the place at which those N_max modes hold the most power, so that the answer does not depend on `start`.
     """
     samples, place = normalised(samples), np.full(k.size, start)
     wanted = wanted_share(share, layout.centred(samples, k, start), width, basis)
@@ -49,4 +50,6 @@ def fewest(
         place = place + terrace @ shifts / k
     about = points - (terrace @ points)[:, None]
     spread = (about * terrace[..., None]).swapaxes(1, 2) @ about + (radii[0] / 2) ** 2 * np.eye(2)
-    return Estimate(place, spread / k[:, None, None] ** 2, counts.min(axis=-1) <= width)
+    least = counts.min(axis=-1)
+    place, _ = climb(samples[:, None], k[:, None], np.minimum(least, width)[:, None], place, layout, basis, 0)
+    return Estimate(place, spread / k[:, None, None] ** 2, least <= width)

@@ -123,6 +123,9 @@ def report_doubts(location: Location) -> None:
         return
     if not found.all():
         warn(f"no offset found at {(~found).sum()} of {found.size} frequencies: the antenna does not stand out there")
+    # The cut of a centred antenna may be real too, but then it is simulated, and its modes hold all the power.
+    if not np.angle(location.sweep.samples).any() and location.share.min() < 0.9999:
+        warn("s21 has a phase of 0 throughout, so it holds magnitudes only, which show no offset; save the phase too")
     if rival is not None:
         warn(
             f"the offset is ambiguous: {abs(rival):.3f} m at {np.angle(rival, deg=True):.0f}° fits nearly as well; "
@@ -179,8 +182,9 @@ def find_offset(
     margin, exponent
         N₀, the modes added to the filter's width, and the power of its cosine. The paper has 2 and 0.1.
     sharpen
-        Whether filtered power goes on to a narrower filter that ends where the antenna's modes drop. That moves an
-        estimate only within its uncertainty, and helps most for a pattern with nulls. The paper does not.
+        Whether filtered power goes on to a narrower filter that ends where the antenna's modes drop, and to the
+        phase centre of a pattern that has one. That moves an estimate only as far as its uncertainty allows, and helps
+        most for a pattern with nulls. The paper does not.
     share
         The share of all power that defines N_max (0.96 in the paper). By default, 0.98 of what the filter holds.
     progress

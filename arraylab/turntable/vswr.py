@@ -31,6 +31,7 @@ def site_vswr(
     margin: float = 2,
     exponent: float = 0.1,
     spreading: bool = True,
+    neighbours: bool = True,
     progress: bool = True,
 ) -> xr.Dataset:
     """The site VSWR on the circle that the antenna travels, by the mode-filtering method. It is not a certified test.
@@ -40,7 +41,7 @@ def site_vswr(
 
     Parameters
     ----------
-    s21, distance, antenna_radius, offset, offset_angle, window, margin, exponent, spreading, progress
+    s21, distance, antenna_radius, offset, offset_angle, window, margin, exponent, spreading, neighbours, progress
         As in `filter_modes`. The antenna should be small and nearly omnidirectional, at the edge of the quiet zone.
     null_db
         Angles at which the filtered pattern is below this level, relative to its peak, are left out: in a null any
@@ -62,7 +63,7 @@ def site_vswr(
     >>> bool(site.worst_margin_db > 2)
     True
     """
-    settings = Filter(antenna_radius, window, margin, exponent, spreading)
+    settings = Filter(antenna_radius, window, margin, exponent, spreading, neighbours)
     null_db, limit_db = checks.number("null_db", null_db, below=0), checks.number("limit_db", limit_db, above=0)
 
     def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.Dataset:

@@ -49,7 +49,27 @@ def test_filtering_lowers_the_error_by_10_db(pattern, known):
     before = scenes.error_db(turntable.translate(s21, distance=3.6, **PLACE), truth)
     fall = before - scenes.error_db(turntable.filter_modes(s21, **SETUP, **known), truth)
     assert fall.median() > 15
-    assert (fall < 10).sum() <= 1  # where a reflection's highest mode aliases onto the antenna's own
+    assert fall.min() > 10
+
+
+@pytest.mark.parametrize("pattern", ["lopsided", "horn"])
+def test_neighbouring_frequencies_remove_a_reflection_that_aliases_into_the_filter(pattern):
+    frequency = np.random.default_rng(0).permutation(np.linspace(18e9, 40e9, 221))
+    s21, truth = scenes.cut(pattern=pattern, frequency=frequency)
+    before = scenes.error_db(turntable.translate(s21, distance=3.6, **PLACE), truth)
+    setup = SETUP | PLACE | {"antenna_radius": scenes.PATTERNS[pattern][1]}
+    alone, helped = (scenes.error_db(turntable.filter_modes(s21, neighbours=b, **setup), truth) for b in (False, True))
+    assert (before - alone).min() < 10 < (before - helped).min()
+
+
+def test_neighbouring_frequencies_leave_the_antennas_own_changes():
+    frequency = np.linspace(18e9, 40e9, 221)
+    setup = SETUP | PLACE | {"antenna_radius": 0.03}
+    truth = turntable.translate(scenes.pair(frequency, **CLEAN), distance=3.6, **PLACE)
+    assert scenes.error_db(turntable.filter_modes(scenes.pair(frequency), **setup), truth).max() < -25
+    s21, truth = scenes.cut(pattern="dipole", frequency=frequency)
+    s21[:, 100], truth[:, 100] = (part[:, 100] for part in scenes.cut(pattern="clover", frequency=frequency))
+    assert scenes.error_db(turntable.filter_modes(s21, **setup), truth).max() < -22  # a resonance, one point wide
 
 
 def test_a_large_antenna_near_the_source_keeps_its_modes():

@@ -67,6 +67,27 @@ def test_the_local_methods_do_not_just_repeat_their_start(fit):
     assert np.abs(found.place - 0.6).max() < 3e-4
 
 
+@pytest.mark.parametrize("pattern", ["omni", "dipole", "clover"])
+def test_the_mode_count_forgets_its_start(pattern):
+    sweep = sweep_of(scenes.cut(0.6, 0, pattern, frequency=FEW)[0], 3.6)
+    given = sweep.samples, sweep.k, sweep.widths(0.015, 2)
+    first, second = (
+        mode_count.fewest(*given, start, sweep.range, Basis.on(sweep.phi, 40), None).place for start in (0.6, 0.6001)
+    )
+    assert np.abs(first - second).max() < 1e-5 < np.median(np.abs(first - 0.6))
+
+
+def test_a_pattern_of_many_moving_nulls_is_within_0_3_mm():
+    assert scenes.miss(find(scenes.pair(), antenna_radius=0.03), 0.6, 25).max() < 3e-4
+
+
+def test_magnitudes_stored_as_complex_numbers_warn():
+    with pytest.warns(ArraylabWarning, match="magnitudes only"):
+        find(abs(scenes.cut(frequency=FEW)[0]) + 0j)
+    centred = scenes.cut(0, 0, "horn", frequency=FEW, reflection_db=None, noise_db=None, delay=0)[0]
+    assert find(abs(centred) + 0j, antenna_radius=0.03).best_offset < 1e-6
+
+
 def test_time_takes_an_uneven_sweep_and_a_long_cable_but_not_one_frequency():
     s21, _ = scenes.cut(frequency=np.geomspace(40e9, 18e9, 60), delay=400e-9)
     assert scenes.miss(find(s21, method="time"), 0.6, 25).max() < 2e-4
