@@ -221,3 +221,14 @@ def test_an_offset_that_moves_with_frequency():
     sweeps = xr.Dataset({"s21": np.exp(-1j * k * x) / (2 * k * (x + offset)), "s11": 0j, "s22": 0j})
     assert abs(gain.phase_centre(sweeps).offset - offset).max() < 0.01
     assert abs(gain.two_antennas(sweeps, offset=offset, trust_ports=True).gain_db).max() < 1e-9
+
+
+def test_files_from_positions_off_any_grid_give_the_gain(tmp_path):
+    for x, y in np.random.default_rng(0).integers([1000, -200], [1800, 200], (12, 2)):
+        sweeps, truth = room(3, {"x": [x / 1e3], "y": [y / 1e3]}, slope=4, delay=17e-9)
+        traces = np.column_stack([sweeps[key].values.ravel() for key in ("s11", "s21", "s21", "s22")])
+        np.savetxt(tmp_path / f"x{x}_y{y}.s2p", np.column_stack([BAND, traces.view(float)]), header="Hz S RI R 50")
+    listed = io.read_sweeps(tmp_path, "x{x}_y{y}.s2p", units={"x": "mm", "y": "mm"}, uneven=True)
+    assert listed.sizes["position"] == 12
+    assert rms(measure(listed, method="gated").gain_db - truth.values) < 0.1
+    assert rms(measure(listed).gain_db - truth.values) < 1
