@@ -120,7 +120,7 @@ def _start(model: Model, waves: list[Wave]) -> _Fit:
         phase = np.angle(np.vdot(lead.spectra[0] * np.exp(delay * (scan.k - scan.k.mean())), wave.spectra[0]))
         terms.append([np.log(wave.power / lead.power) / 2 + 1j * phase, delay])
     gain = np.linalg.lstsq(_shapes(scan, lead), lead.gains[:, 0].real / lead.spreading(scan))[0]
-    return _Fit([replace(wave) for wave in waves], np.array(terms), gain)
+    return _Fit([replace(wave) for wave in waves], np.array(terms), gain.astype(float))
 
 
 def _sample(scan: Scan) -> Scan:

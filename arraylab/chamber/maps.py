@@ -86,11 +86,11 @@ def _beams(scan: Scan, theta: Vector, phi: Vector, distance: float | None, progr
         lines = scan.lag(-extra_length(axis, toward, curvatures))
         front = extra_length(circle, toward, curvatures)
         tilt = toward[2] * (1 - 1 / (1 + curvatures[:, None] * front))  # how the ring's front changes with height
-        front, tilt = front.astype(np.float32)[..., None], tilt.astype(np.float32)[..., None]
+        flat, rise = (part.astype(np.float32)[..., None] for part in (front, tilt))
         shape = curvatures.size, size, scan.k.size
         matched, power = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
         for taper, share, middle in zip(tapers, shares, middles, strict=True):
-            ring = fft.fft(phasor((front + tilt * middle) * -scan.k.astype(np.float32)), axis=1, norm="forward")
+            ring = fft.fft(phasor((flat + rise * middle) * -scan.k.astype(np.float32)), axis=1, norm="forward")
             matched += ring.conj() * ((taper * lines).transpose(2, 0, 1).copy() @ modes).transpose(1, 2, 0)
             power += share * np.abs(ring) ** 2
         edge = scan.k * scan.radius * toward[0] + 1
@@ -194,7 +194,7 @@ def angle_delay_map(
     >>> from arraylab.chamber.simulator import simulate
     >>> level = angle_delay_map(simulate(), radius=0.5, progress=False)
     >>> round(level.sel(phi=56, excess_delay=8.2e-9, method="nearest").item())
-    -21
+    -22
     """
     checks.choice("angle", angle, ("phi", "theta"))
     polar = _grid("theta", theta, np.linspace(0, 180, 61), at_least=0, at_most=180)

@@ -105,4 +105,4 @@ def test_a_source_off_the_horizon_has_no_ghosts_round_the_ring(theta, distance):
     assert level.where(abs(level.phi) > 45).max() < -10
     np.testing.assert_allclose(level.peak_db, 20 * np.log10(1e6 / level.frequency), atol=1.3)
     broadband = chamber.angle_delay_map(s21, radius=0.5, progress=False)
-    assert broadband.where(abs(broadband.phi) > 45).max() < -16
+    assert broadband.where(abs(broadband.phi) > 45).max() < -17
