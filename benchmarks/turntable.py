@@ -82,7 +82,9 @@ def accuracy(pattern: str) -> None:
         scores.append(abs(found.offset - OFFSET) / found.offset_uncertainty)
         moved = turntable.translate(s21, distance=scenes.DISTANCE, offset=OFFSET, offset_angle=angle)
         for falls, neighbours in (gains, True), (alone, False):
-            clean = turntable.filter_modes(s21, neighbours=neighbours, **find.keywords | {"antenna_radius": radius})
+            clean = turntable.filter_modes(
+                s21, neighbours=neighbours, **find.keywords | {"antenna_radius": radius}
+            ).filtered
             falls.append(scenes.error_db(moved, truth) - scenes.error_db(clean, truth))
     harness.report(f"{pattern}: worst error of the place", 1e3 * np.max(misses), "mm", at_most=0.3)
     harness.report("  offsets within two uncertainties", 100 * np.mean(np.less(scores, 2)), "%")

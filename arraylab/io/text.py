@@ -42,6 +42,8 @@ def decode(data: bytes, where: str) -> str:
     if not text.isascii():
         for odd, plain in _PLAIN.items():
             text = text.replace(odd, plain)
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"{where} is a netCDF or HDF5 file, not text; io.load reads what io.save wrote")
     if (zero := text.find("\0")) >= 0:
         raise problem(where, text.count("\n", 0, zero) + 1, "binary data, so the file is damaged or is not a text file")
     return text.removesuffix("\x1a")  # DOS's end mark

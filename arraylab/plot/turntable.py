@@ -112,14 +112,15 @@ def modes(
 
 def patterns(
     s21: xr.DataArray | xr.Dataset,
-    filtered: xr.DataArray,
+    filtered: xr.DataArray | xr.Dataset,
     *,
     truth: xr.DataArray | None = None,
     frequency: float | None = None,
     into: figure | None = None,
 ) -> figure:
     """The raw cut beside that of `turntable.filter_modes`, and beside the `truth` where it is known."""
-    raw, clean = (_at(part, frequency).sortby("phi") for part in (checks.variable("s21", s21, "s21"), filtered))
+    parts = checks.variable("s21", s21, "s21"), checks.variable("filtered", filtered, "filtered")
+    raw, clean = (_at(part, frequency).sortby("phi") for part in parts)
     reference = float(np.nanmax(np.abs(clean.values)))
     cleaned = relative_db(clean, reference)
     traces = [

@@ -15,7 +15,7 @@ from arraylab.turntable.geometry import Complex
 from arraylab.turntable.modes import Basis, Orders, guard_band, power, taper
 from arraylab.turntable.placement import completed_place
 from arraylab.turntable.pooling import pooled
-from arraylab.turntable.translation import pattern_of, shaped_like, waves
+from arraylab.turntable.translation import centred_source, pattern_of, shaped_like, waves
 
 WINDOWS = ("adaptive", "rectangular", "cosine")
 #: The adaptive filter ends where the modes no longer hold this many times the power of those outside it.
@@ -111,7 +111,7 @@ def filter_modes(
     spreading: bool = True,
     neighbours: bool = True,
     progress: bool = True,
-) -> xr.DataArray:
+) -> xr.Dataset:
     """The antenna's pattern, translated to the axis and cleaned of reflections.
 
     After `translate` the antenna holds only the modes |m| ≤ N = k·antenna_radius + margin, while the reflections
@@ -135,25 +135,29 @@ def filter_modes(
 
     Returns
     -------
-    xarray.DataArray
-        Complex, with the shape and coordinates of `s21`. It gains the coordinates `offset` and `offset_angle`,
-        `highest_mode`, and `aspect`: the angle to plot against if the parallax of up to asin(offset/distance) matters.
+    xarray.Dataset
+        `translated`, as from `translate`, and `filtered`: complex, with the shape and coordinates of `s21`. They gain
+        the coordinates `offset` and `offset_angle`, `highest_mode`, and `aspect`: the angle to plot against if the
+        parallax of up to asin(offset/distance) matters.
 
     Examples
     --------
     >>> from arraylab.turntable import simulate
     >>> cut = simulate(frequency=26e9)
-    >>> clean = filter_modes(cut, distance=3.6, antenna_radius=0.01)
+    >>> clean = filter_modes(cut, distance=3.6, antenna_radius=0.01).filtered
     >>> bool(abs(clean / cut.true_pattern - 1).max() < 0.03)
     True
     """
     settings = Filter(antenna_radius, window, margin, exponent, spreading, neighbours)
 
-    def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.DataArray:
+    def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.Dataset:
         result = settings.apply(sweep, offset, offset_angle, progress)
-        pattern = pattern_of(sweep, _at_given_angles(result), result.place, "Filtered pattern")
+        filtered = pattern_of(sweep, _at_given_angles(result), result.place, "Filtered pattern")
+        moved = sweep.over_frequency(centred_source(sweep, result.place, spreading))
+        translated = filtered.dims, moved, filtered.attrs | {"long_name": "Translated pattern"}
         highest = sweep.over_frequency(result.widths, -1)
-        return pattern.assign_coords(highest_mode=("frequency", highest, described("Highest mode kept")))
+        both = xr.Dataset({"translated": translated, "filtered": filtered})
+        return both.assign_coords(highest_mode=("frequency", highest, described("Highest mode kept")))
 
     result = each_cut(s21, distance, work, offset=offset, offset_angle=offset_angle)
     return label(shaped_like(s21, result), distance=distance, **vars(settings))

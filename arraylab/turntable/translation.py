@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import fft
 
 from arraylab.basics import checks
-from arraylab.basics.labels import described, label
+from arraylab.basics.labels import Labelled, described, label
 from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import wrap
@@ -32,7 +32,14 @@ def pattern_of(sweep: Sweep, values: Complex, place: Any, name: str) -> xr.DataA
     return xr.DataArray(sweep.over_frequency(values), coords, DIMS, "s21", attrs)
 
 
-def shaped_like(s21: xr.DataArray | xr.Dataset, result: xr.DataArray) -> xr.DataArray:
+def centred_source(sweep: Sweep, place: Any, spreading: bool) -> Complex:
+    """The samples as they were given, moved from `place` to the axis. Missing ones stay NaN."""
+    layout = Range(sweep.range.distance, sweep.source.phi.values.astype(float))
+    samples = sweep.source.values[sweep.rows]
+    return layout.centred(np.where(np.isfinite(samples), samples, np.nan), sweep.k, place, spreading=spreading)
+
+
+def shaped_like(s21: xr.DataArray | xr.Dataset, result: Labelled) -> Labelled:
     """`result` with the dimensions of `s21` in their order, and without those that were scalars there."""
     dims = checks.variable("s21", s21, "s21").dims
     result = result.squeeze([dim for dim in DIMS if dim in result.dims and dim not in dims])
@@ -55,10 +62,8 @@ def translate(
     """
 
     def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.DataArray:
-        place, given = given_place(sweep, offset, offset_angle), sweep.source
-        layout = Range(sweep.range.distance, given.phi.values.astype(float))
-        moved = layout.centred(given.values[sweep.rows], sweep.k, place, spreading=spreading)
-        return pattern_of(sweep, moved, place, "Translated pattern")
+        place = given_place(sweep, offset, offset_angle)
+        return pattern_of(sweep, centred_source(sweep, place, spreading), place, "Translated pattern")
 
     result = each_cut(s21, distance, work, offset=offset, offset_angle=offset_angle)
     return label(shaped_like(s21, result), distance=distance, spreading=spreading)

@@ -38,7 +38,7 @@ def test_the_modes_of_an_offset_point_are_bessel_functions(phi):
 def test_the_filter_is_k_times_the_radius_plus_the_margin_wide(window, gain):
     waves = np.exp(1j * np.outer([7, -8], np.radians(PHI)))  # k·radius + 2 = 6.19
     s21 = xr.DataArray(1 + 0.1 * waves.sum(axis=0), {"phi": PHI}).assign_coords(frequency=20e9)
-    filtered = turntable.filter_modes(s21, offset=0, window=window, **SETUP)
+    filtered = turntable.filter_modes(s21, offset=0, window=window, **SETUP).filtered
     np.testing.assert_allclose(filtered, 1 + 0.1 * gain * waves[0], atol=1e-12)
 
 
@@ -47,7 +47,7 @@ def test_the_filter_is_k_times_the_radius_plus_the_margin_wide(window, gain):
 def test_filtering_lowers_the_error_by_10_db(pattern, known):
     s21, truth = scenes.cut(pattern=pattern)
     before = scenes.error_db(turntable.translate(s21, distance=3.6, **PLACE), truth)
-    fall = before - scenes.error_db(turntable.filter_modes(s21, **SETUP, **known), truth)
+    fall = before - scenes.error_db(turntable.filter_modes(s21, **SETUP, **known).filtered, truth)
     assert fall.median() > 15
     assert fall.min() > 10
 
@@ -58,7 +58,9 @@ def test_neighbouring_frequencies_remove_a_reflection_that_aliases_into_the_filt
     s21, truth = scenes.cut(pattern=pattern, frequency=frequency)
     before = scenes.error_db(turntable.translate(s21, distance=3.6, **PLACE), truth)
     setup = SETUP | PLACE | {"antenna_radius": scenes.PATTERNS[pattern][1]}
-    alone, helped = (scenes.error_db(turntable.filter_modes(s21, neighbours=b, **setup), truth) for b in (False, True))
+    alone, helped = (
+        scenes.error_db(turntable.filter_modes(s21, neighbours=b, **setup).filtered, truth) for b in (False, True)
+    )
     assert (before - alone).min() < 10 < (before - helped).min()
 
 
@@ -66,10 +68,12 @@ def test_neighbouring_frequencies_leave_the_antennas_own_changes():
     frequency = np.linspace(18e9, 40e9, 221)
     setup = SETUP | PLACE | {"antenna_radius": 0.03}
     truth = turntable.translate(scenes.pair(frequency, **CLEAN), distance=3.6, **PLACE)
-    assert scenes.error_db(turntable.filter_modes(scenes.pair(frequency), **setup), truth).max() < -25
+    assert scenes.error_db(turntable.filter_modes(scenes.pair(frequency), **setup).filtered, truth).max() < -25
     s21, truth = scenes.cut(pattern="dipole", frequency=frequency)
     s21[:, 100], truth[:, 100] = (part[:, 100] for part in scenes.cut(pattern="clover", frequency=frequency))
-    assert scenes.error_db(turntable.filter_modes(s21, **setup), truth).max() < -22  # a resonance, one point wide
+    assert (
+        scenes.error_db(turntable.filter_modes(s21, **setup).filtered, truth).max() < -22
+    )  # a resonance, one point wide
 
 
 def test_a_large_antenna_near_the_source_keeps_its_modes():
@@ -78,15 +82,15 @@ def test_a_large_antenna_near_the_source_keeps_its_modes():
     s21 = sum(scenes.cut(abs(p), np.angle(p, deg=True), frequency=30e9, **CLEAN)[0] for p in places)
     known = {"distance": 3.6, "offset": 1.0, "offset_angle": 0}
     moved = turntable.translate(s21, **known)
-    assert scenes.error_db(turntable.filter_modes(s21, antenna_radius=0.1, margin=6, **known), moved) < -35
+    assert scenes.error_db(turntable.filter_modes(s21, antenna_radius=0.1, margin=6, **known).filtered, moved) < -35
     with warnings.catch_warnings(action="ignore"):
-        plain = turntable.filter_modes(s21, antenna_radius=0.1, margin=6, window="rectangular", **known)
+        plain = turntable.filter_modes(s21, antenna_radius=0.1, margin=6, window="rectangular", **known).filtered
     assert scenes.error_db(plain, moved) > -10
 
 
 def test_aspect_takes_the_parallax_out():
     cut = turntable.simulate(antenna="horizontal_0", frequency=26e9, **CLEAN)
-    pattern = turntable.filter_modes(cut, **SETUP).squeeze()
+    pattern = turntable.filter_modes(cut, **SETUP).filtered.squeeze()
     np.testing.assert_allclose(
         abs(pattern) / abs(pattern).max(), abs(np.cos(np.radians(pattern.aspect + 25))), atol=2e-3
     )
@@ -95,7 +99,9 @@ def test_aspect_takes_the_parallax_out():
 def test_offsets_may_come_per_frequency_from_find_offset():
     s21, truth = scenes.cut()
     found = turntable.find_offset(s21, **SETUP)
-    filtered = turntable.filter_modes(s21[:, ::-2], offset=found.offset, offset_angle=found.offset_angle, **SETUP)
+    filtered = turntable.filter_modes(
+        s21[:, ::-2], offset=found.offset, offset_angle=found.offset_angle, **SETUP
+    ).filtered
     assert scenes.error_db(filtered, truth).max() < -28
     np.testing.assert_allclose(filtered.offset, found.offset[::-2])
     with pytest.raises(InputError, match="offset does not cover"):
@@ -165,3 +171,10 @@ def test_the_simulator_takes_a_room_and_a_seed():
     assert not first.equals(other)
     with pytest.raises(InputError, match="outside the room"):
         turntable.simulate(room=room, offset=2.5)
+
+
+def test_the_result_holds_the_translated_pattern_too():
+    s21 = scenes.cut(frequency=[26e9, 18e9])[0].transpose("frequency", "phi")[:, ::-1]
+    both = turntable.filter_modes(s21, **SETUP, **PLACE)
+    np.testing.assert_allclose(both.translated, turntable.translate(s21, distance=SETUP["distance"], **PLACE))
+    assert both.translated.dims == both.filtered.dims == s21.dims

@@ -26,7 +26,7 @@ ANGLES = {
 def test_any_layout_of_angles(name):
     s21, truth = scenes.cut(pattern="dipole", phi=ANGLES[name], frequency=FEW)
     assert scenes.miss(turntable.find_offset(s21, **SETUP), 0.6, 25).max() < 3e-4
-    filtered = turntable.filter_modes(s21, **SETUP)
+    filtered = turntable.filter_modes(s21, **SETUP).filtered
     assert filtered.dims == s21.dims
     np.testing.assert_array_equal(filtered.phi, s21.phi)
     assert scenes.error_db(filtered, truth).max() < -28
@@ -36,7 +36,7 @@ def test_missing_values_are_reported_and_bridged():
     s21, truth = scenes.cut(pattern="dipole", frequency=FEW)
     s21[[0, 90, 91]], s21[200, 1], s21[:, 3] = np.nan, np.inf, np.nan
     with pytest.warns(ArraylabWarning, match="at 1 frequencies|at 4 of 360 angles"):
-        found, filtered = turntable.find_offset(s21, **SETUP), turntable.filter_modes(s21, **SETUP)
+        found, filtered = turntable.find_offset(s21, **SETUP), turntable.filter_modes(s21, **SETUP).filtered
     assert found.quality.values.tolist() == ["good"] * 3 + ["no offset found", "good"]
     assert filtered.isnull().sum("phi").values.tolist() == [0, 0, 0, 360, 0]
     assert abs(filtered - truth).max() < 0.07e-3
@@ -46,7 +46,7 @@ def test_missing_values_are_reported_and_bridged():
 def test_a_half_turn_is_handled_with_a_warning(pattern):
     s21, truth = scenes.cut(pattern=pattern, phi=np.arange(-90, 91), frequency=FEW, images=1)
     with pytest.warns(ArraylabWarning, match="partial arc"):
-        filtered = turntable.filter_modes(s21, distance=3.6, antenna_radius=0.015)
+        filtered = turntable.filter_modes(s21, distance=3.6, antenna_radius=0.015).filtered
     assert scenes.miss(filtered, 0.6, 25) < 3e-4
     assert scenes.error_db(filtered, truth).max() < -20
     with pytest.raises(InputError, match="partial arc"):
@@ -89,9 +89,11 @@ def test_extra_dimensions_single_precision_and_chunks(stack):
     sweeps = stack.astype(np.complex64).to_dataset().chunk(phi=100)
     found = turntable.find_offset(sweeps, **SETUP)
     np.testing.assert_allclose(found.best_offset.sel(z=[1.0, 1.5]), [0.3, 0.5], atol=1e-4)
-    filtered = turntable.filter_modes(sweeps, offset=found.best_offset, offset_angle=found.best_offset_angle, **SETUP)
+    filtered = turntable.filter_modes(
+        sweeps, offset=found.best_offset, offset_angle=found.best_offset_angle, **SETUP
+    ).filtered
     assert filtered.dims == stack.dims
-    xr.testing.assert_allclose(filtered, turntable.filter_modes(stack, **SETUP), rtol=1e-3)
+    xr.testing.assert_allclose(filtered, turntable.filter_modes(stack, **SETUP).filtered, rtol=1e-3)
 
 
 @pytest.mark.parametrize("layout", [{}, {"z": 0}, {"z": 0, "frequency": 2}])
@@ -111,7 +113,11 @@ def test_results_are_labelled_and_can_be_saved(name, layout, stack, tmp_path):
 @pytest.mark.parametrize("frequency", [FEW[::-1], 26e9])
 def test_the_figures_need_no_truth(frequency):
     s21, _ = scenes.cut(frequency=frequency)
-    site, filtered, figures = turntable.site_vswr(s21, **SETUP), turntable.filter_modes(s21, **SETUP), plot.turntable
+    site, filtered, figures = (
+        turntable.site_vswr(s21, **SETUP),
+        turntable.filter_modes(s21, **SETUP).filtered,
+        plot.turntable,
+    )
     drawn = {
         "Offset (mm)": figures.offsets(turntable.find_offset(s21, **SETUP)),
         "Offset": figures.offsets(turntable.compare_methods(s21, **SETUP)),

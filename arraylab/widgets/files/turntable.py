@@ -40,7 +40,9 @@ def _plan(source: Call, data: Any, **setup: Any) -> Plan:
     filtered, site = Call(filter_modes, source, **setup), Call(site_vswr, source, **setup)
     plots = [Call(figures.offsets, found), Call(figures.patterns, source, filtered)]
     plots += [Call(figures.site_vswr, site), Call(figures.ripple, site)]
-    parts = {name: site.item(name) for name in ("site_vswr_db", "margin_db", "resolved")} | {"filtered": filtered}
+    parts = {name: site.item(name) for name in ("site_vswr_db", "margin_db", "resolved")} | {
+        "filtered": filtered.item("filtered")
+    }
     bare = {name: part.method("reset_coords", drop=True) for name, part in parts.items()}
     return Plan(
         {"found": found, "filtered": filtered, "site": site, "result": found.method("assign", **bare)}, plots, _summary

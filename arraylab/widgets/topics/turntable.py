@@ -7,7 +7,7 @@ import numpy as np
 
 from arraylab.basics.units import to_db
 from arraylab.plot import turntable as figures
-from arraylab.turntable import cost_curves, filter_modes, mode_coefficients, simulate, translate
+from arraylab.turntable import cost_curves, filter_modes, mode_coefficients, simulate
 from arraylab.turntable.simulator import ANTENNAS
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
@@ -28,7 +28,8 @@ _DISTANCE, _ANGLE, _REACH = 3.6, 25.0, 0.06
 def _summary(results: Mapping[str, Any]) -> str:
     truth, filtered = results["cut"].true_pattern.values, results["result"]
     before, after = (
-        to_db(np.linalg.norm(results[name].values - truth) / np.linalg.norm(truth)) for name in ("translated", "result")
+        to_db(np.linalg.norm(filtered[name].values - truth) / np.linalg.norm(truth))
+        for name in ("translated", "filtered")
     )
     return (
         f"Assumed offset {1e3 * filtered.offset.item():.1f} mm. The filter keeps the modes up to "
@@ -42,27 +43,26 @@ def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float
     band = Call(np.linspace, centre - bandwidth / 2, centre + bandwidth / 2, 21)
     sweep = Call(simulate, offset=offset, offset_angle=_ANGLE, distance=_DISTANCE, frequency=band, **scene)
     cut = sweep.method("sel", frequency=centre, method="nearest")
-    known: dict[str, Any] = {"distance": _DISTANCE, "offset_angle": _ANGLE}
-    sized = known | {"antenna_radius": ANTENNAS[scene["antenna"]]}
-    translated = Call(translate, cut, offset=assumed, **known)
+    sized = {"distance": _DISTANCE, "offset_angle": _ANGLE, "antenna_radius": ANTENNAS[scene["antenna"]]}
     filtered = Call(filter_modes, cut, offset=assumed, window="rectangular", **sized)
     offsets = Call(np.linspace, round(offset - _REACH, 6), round(offset + _REACH, 6), 241)
     costs = Call(cost_curves, sweep, offsets=offsets, **sized)
-    spectra = {"As measured": Call(mode_coefficients, cut), "Translated": Call(mode_coefficients, translated)}
+    spectra = {
+        "As measured": Call(mode_coefficients, cut),
+        "Translated": Call(mode_coefficients, filtered.item("translated")),
+    }
     plots = [
         Call(figures.modes, spectra, highest=filtered.item("highest_mode")),
         Call(figures.costs, costs, assumed=assumed),
         Call(figures.patterns, cut, filtered, truth=cut.item("true_pattern")),
     ]
-    return Plan(
-        {"sweep": sweep, "cut": cut, "translated": translated, "costs": costs, "result": filtered}, plots, _summary
-    )
+    return Plan({"sweep": sweep, "cut": cut, "costs": costs, "result": filtered}, plots, _summary)
 
 
 def turntable() -> Explorer:
     """Explore how the right offset gathers an antenna's modes, and lets a filter part them from the reflections.
 
-    `.result` is the pattern of `turntable.filter_modes` for the assumed offset, with a rectangular filter.
+    `.result` is that of `turntable.filter_modes` for the assumed offset, with a rectangular filter.
     """
     slider, menu = controls.slider, controls.menu
     drag, moved = "Drag to zero, and the antenna's modes bunch up.", "A larger one spreads the reflections' modes."
