@@ -1,6 +1,7 @@
 """Controls, live plots, and one explorer for each topic."""
 
 from arraylab.basics.lazy import on_first_use
+from arraylab.widgets.binding import explore
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.controls import (
     element_count,
@@ -12,7 +13,7 @@ from arraylab.widgets.controls import (
     slider,
     switch,
 )
-from arraylab.widgets.explorer import Explorer, explore
+from arraylab.widgets.explorer import Explorer
 from arraylab.widgets.view import BokehView, show
 
 __getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "turntable"], within="topics")

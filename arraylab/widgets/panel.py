@@ -9,7 +9,7 @@ import ipywidgets
 
 from arraylab.widgets.view import BokehView, arranged
 
-_STYLE = f"<style>{Path(__file__).with_name('explorer.css').read_text(encoding='utf-8')}</style>"
+STYLE = f"<style>{Path(__file__).with_name('explorer.css').read_text(encoding='utf-8')}</style>"
 
 
 def text(content: str, kind: str) -> str:
@@ -36,7 +36,7 @@ class Panel:
     def __init__(self, title: str, controls: Mapping[str, Any], buttons: Sequence[Any]) -> None:
         self.view = BokehView(arranged([]))
         self.summary, self.progress, self.messages, self.code = (ipywidgets.HTML() for _ in range(4))
-        heading = ipywidgets.HTML(_STYLE + text(title, "title"), layout={"flex": "1 1 auto"})
+        heading = ipywidgets.HTML(STYLE + text(title, "title"), layout={"flex": "1 1 auto"})
         header = ipywidgets.HBox([heading, *buttons], layout={"flex_flow": "row wrap"})
         self.listing = ipywidgets.Accordion(
             [self.code], titles=["The Python code for what is on screen"], selected_index=0

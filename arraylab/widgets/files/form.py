@@ -16,7 +16,7 @@ from arraylab.widgets.evaluation import Evaluation
 from arraylab.widgets.explorer import Explorer
 from arraylab.widgets.files import facts
 from arraylab.widgets.files.transfer import Download, Upload
-from arraylab.widgets.panel import control_grid, text
+from arraylab.widgets.panel import STYLE, control_grid, text
 
 _ENDINGS = {"netCDF": "nc", "CSV": "csv", "HTML report": "html"}
 
@@ -71,7 +71,7 @@ class Form(Explorer):
         self._downloads = Download(list(_ENDINGS), self.export)
         panel = self._panel
         panel.parts = [
-            ipywidgets.HTML(text(job.words, "words")),
+            ipywidgets.HTML(STYLE + text(job.words, "words")),
             self.upload,
             control_grid([path, *job.reading.values()]),
             self._action("Read the files", "read"),
