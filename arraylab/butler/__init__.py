@@ -9,7 +9,7 @@ from arraylab.butler.comparison import compare
 from arraylab.butler.excitations import element_weights
 from arraylab.butler.minimax import minimax_calibration, minimax_weights
 from arraylab.butler.network import hybrid_network, ideal_matrix
-from arraylab.butler.paper import paper_calibration, paper_figures, paper_tolerances
+from arraylab.butler.paper import paper_calibration, paper_table, paper_tolerances
 from arraylab.butler.ring import aliasing, maximum_radius, optimum_radius
 from arraylab.butler.simulator import coupled_patterns, scattering, simulate
 from arraylab.butler.steering import steering_study
@@ -37,7 +37,7 @@ __all__ = [
     "minimax_weights",
     "optimum_radius",
     "paper_calibration",
-    "paper_figures",
+    "paper_table",
     "paper_tolerances",
     "required_tolerance",
     "rounded",

@@ -28,7 +28,7 @@ from arraylab.butler.stages import hardware, uncompensated
 from arraylab.butler.steering import azimuths
 from arraylab.butler.wires import Complex, Floats
 
-_ESTIMATORS = ("uncompensated", "compensated", "refined")
+_METHODS = ("uncompensated", "compensated", "refined")
 
 
 def _refined(series: Complex, covariance: Complex, phi: Floats) -> Floats:
@@ -127,7 +127,7 @@ def direction_study(
     Returns
     -------
     Dataset
-        `rms_error` in degrees, over sources and trials, for each `estimator`: root-MUSIC "uncompensated" and
+        `rms_error` in degrees, over sources and trials, for each `algorithm`: root-MUSIC "uncompensated" and
         "compensated", and the latter "refined" on `patterns`. `bound` is the stochastic bound, averaged alike. The
         refinement knows the very patterns that made the snapshots, so it shows the best case.
 
@@ -136,7 +136,7 @@ def direction_study(
     >>> from arraylab import butler
     >>> patterns = butler.simulate()
     >>> study = direction_study(patterns, butler.calibrate(patterns, radius=0.02885), phi=[-100, 30], trials=20)
-    >>> study.estimator.values[study.rms_error.values.argsort()].tolist()
+    >>> study.algorithm.values[study.rms_error.values.argsort()].tolist()
     ['refined', 'compensated', 'uncompensated']
     """
     data, levels = checked(patterns), checks.reals("snr_db", snr_db)
@@ -161,12 +161,12 @@ def direction_study(
         errors.append([np.mean(arrays.direction_error(one, phi=phi)["phi_error"].values ** 2) for one in found])
         bounds.append(np.mean(arrays.cramer_rao_bound(smooth, **scene)["phi_bound"].values ** 2))
     variables = {
-        "rms_error": (("snr_db", "estimator"), np.sqrt(errors), described("Rms direction error", "deg")),
+        "rms_error": (("snr_db", "algorithm"), np.sqrt(errors), described("Rms direction error", "deg")),
         "bound": ("snr_db", np.sqrt(bounds), described("Cramér-Rao bound", "deg")),
     }
     coords = {
         "snr_db": ("snr_db", levels.ravel(), described("Signal-to-noise ratio", "dB")),
-        "estimator": ("estimator", list(_ESTIMATORS), described("Estimator")),
+        "algorithm": ("algorithm", list(_METHODS), described("Method")),
     }
     result = xr.Dataset(variables, coords) if levels.ndim else xr.Dataset(variables, coords).squeeze("snr_db")
     options = {"count": count, "correlation": correlation, "phase": np.asarray(phase), "subarray": found[0].subarray}

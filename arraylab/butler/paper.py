@@ -33,15 +33,15 @@ def paper_calibration(method: str = "diagonal") -> xr.Dataset:
     return from_correction(row, radius=THESIS_RADIUS, frequency=THESIS_FREQUENCY, method=method)
 
 
-def paper_figures(*, trials: int = 500, seed: int = 0) -> xr.Dataset:
-    """The sidelobe levels that the thesis states for a −40 dB taper, `paper_db`, beside ours, `sidelobe_db`.
+def paper_table(*, trials: int = 500, seed: int = 0) -> xr.Dataset:
+    """The sidelobe levels that the thesis states for a −40 dB taper, `paper_sidelobe_db`, beside ours, `sidelobe_db`.
 
     The beam points at an element. A displaced array is the median of `trials` copies whose elements each move by that
     distance in a random direction; the thesis has one copy of each.
 
     Examples
     --------
-    >>> paper_figures(trials=20).sidelobe_db.values[:3].round()
+    >>> paper_table(trials=20).sidelobe_db.values[:3].round()
     array([-35., -15., -36.])
     """
     coupled = simulate()
@@ -72,7 +72,7 @@ def paper_figures(*, trials: int = 500, seed: int = 0) -> xr.Dataset:
         rows[f"Circulant, {1e3 * distance:g} mm displacements"] = paper, study["median_sidelobe_db"].item()
     published, ours = np.transpose(list(rows.values()))
     table = {
-        "paper_db": ("case", published, described("Thesis", "dB")),
+        "paper_sidelobe_db": ("case", published, described("Thesis", "dB")),
         "sidelobe_db": ("case", ours, described("Ours", "dB")),
     }
     return label(xr.Dataset(table, {"case": ("case", list(rows), described("Case"))}), trials=trials, seed=seed)
@@ -82,7 +82,7 @@ def paper_tolerances(*, yield_fraction: float = 0.9, trials: int = 500, seed: in
     """Table 5.7, `paper_tolerance`, beside our `tolerance`: the error of the circulant matrix that allows −25 dB.
 
     The thesis does not say how it applied the error. Here each of the 64 weights errs on its own, as `weight_error`
-    has it, in `yield_fraction` of the copies of `paper_figures`.
+    has it, in `yield_fraction` of the copies of `paper_table`.
     """
     coupled = simulate()
     circulant = calibrate(coupled, radius=THESIS_RADIUS, method="circulant")

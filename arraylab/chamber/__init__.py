@@ -4,7 +4,7 @@ from arraylab.chamber.azimuth import azimuth_beams, azimuth_tolerance
 from arraylab.chamber.cylinder import bessel_nulls, cylinder_pattern
 from arraylab.chamber.elevation import decimation, elevation_tolerance
 from arraylab.chamber.maps import angle_delay_map, angle_map
-from arraylab.chamber.paper import paper_tables
+from arraylab.chamber.paper import paper_table
 from arraylab.chamber.reflections import find_reflections
 from arraylab.chamber.simulator import simulate, true_paths
 
@@ -18,7 +18,7 @@ __all__ = [
     "decimation",
     "elevation_tolerance",
     "find_reflections",
-    "paper_tables",
+    "paper_table",
     "simulate",
     "true_paths",
 ]

@@ -33,7 +33,7 @@ _ROWS = (
 )
 
 
-def paper_tables(*, light_speed: float = 3e8, trials: int = 10_000, seed: int = 0, progress: bool = True) -> xr.Dataset:
+def paper_table(*, light_speed: float = 3e8, trials: int = 10_000, seed: int = 0, progress: bool = True) -> xr.Dataset:
     """The 15 published rows beside the same cases computed by `azimuth_tolerance`.
 
     Each has 0.1° errors, a −40 dB taper, the published N_V and the radius N·spacing/2π. The published figures follow
@@ -47,7 +47,7 @@ def paper_tables(*, light_speed: float = 3e8, trials: int = 10_000, seed: int = 
 
     Examples
     --------
-    >>> row = paper_tables(trials=200).isel(row=0)
+    >>> row = paper_table(trials=200).isel(row=0)
     >>> float(row.paper_sidelobe_db), round(float(row.mean_sidelobe_db))
     (-38.6, -39)
     """

@@ -46,7 +46,7 @@ def simulate(
     order: int = 1,
     probe: Antenna | None = None,
     cable_delay: float = 25e-9,
-    height_error: float = 1e-3,
+    position_error: float = 1e-3,
     angle_error: float = 0.1,
     noise_db: float | None = -40.0,
     seed: int = 0,
@@ -68,8 +68,8 @@ def simulate(
         The probe's amplitude gain, from arrival directions (..., 3) and frequencies. Isotropic by default.
     cable_delay
         Seconds, added to every path.
-    height_error, angle_error
-        Standard deviations in metres and degrees, drawn anew at each position.
+    position_error, angle_error
+        Standard deviations of the height in metres and of the angle in degrees, drawn anew at each position.
     noise_db
         The rms noise of one sample, relative to the direct path at the centre and the mean frequency. None for none.
     seed, progress
@@ -89,7 +89,7 @@ def simulate(
     n = checks.count("n", n)
     heights, frequencies = _heights(z), _frequencies(frequency)
     cable_delay = checks.number("cable_delay", cable_delay)
-    height_error = checks.number("height_error", height_error, at_least=0)
+    position_error = checks.number("position_error", position_error, at_least=0)
     angle_error = checks.number("angle_error", angle_error, at_least=0)
     paths = propagation.sources(transmitter, room=room, scatterers=scatterers, order=order)
     phi = np.arange(n) * 360 / n
@@ -101,7 +101,7 @@ def simulate(
 
     generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
     errors = generator.standard_normal((2, heights.size, n))
-    points = _ring(radius, phi + angle_error * errors[0], heights[:, None] + height_error * errors[1])
+    points = _ring(radius, phi + angle_error * errors[0], heights[:, None] + position_error * errors[1])
     cable = np.exp(-2j * np.pi * frequencies * cable_delay)
     s21 = np.empty((heights.size, n, frequencies.size), complex)
     for ring in track(range(heights.size), "Simulating the scan", show=progress):
@@ -115,7 +115,7 @@ def simulate(
         transmitter=paths[0].position,
         order=order,
         cable_delay=cable_delay,
-        height_error=height_error,
+        position_error=position_error,
         angle_error=angle_error,
         noise_db=noise_db,
         seed=seed,

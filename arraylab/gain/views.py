@@ -77,7 +77,7 @@ def compare(
     Returns
     -------
     xarray.Dataset
-        `gain_db` over `evaluation` and `frequency`, and the gated `uncertainty_db`. These are "single" (the nearest
+        `gain_db` over `algorithm` and `frequency`, and the gated `uncertainty_db`. These are "single" (the nearest
         position), "row" (at each x, the position nearest to the line of sight), "matrix" (all) and "gated". Without S11
         or S22 the curves are `realized_gain_db`. `average_db` and `positions_db` run over `excess_delay`.
 
@@ -112,13 +112,13 @@ def compare(
     shown = np.flatnonzero((gate.times >= 2 * gate.start) & (gate.times <= max(40e-9, 2 * gate.stop)))
     shown = shown[np.argsort(gate.times[shown])]
     variables = {
-        key: (("evaluation", "frequency"), levels[:, back], described(words, "dBi")),
+        key: (("algorithm", "frequency"), levels[:, back], described(words, "dBi")),
         "uncertainty_db": scan.variable(COVERAGE_FACTOR * np.sqrt(one.variance), "Uncertainty (95 %), gated", "dB"),
         "average_db": ("excess_delay", to_db(gate.coherent[shown] ** 0.5), described("Level of the average", "dB")),
         "positions_db": ("excess_delay", to_db(gate.total[shown] ** 0.5), described("Level at one position", "dB")),
     }
     coords = {
-        "evaluation": ("evaluation", np.array(["single", "row", "matrix", "gated"], object), described("Evaluation")),
+        "algorithm": ("algorithm", np.array(["single", "row", "matrix", "gated"], object), described("Method")),
         "excess_delay": ("excess_delay", gate.times[shown], described("Delay after the direct pulse", "s")),
     }
     result = xr.Dataset(variables | one.details, scan.coords | coords)

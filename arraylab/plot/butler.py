@@ -89,6 +89,6 @@ def yields(study: xr.Dataset, tolerance: xr.Dataset | None = None, *, into: figu
 def directions(study: xr.Dataset, *, into: figure | None = None) -> figure:
     """The errors of a `butler.direction_study` against the signal-to-noise ratio, beside the Cramér-Rao bound."""
     colours = {"uncompensated": style.RED, "compensated": style.BLUE, "refined": style.GREEN}
-    traces = [line(name.capitalize(), study.rms_error.sel(estimator=name), colour=c) for name, c in colours.items()]
+    traces = [line(name.capitalize(), study.rms_error.sel(algorithm=name), colour=c) for name, c in colours.items()]
     traces.append(line("Cramér-Rao bound", study.bound, colour=style.BLACK, dash="dashed"))
     return draw(traces, title="Direction errors beside the bound", log_y=True, into=into)

@@ -53,7 +53,7 @@ def curve(result: xr.Dataset, *, title: str = "", into: figure | None = None) ->
 def methods(comparison: xr.Dataset, *, into: figure | None = None) -> figure:
     """The four curves of `gain.compare`, and the truth if the scan was simulated."""
     levels = comparison["gain_db" if "gain_db" in comparison else "realized_gain_db"]
-    curves = zip(levels["evaluation"].values, levels.transpose("evaluation", ...), strict=True)
+    curves = zip(levels["algorithm"].values, levels.transpose("algorithm", ...), strict=True)
     traces = [line(_METHODS[key][0], level, colour=_METHODS[key][1]) for key, level in curves]
     return draw([*traces, *_truth(comparison)], title="Gain by each method", into=into)
 

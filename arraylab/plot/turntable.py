@@ -49,13 +49,13 @@ def _where(data: xr.DataArray | xr.Dataset) -> str:
 
 
 def offsets(found: xr.Dataset, *, title: str = "", into: figure | None = None) -> figure:
-    """The offset against frequency: of `turntable.find_offset` with its uncertainty, or of `compare_methods`."""
+    """The offset against frequency: of `turntable.find_offset` with its uncertainty, or of `compare`."""
     offset = _millimetres(found.offset, "Offset")
-    if "estimator" in found.dims:
+    if "algorithm" in found.dims:
         traces = [
-            _curve(name, offset.sel(estimator=method), colour)
+            _curve(name, offset.sel(algorithm=method), colour)
             for method, (name, colour) in _METHODS.items()
-            if method in found.estimator.values
+            if method in found.algorithm.values
         ]
         return draw(traces, title=title or "The offset by each method", into=into)
     offset, spread = offset.sortby("frequency"), 2e3 * found.offset_uncertainty

@@ -21,7 +21,7 @@ from arraylab.turntable.regression import about_mean
 from arraylab.turntable.search import regions
 
 
-def compare_methods(
+def compare(
     s21: xr.DataArray | xr.Dataset,
     *,
     distance: float,
@@ -49,13 +49,13 @@ def compare_methods(
     Returns
     -------
     xarray.Dataset
-        That of `find_offset`, over `estimator`, as in ``.sel(estimator="time")``. `deviation` is the rms distance over
+        That of `find_offset`, over `algorithm`, as in ``.sel(algorithm="time")``. `deviation` is the rms distance over
         frequency from the place of most filtered power, `agrees` is 1 within the tolerance, and `all_agree` sums up.
 
     Examples
     --------
     >>> from arraylab.turntable import simulate
-    >>> int(compare_methods(simulate(), distance=3.6, antenna_radius=0.01).all_agree)
+    >>> int(compare(simulate(), distance=3.6, antenna_radius=0.01).all_agree)
     1
     """
     share, shape = checked_share(share), Shape(exponent, sharpen)
@@ -78,10 +78,10 @@ def compare_methods(
                 f"{', '.join(odd)}. Nulls and cables upset phase, a narrow band upsets time, and mode_count is coarse"
             )
         agrees = (deviation <= allowed).astype(int)
-        return xr.concat(parts, "estimator").assign(
-            estimator=("estimator", np.array(methods, object), described("Method")),
-            deviation=("estimator", deviation, described("Deviation from filtered power", "m")),
-            agrees=("estimator", agrees, described("Agrees with filtered power")),
+        return xr.concat(parts, "algorithm").assign(
+            algorithm=("algorithm", np.array(methods, object), described("Method")),
+            deviation=("algorithm", deviation, described("Deviation from filtered power", "m")),
+            agrees=("algorithm", agrees, described("Agrees with filtered power")),
             all_agree=((), agrees.min(), described("All methods agree")),
             tolerance=((), allowed, described("Tolerance", "m")),
         )

@@ -213,7 +213,7 @@ def find_offset(
         result = tabulate(location, estimate_by(method, location, share, progress), method)
         report_doubts(location)
         if result.best_quality == POOR_FIT and np.median(location.explained[location.found]) >= POOR_SHARE:
-            warn(f"method={method!r} fits this cut poorly; cross-check it with compare_methods")
+            warn(f"method={method!r} fits this cut poorly; cross-check it with turntable.compare")
         return result
 
     limits = {"bounds": bounds, "angle_bounds": angle_bounds}

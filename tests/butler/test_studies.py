@@ -129,8 +129,8 @@ def test_rounding_to_two_decimals_costs_little_and_to_one_much(coupled, diagonal
 
 
 def test_the_thesis_beside_ours():
-    figures, table = butler.paper_figures(trials=100), butler.paper_tolerances(trials=100)
-    assert abs(figures.sidelobe_db - figures.paper_db)[:3].max() < 1.1
+    figures, table = butler.paper_table(trials=100), butler.paper_tolerances(trials=100)
+    assert abs(figures.sidelobe_db - figures.paper_sidelobe_db)[:3].max() < 1.1
     assert figures.sidelobe_db[4] - figures.sidelobe_db[3] == pytest.approx(5, abs=1)
     assert abs(np.log2(table.tolerance / table.paper_tolerance)).max() < 1
 
@@ -148,9 +148,9 @@ def test_compensation_and_refinement_approach_the_bound():
     patterns = butler.simulate(12)
     study = butler.direction_study(patterns, butler.calibrate(patterns, radius=RADIUS), phi=[20, 80], snr_db=[0, 10])
     ratio = study.rms_error / study.bound
-    assert ratio.sel(estimator="uncompensated").min() > 5
-    assert ratio.sel(estimator="compensated").max() < 3
-    np.testing.assert_allclose(ratio.sel(estimator="refined"), 1, atol=0.15)
+    assert ratio.sel(algorithm="uncompensated").min() > 5
+    assert ratio.sel(algorithm="compensated").max() < 3
+    np.testing.assert_allclose(ratio.sel(algorithm="refined"), 1, atol=0.15)
 
 
 def test_results_are_labelled_saved_and_drawn(coupled, full, tmp_path):

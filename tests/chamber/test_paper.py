@@ -6,7 +6,7 @@ from arraylab import chamber
 
 @pytest.fixture(scope="module")
 def tables():
-    return chamber.paper_tables(progress=False)
+    return chamber.paper_table(progress=False)
 
 
 @pytest.mark.parametrize("index", range(15))
@@ -17,7 +17,7 @@ def test_published_row(tables, index):
 
 
 def test_the_true_speed_of_light_moves_only_the_6_ghz_rows():
-    tables = chamber.paper_tables(light_speed=c, trials=300)
+    tables = chamber.paper_table(light_speed=c, trials=300)
     shift = abs(tables.mean_sidelobe_db - tables.paper_sidelobe_db)
     assert shift[:8].max() < 1
     assert shift[8:].max() > 10

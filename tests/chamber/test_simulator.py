@@ -7,7 +7,7 @@ from arraylab import chamber
 from arraylab.basics import InputError
 from arraylab.basics.propagation import Room, Scatterer
 
-EXACT = {"height_error": 0, "angle_error": 0, "noise_db": None}
+EXACT = {"position_error": 0, "angle_error": 0, "noise_db": None}
 EMPTY = {"room": None, "scatterers": ()}
 TRANSMITTER = np.array([3.0, 0.4, 1.3])
 
@@ -36,7 +36,7 @@ def test_floor_wall_and_scatterer_add_their_closed_forms():
 @pytest.mark.parametrize(
     ("error", "source", "rms"),
     [
-        ({"height_error": 1e-3}, (0, 0, 500), 1e-3),
+        ({"position_error": 1e-3}, (0, 0, 500), 1e-3),
         ({"angle_error": 0.1}, (500, 0, 1.4), 0.5 * np.radians(0.1) / 2**0.5),
     ],
 )
@@ -73,7 +73,7 @@ def test_true_floor_path_is_the_two_ray_model():
         ({"n": 0}, "n must"),
         ({"z": [1, np.nan]}, "z"),
         ({"frequency": [[1e9, 2e9]]}, "flat list"),
-        ({"height_error": -1}, "height_error"),
+        ({"position_error": -1}, "position_error"),
     ],
 )
 def test_impossible_settings_name_their_cause(change, words):

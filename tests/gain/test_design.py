@@ -86,7 +86,7 @@ def test_compare_agrees_with_measure_and_its_figures_need_no_truth():
     parts = {"single": sweeps.sel(x=1, y=0), "row": sweeps.sel(y=0), "matrix": sweeps, "gated": sweeps}
     for name, part in parts.items():
         alone = gain.measure(part, probe_gain_db=PROBE_DB, method="gated" if name == "gated" else "average")
-        np.testing.assert_allclose(result.gain_db.sel(evaluation=name), alone.gain_db)
+        np.testing.assert_allclose(result.gain_db.sel(algorithm=name), alone.gain_db)
     with pytest.warns(ArraylabWarning, match="not available"):
         realized = gain.measure(sweeps.s21, probe_gain_db=PROBE_DB)
     figures = [

@@ -176,12 +176,12 @@ def test_conjugated_data_warn():
 
 def test_the_cross_check_names_the_method_that_fails():
     compare = {"distance": 3.6, "antenna_radius": 0.01}
-    assert turntable.compare_methods(scenes.cut()[0], **compare).all_agree
+    assert turntable.compare(scenes.cut()[0], **compare).all_agree
     with pytest.warns(ArraylabWarning, match="differ: phase by"):
-        nulls = turntable.compare_methods(scenes.cut(pattern="dipole")[0], **compare)
+        nulls = turntable.compare(scenes.cut(pattern="dipole")[0], **compare)
     assert nulls.agrees.values.tolist() == [1, 1, 0, 1]
-    assert nulls.best_quality.sel(estimator="phase") == "poor fit"
-    assert "time" not in turntable.compare_methods(scenes.cut(frequency=26e9)[0], **compare).estimator.values
+    assert nulls.best_quality.sel(algorithm="phase") == "poor fit"
+    assert "time" not in turntable.compare(scenes.cut(frequency=26e9)[0], **compare).algorithm.values
 
 
 @pytest.mark.parametrize("given_place", [{}, {"offsets": np.linspace(0.55, 0.65, 201), "offset_angle": 25}])

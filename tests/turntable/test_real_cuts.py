@@ -120,7 +120,7 @@ def test_the_figures_need_no_truth(frequency):
     )
     drawn = {
         "Offset (mm)": figures.offsets(turntable.find_offset(s21, **SETUP)),
-        "Offset": figures.offsets(turntable.compare_methods(s21, **SETUP)),
+        "Offset": figures.offsets(turntable.compare(s21, **SETUP)),
         "Scaled cost": figures.costs(turntable.cost_curves(s21, **SETUP)),
         "Relative level (dB)": figures.patterns(s21, filtered),
         "Relative level": figures.modes(turntable.mode_coefficients(s21), highest=filtered.highest_mode),
