@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 
 from arraylab.arrays.scenes import matched
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-
-Complex = NDArray[np.complex128]
 
 
 def adjoint(matrices: NDArray[Any]) -> NDArray[Any]:
@@ -43,8 +42,7 @@ def patterns_of(patterns: xr.DataArray) -> tuple[xr.DataArray, str, list[str]]:
     axes: list[str] = [name for name in ("theta", "phi") if name in patterns.dims]
     if not axes or any(name not in patterns.coords for name in axes):
         raise InputError(f"patterns need a dimension phi or theta, with values in degrees; they have {patterns.dims}")
-    if any(str(patterns.coords.variables[name].attrs.get("units", "")).startswith("rad") for name in axes):
-        raise InputError("the angles of patterns are in radians; convert them to degrees")
+    checks.in_degrees("patterns", patterns, axes)
     if patterns.dtype.kind != "c":
         raise InputError("patterns hold magnitudes only, and direction finding needs the phase; supply complex values")
     last = (channel, *axes)

@@ -8,10 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats, Indices
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
-
-Floats = NDArray[np.float64]
 
 #: Angles closer than this many degrees are one sample. It covers coordinates stored in single precision.
 SAME_ANGLE = 1e-4
@@ -26,8 +25,8 @@ class Cut:
 
     angles: Floats
     periodic: bool
-    order: NDArray[np.intp]
-    starts: NDArray[np.intp]
+    order: Indices
+    starts: Indices
 
     @classmethod
     def through(cls, name: str, values: ArrayLike) -> "Cut":
@@ -83,9 +82,7 @@ def amplitudes(name: str, data: Any) -> xr.DataArray:
             raise InputError(f"{name} holds the variables {', '.join(map(str, data.data_vars))}; pass one of them")
         (data,) = data.data_vars.values()
     data = checks.variable(name, data, name)
-    for angle in {"theta", "phi"} & set(data.coords):
-        if str(data[angle].attrs.get("units", "")).startswith("rad"):
-            raise InputError(f"the {angle} coordinate of {name} is in radians; convert it to degrees")
+    checks.in_degrees(name, data, ("theta", "phi"))
     if str(data.attrs.get("units", "")).lower().startswith("db") or str(data.name).endswith("_db"):
         data = from_db(data)
     values = checks.finite(name, data)

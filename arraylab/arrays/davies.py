@@ -15,7 +15,6 @@ from scipy import fft, special
 
 from arraylab.arrays.phase_modes import (
     SMALLEST_RESPONSE,
-    Complex,
     RingElement,
     at_modes,
     element_name,
@@ -23,6 +22,7 @@ from arraylab.arrays.phase_modes import (
     response_spectrum,
 )
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength, wavenumber
@@ -58,7 +58,7 @@ class RingModes:
         return fft.ifft(spectrum)
 
 
-def ring_radii(radius: ArrayLike) -> NDArray[np.float64]:
+def ring_radii(radius: ArrayLike) -> Floats:
     """One radius, or one for each concentric ring, as a checked list."""
     radii = checks.reals("radius", radius, above=0)
     if radii.ndim > 1:
@@ -119,7 +119,7 @@ def _no_modes(n: int, kr: float, frequency: float, epsilon: float, floor: float)
     )
 
 
-def _weak_modes(modes: NDArray[np.int_], size: NDArray[np.float64], kr: float, frequency: float) -> dict[str, str]:
+def _weak_modes(modes: NDArray[np.int_], size: Floats, kr: float, frequency: float) -> dict[str, str]:
     """Doubts about modes too weak to be equalised."""
     weak = size < NULL_DEPTH * np.sqrt(np.mean(size**2))
     beyond = np.abs(modes) > kr
@@ -173,7 +173,7 @@ def davies_transform(n: int, radius: ArrayLike, frequency: float, **options: Any
     >>> dict(davies_transform(64, 0.5, 1e9).sizes)
     {'mode': 23, 'element': 64}
     """
-    rings = ring_modes(n, radius, checks.number("frequency", checks.frequency(frequency)), **options)
+    rings = ring_modes(n, radius, checks.one_frequency(frequency), **options)
     if rings.doubts:
         warn("; ".join(rings.doubts.values()))
     index = np.arange(rings.n)

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import angles, direction
 
-Floats = NDArray[np.float64]
 Orientation = str | ArrayLike
 
 _AXES = {

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from arraylab.arrays.covariances import adjoint, patterns_of
 from arraylab.arrays.cuts import Cut
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.propagation import noise
+from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
-
-Complex = NDArray[np.complex128]
 
 
 def _along(name: str, given: ArrayLike, values: Complex, angle: float) -> tuple[Complex, Complex]:
@@ -148,13 +148,12 @@ def snapshots(
     {'trial': 3, 'element': 8, 'snapshot': 200}
     """
     sources = _sources(patterns, phi, theta, snr_db, correlation, phase)
-    count = checks.count("count", count)
-    checks.count("seed", seed, at_least=0)
+    count, seed = checks.count("count", count), checks.seed(seed)
     records = 1 if trials is None else checks.count("trials", trials)
     mixing = sources.vectors @ sources.mixing
     values = np.empty((records, *mixing.shape[:-1], count), complex)
     for trial, record in enumerate(values):
-        generator = np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=(trial,)))
+        generator = stream(seed, trial)
         signals = noise(generator, (*mixing.shape[:-2], mixing.shape[-1], count), 0)
         record[...] = mixing @ signals + noise(generator, record.shape, 0)
     dims = [*sources.rest.dims, sources.channel.name, "snapshot"]

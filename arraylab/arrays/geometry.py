@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, warn
 
@@ -17,7 +18,7 @@ def _array(x: ArrayLike, y: ArrayLike, z: ArrayLike, **parameters: Any) -> xr.Da
     return label(xr.Dataset(variables, {"element": np.arange(columns[0].size)}), **parameters)
 
 
-def _row(n: int, spacing: float) -> NDArray[np.float64]:
+def _row(n: int, spacing: float) -> Floats:
     return (np.arange(n) - (n - 1) / 2) * spacing
 
 

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from arraylab.basics.aliases import Indices
+from arraylab.basics.numerics import chunks
+
 Floats = NDArray[np.floating[Any]]
-Indices = NDArray[np.intp]
 
 _BLOCK = 2**17  # samples at a time, to stay in the cache
 _FLAT = 0.9999  # a dip that stays above this share of the peak does not end the main lobe
@@ -23,8 +25,8 @@ def _by_blocks(
 ) -> Floats:
     values = np.asarray(magnitude)
     rows = values.reshape(-1, values.shape[-1]).astype(np.result_type(values, np.float32), copy=False)
-    step = max(1, _BLOCK // rows.shape[1])
-    result = np.concatenate([kernel(rows[i : i + step], periodic, gaps) for i in range(0, len(rows), step)])
+    parts = chunks(len(rows), _BLOCK // rows.shape[1])
+    result = np.concatenate([kernel(rows[part], periodic, gaps) for part in parts])
     return result.reshape(values.shape[:-1] + result.shape[1:])
 
 

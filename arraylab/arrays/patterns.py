@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from arraylab.arrays.elements import Element
 from arraylab.arrays.scenes import Scene, coordinates, matched, named, positions_of, weights_for
-from arraylab.arrays.summation import chunks
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
+from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import track
 from arraylab.basics.units import direction, wavenumber
 

@@ -16,11 +16,11 @@ from scipy import fft, special
 
 from arraylab.arrays import elements
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import direction, wavenumber
 
-Complex = NDArray[np.complex128]
 #: One of the names below, or an `Element` that turns with the ring.
 RingElement = str | elements.Element
 
@@ -51,7 +51,7 @@ def ring_gain(element: RingElement, theta: ArrayLike, phi: ArrayLike, frequency:
     return gain
 
 
-def _azimuths(kr: float) -> NDArray[np.float64]:
+def _azimuths(kr: float) -> Floats:
     """Enough azimuths, in degrees, to resolve every mode of a ring."""
     if kr > 1e5:
         raise InputError(f"the ring is {kr:.3g} wavelengths round; give the radius in metres and frequency in hertz")

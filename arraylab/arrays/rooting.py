@@ -4,28 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from arraylab.arrays.bearings import by_source
-from arraylab.arrays.covariances import (
-    Complex,
-    Covariances,
-    adjoint,
-    covariance,
-    noise_covariance,
-    share,
-    subspaces,
-    whitener,
-)
+from arraylab.arrays.covariances import Covariances, adjoint, covariance, noise_covariance, share, subspaces, whitener
 from arraylab.arrays.scenes import positions_of
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats, Indices
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import angles, wavenumber
 
-Floats = NDArray[np.float64]
 #: The order of the channels along the array, the name of the angle, and that angle from the phase of z.
-Layout = tuple[NDArray[np.intp], str, Callable[[Floats], Floats]]
+Layout = tuple[Indices, str, Callable[[Floats], Floats]]
 
 
 def _smoothed(matrices: Complex, size: int) -> Complex:

@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from arraylab.arrays.elements import Element, Floats
+from arraylab.arrays.elements import Element
 from arraylab.arrays.summation import Summation
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import direction
 

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from arraylab.arrays.covariances import Complex, Covariances, patterns_of
+from arraylab.arrays.covariances import Covariances, patterns_of
 from arraylab.arrays.patterns import element_patterns
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import COMMON, described
+from arraylab.basics.numerics import single_phasor
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import direction, wavelength
 
 
-def _turned(turns: NDArray[np.float64]) -> Complex:
+def _turned(turns: Floats) -> Complex:
     """exp(2πj·turns) within 2e-7, overwriting `turns`. Single precision is fast, and safe once whole turns are gone."""
     turns -= np.rint(turns)
     turns *= 2 * np.pi
-    phase, result = turns.astype(np.float32), np.empty(turns.shape, complex)
-    result.real, result.imag = np.cos(phase), np.sin(phase)
-    return result
+    return single_phasor(turns, np.empty(turns.shape, complex))
 
 
 @dataclass(frozen=True)

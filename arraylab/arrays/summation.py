@@ -10,21 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arraylab.arrays.elements import Element, Floats
+from arraylab.arrays.elements import Element
+from arraylab.basics.aliases import Complex, Floats, Indices
+from arraylab.basics.numerics import chunks, phasor
 from arraylab.basics.units import wavenumber
-
-Complex = NDArray[np.complex128]
-Indices = NDArray[np.intp]
 
 _BLOCK = 2**16  # values in a work array
 _TOLERANCE = 1e-13  # positions that differ by less, relative to the array's size, are the same
 _SPARSEST = 8  # the most grid points an element for which the split still pays
-
-
-def chunks(count: int, size: int) -> list[slice]:
-    """Slices of at most `size`, and at least one, that cover `count` items."""
-    size = max(size, 1)
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def _groups(keys: Floats) -> tuple[Indices, Indices]:
@@ -61,10 +54,7 @@ def phasors(points: Floats, waves: Floats) -> Complex:
     n = len(points)
     result = np.empty((n, len(waves)), complex)
     if n < 4 or np.abs(points - np.linspace(points[0], points[-1], n)).max() > _TOLERANCE * np.abs(points).max():
-        phase = points @ waves.T
-        np.cos(phase, out=result.real)
-        np.sin(phase, out=result.imag)
-        return result
+        return phasor(points @ waves.T, result)
     result[0], step = phasors(np.array([points[0], (points[-1] - points[0]) / (n - 1)]), waves)
     done = 1
     while done < n:

@@ -55,7 +55,7 @@ def chebyshev_by_null(n: int, first_null: float, *, spacing: float, frequency: f
     n = checks.count("n", n, at_least=3)
     first_null = checks.number("first_null", first_null, above=0, at_most=90)
     spacing = checks.number("spacing", spacing, above=0)
-    frequency = checks.number("frequency", checks.frequency(frequency))
+    frequency = checks.one_frequency(frequency)
     step, zero = wavenumber(frequency) * spacing, np.pi / (2 * (n - 1))
     half = step * np.sin(np.radians(first_null)) / 2
     widest = np.arccos(np.cos(zero) / np.cosh(np.arccosh(from_db(200)) / (n - 1)))

@@ -8,11 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab.arrays import lobes
-from arraylab.arrays.cuts import Cut, Floats, cut_dimension
+from arraylab.arrays.cuts import Cut, cut_dimension
 from arraylab.arrays.elements import Element
 from arraylab.arrays.scenes import Scene
 from arraylab.arrays.trials import Errors, magnitudes
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import to_db, wrap
@@ -86,13 +87,12 @@ def _errors(position: ArrayLike, amplitude_db: float, phase: float, dead: float,
     deviations = checks.reals("position_error", position, at_least=0)
     if deviations.shape not in ((), (3,)):
         raise InputError(f"position_error must be one number, or three for x, y and z; got shape {deviations.shape}")
-    checks.count("seed", seed, at_least=0)
     return Errors(
         np.broadcast_to(deviations, 3),
         checks.number("amplitude_error_db", amplitude_db, at_least=0, at_most=100),
         checks.number("phase_error", phase, at_least=0),
         checks.number("dead_probability", dead, at_least=0, below=1),
-        int(seed),
+        checks.seed(seed),
     )
 
 

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex, Summation, chunks
+from arraylab.arrays.summation import Summation
+from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.numerics import chunks, phasor
+from arraylab.basics.randomness import stream
 from arraylab.basics.units import from_db, wavenumber
 
 _BLOCK = 2**16  # element-direction pairs in a work array
@@ -32,7 +34,7 @@ class Errors:
         """
         normal, uniform = [], []
         for trial in range(trials.start, trials.stop):
-            generator = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(trial,)))
+            generator = stream(self.seed, trial)
             normal.append(generator.standard_normal((n, 5)))
             uniform.append(generator.random(n))
         drawn = np.array(normal)
@@ -60,8 +62,7 @@ def magnitudes(
         waves = (wavenumber(frequency) * directions[part].T).astype(np.float32)
         turn = np.empty_like(terms)
         for trial, shift in enumerate(shifts.astype(np.float32)):
-            phase = shift @ waves
-            turn.real, turn.imag = np.cos(phase), np.sin(phase)
+            phasor(shift @ waves, turn)
             turn *= terms
             result[trial, part] = np.abs(weights[trial] @ turn)
     return result

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import InputError, warn
 
 
@@ -52,7 +53,7 @@ def reals(
     at_least: float | None = None,
     below: float | None = None,
     at_most: float | None = None,
-) -> NDArray[np.float64]:
+) -> Floats:
     """Finite real numbers of any shape within the given bounds, as a new float array."""
     array = _numeric(name, value, "iuf").astype(float)
     finite(name, value)
@@ -85,7 +86,31 @@ def count(name: str, value: Any, *, at_least: int = 1, at_most: int | None = Non
     return int(result)
 
 
-def point(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def seed(value: Any) -> int:
+    """The seed of a random generator."""
+    if type(value) is int and value >= 0:
+        return value
+    count("seed", value, at_least=0)
+    return int(np.asarray(value).item())
+
+
+def row(name: str, value: ArrayLike, **bounds: float | None) -> Floats:
+    """One number or a flat list, within the bounds of `reals`. One number keeps its shape ()."""
+    array = reals(name, value, **bounds)
+    if array.ndim > 1:
+        raise InputError(f"{name} must be one number or a flat list; got shape {array.shape}")
+    return array
+
+
+def interval(name: str, value: ArrayLike, **bounds: float | None) -> tuple[float, float]:
+    """A pair (lowest, highest) within the bounds of `reals`. The two may be equal."""
+    pair = reals(name, value, **bounds)
+    if pair.shape != (2,) or pair[0] > pair[1]:
+        raise InputError(f"{name} must be a pair (lowest, highest); got {pair.tolist()}")
+    return float(pair[0]), float(pair[1])
+
+
+def point(name: str, value: ArrayLike) -> Floats:
     """One position (x, y, z)."""
     array = reals(name, value)
     if array.shape != (3,):
@@ -100,12 +125,22 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
-def frequency(value: ArrayLike, name: str = "frequency") -> NDArray[np.float64]:
+def frequency(value: ArrayLike, name: str = "frequency") -> Floats:
     """Positive frequencies in hertz, of any shape. Warns when they look like MHz or GHz."""
     array = reals(name, value, above=0)
     if array.max() < 1e5:
         warn(f"{name} reaches only {array.max():g} Hz, which looks like GHz or MHz; give hertz (6 GHz is 6e9)")
     return array
+
+
+def one_frequency(value: ArrayLike) -> float:
+    """A single `frequency`."""
+    return number("frequency", frequency(value))
+
+
+def band(value: ArrayLike) -> Floats:
+    """A `row` of `frequency`."""
+    return row("frequency", frequency(value))
 
 
 def sidelobe_level(value: Any, name: str = "sidelobe_db") -> float:
@@ -136,6 +171,13 @@ def variable(name: str, data: Any, key: str, *, dims: Collection[str] = ()) -> x
         if dim not in data.dims:
             data = data.expand_dims(dim)
     return data
+
+
+def in_degrees(name: str, data: xr.DataArray, angles: Collection[str]) -> None:
+    """Refuse data of which one of the coordinates `angles` is labelled as radians."""
+    for angle in angles:
+        if angle in data.coords and str(data.coords.variables[angle].attrs.get("units", "")).startswith("rad"):
+            raise InputError(f"the {angle} coordinate of {name} is in radians; convert it to degrees")
 
 
 def has_phase(name: str, values: ArrayLike) -> None:

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db, wavenumber
 
-Vector = NDArray[np.float64]
 #: An amplitude ratio: a number, or a function of frequency in Hz.
-Coefficient = complex | Callable[[Vector], ArrayLike]
+Coefficient = complex | Callable[[Floats], ArrayLike]
 #: An antenna's amplitude gain (..., frequency), or what broadcasts to that, from unit vectors (..., 3) and frequencies.
-Antenna = Callable[[Vector, Vector], NDArray[Any] | complex]
+Antenna = Callable[[Floats, Floats], NDArray[Any] | complex]
 
 _SURFACES = (("wall -x", "wall +x"), ("wall -y", "wall +y"), ("floor", "ceiling"))
 
@@ -57,7 +57,7 @@ class Room:
                 raise InputError(f"the reflection of the {name} is an amplitude ratio of at most 1, not dB: {value}")
 
     @property
-    def limits(self) -> Vector:
+    def limits(self) -> Floats:
         """The limits as an array (axis, lower or upper)."""
         return np.array([self.x, self.y, self.z], float)
 
@@ -111,13 +111,13 @@ class Source:
     """
 
     name: str
-    position: Vector
+    position: Floats
     factors: tuple[Coefficient, ...] = ()
     lead: float = 0.0
     mirror: tuple[int, ...] = (1, 1, 1)
-    departure: Vector | None = None
+    departure: Floats | None = None
 
-    def strength(self, frequency: Vector) -> NDArray[np.complex128]:
+    def strength(self, frequency: Floats) -> Complex:
         """The product of the factors at each frequency."""
         product = np.ones(np.shape(frequency), complex)
         for factor in self.factors:
@@ -125,7 +125,7 @@ class Source:
         return product
 
 
-def _images_along(position: float, limits: Vector, names: tuple[str, str], order: int) -> list[tuple[float, list[str]]]:
+def _images_along(position: float, limits: Floats, names: tuple[str, str], order: int) -> list[tuple[float, list[str]]]:
     """Images on one axis, each with the surfaces that its path meets."""
     images: list[tuple[float, list[str]]] = [(position, [])]
     for first in (0, 1):
@@ -165,7 +165,16 @@ def sources(
     return found
 
 
-def phase_lag(length: ArrayLike, frequency: Vector) -> NDArray[np.complex128]:
+def excess_length(squared: Any, along: Any, curvature: Any) -> Floats:
+    """How much farther than the origin a point p lies from a source at the distance 1/`curvature`, which may be ∞.
+
+    `squared` is |p|², and `along` the part of p toward the source. This form loses no digits to a distant source.
+    """
+    stretch = curvature * squared - 2 * along
+    return stretch / (1 + np.sqrt(np.maximum(1 + curvature * stretch, 0)))
+
+
+def phase_lag(length: ArrayLike, frequency: Floats) -> Complex:
     """exp(−jk·length) over (..., frequency).
 
     On an even grid this is the outer product of a coarse and a fine table, which takes 2√n exponentials for n.
@@ -182,11 +191,11 @@ def phase_lag(length: ArrayLike, frequency: Vector) -> NDArray[np.complex128]:
 def transfer(
     paths: Iterable[Source],
     receivers: ArrayLike,
-    frequency: Vector,
+    frequency: Floats,
     *,
     transmit: Antenna | None = None,
     receive: Antenna | None = None,
-) -> NDArray[np.complex128]:
+) -> Complex:
     """S21 over (..., frequency) at `receivers` (..., 3): the sum over `paths`.
 
     `transmit` is called with the direction in which a path leaves the transmitter, and `receive` with the direction

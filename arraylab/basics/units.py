@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.constants import c
+
+from arraylab.basics.aliases import Floats
 
 FLOOR_DB = -300.0
 
@@ -34,13 +36,13 @@ def wrap(angle: Any) -> Any:
     return np.add(angle, 180.0) % 360.0 - 180.0
 
 
-def direction(theta: ArrayLike, phi: ArrayLike) -> NDArray[np.float64]:
+def direction(theta: ArrayLike, phi: ArrayLike) -> Floats:
     """Unit vectors (..., 3) for angles in degrees, which broadcast."""
     t, p = np.broadcast_arrays(np.radians(np.asarray(theta, float)), np.radians(np.asarray(phi, float)))
     return np.stack([np.sin(t) * np.cos(p), np.sin(t) * np.sin(p), np.cos(t)], axis=-1)
 
 
-def angles(vector: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def angles(vector: ArrayLike) -> tuple[Floats, Floats]:
     """Theta in [0, 180] and phi in [−180, 180], in degrees, of vectors (..., 3)."""
     x, y, z = np.moveaxis(np.asarray(vector, float), -1, 0)
     return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x))

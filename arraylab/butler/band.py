@@ -6,14 +6,15 @@ import numpy as np
 import xarray as xr
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db
 from arraylab.butler.calibration import METHODS, calibrate
 from arraylab.butler.cases import Cases
-from arraylab.butler.patterns import Patterns, checked, harmonics, orders_of
+from arraylab.butler.patterns import Patterns, checked
+from arraylab.butler.series import harmonics, orders_of
 from arraylab.butler.stages import STAGES, averaged, misfit, rebuilt, stages
-from arraylab.butler.wires import Complex
 
 
 def _factors(matrix: Complex, series: Complex, wanted: Complex) -> Complex:

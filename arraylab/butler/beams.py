@@ -10,24 +10,14 @@ from numpy.typing import ArrayLike
 from arraylab import arrays
 from arraylab.arrays.cuts import Cut
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength
 from arraylab.butler.cases import Cases, at_frequencies, axis
-from arraylab.butler.patterns import (
-    Patterns,
-    checked,
-    dead_elements,
-    denoised,
-    harmonics,
-    numbered,
-    orders_of,
-    sampled,
-    uncovered,
-    waves,
-)
+from arraylab.butler.patterns import Patterns, checked, dead_elements, numbered, uncovered
+from arraylab.butler.series import denoised, harmonics, orders_of, sampled, waves
 from arraylab.butler.stages import hardware
-from arraylab.butler.wires import Complex
 
 WEIGHTS = {"weights": (("element",), "Weight", "1")}
 

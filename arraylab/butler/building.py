@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
 from arraylab.butler import network
 from arraylab.butler.cases import Cases, coordinate
-from arraylab.butler.patterns import orders_of
+from arraylab.butler.series import orders_of
 from arraylab.butler.stages import STAGES, hardware, stages
-from arraylab.butler.wires import Complex
 
 
 def _polar(weights: xr.DataArray, prefix: str = "", words: str = "") -> dict[str, xr.DataArray]:

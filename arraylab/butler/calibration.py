@@ -13,24 +13,16 @@ from scipy.linalg import circulant
 
 from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import from_db, wavenumber
 from arraylab.butler import ring
 from arraylab.butler.cases import Cases, coordinate
 from arraylab.butler.network import dft
-from arraylab.butler.patterns import (
-    Patterns,
-    checked,
-    cone_of,
-    dead_elements,
-    denoised,
-    harmonics,
-    orders_of,
-    with_frequency,
-)
+from arraylab.butler.patterns import Patterns, checked, cone_of, dead_elements, with_frequency
+from arraylab.butler.series import denoised, harmonics, orders_of
 from arraylab.butler.stages import STAGES, averaged, misfit, stages
-from arraylab.butler.wires import Complex
 
 METHODS = ("full", "circulant", "diagonal", "none")
 _QUALITY = {
@@ -183,7 +175,7 @@ def from_correction(
     values, radius = checks.finite("row", row), checks.number("radius", radius, above=0)
     method, hertz = (
         checks.choice("method", method, METHODS[1:3]),
-        checks.number("frequency", checks.frequency(frequency)),
+        checks.one_frequency(frequency),
     )
     if values.ndim != 1 or values.size < 3 or not values.any():
         raise InputError(f"row must hold one weight for each of 3 or more elements, not all zero; got {values.shape}")

@@ -12,17 +12,9 @@ from arraylab.basics.units import to_db, wavenumber
 from arraylab.butler.beams import mode_weights, paired
 from arraylab.butler.cases import Cases
 from arraylab.butler.network import dft
-from arraylab.butler.patterns import (
-    Patterns,
-    checked,
-    cone_of,
-    dead_elements,
-    denoised,
-    harmonics,
-    orders_of,
-    sampled,
-)
+from arraylab.butler.patterns import Patterns, checked, cone_of, dead_elements
 from arraylab.butler.ring import equalising, ideal_series
+from arraylab.butler.series import denoised, harmonics, orders_of, sampled
 from arraylab.butler.stages import frequency_of, hardware, uncompensated
 from arraylab.butler.steering import measured
 

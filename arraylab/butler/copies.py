@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from arraylab import arrays
-from arraylab.arrays.summation import chunks
+from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.numerics import chunks
+from arraylab.basics.randomness import stream
 from arraylab.basics.units import from_db, wavenumber
 from arraylab.butler import network
 from arraylab.butler.beams import mode_weights
-from arraylab.butler.patterns import denoised, orders_of, sampled
-from arraylab.butler.simulator import stream, unit_shifts
+from arraylab.butler.series import denoised, orders_of, sampled
+from arraylab.butler.simulator import unit_shifts
 from arraylab.butler.steering import azimuths, sidelobes
-from arraylab.butler.wires import Complex, Floats, Wire, far_fields, plane_waves
+from arraylab.butler.wires import Wire, far_fields, plane_waves
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,8 @@ from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError
 from arraylab.butler.beams import WEIGHTS
 from arraylab.butler.cases import Cases, axis
-from arraylab.butler.patterns import (
-    Patterns,
-    checked,
-    dead_elements,
-    denoised,
-    harmonics,
-    sampled,
-    with_frequency,
-)
+from arraylab.butler.patterns import Patterns, checked, dead_elements, with_frequency
+from arraylab.butler.series import denoised, harmonics, sampled
 
 
 def element_weights(

@@ -14,15 +14,16 @@ from numpy.typing import ArrayLike
 
 from arraylab import arrays
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import from_db, wrap
 from arraylab.butler.beams import mode_weights, paired
 from arraylab.butler.cases import Cases, axis, coordinate
-from arraylab.butler.patterns import Patterns, checked, dead_elements, denoised, harmonics, sampled
+from arraylab.butler.patterns import Patterns, checked, dead_elements
+from arraylab.butler.series import denoised, harmonics, sampled
 from arraylab.butler.stages import STAGES, hardware, rebuilt
 from arraylab.butler.steering import azimuths, noise_gain, steering_angles
-from arraylab.butler.wires import Complex, Floats
 
 
 class _Problem:
@@ -147,7 +148,7 @@ def minimax_weights(
     angles = steering_angles(steer, given.sizes["element"], 16)
 
     def solve(normal: Complex, right: Complex) -> Complex:
-        return np.linalg.solve(normal, right[..., None])[..., 0]
+        return np.asarray(np.linalg.solve(normal, right[..., None])[..., 0], complex)
 
     found = []
     for series, matrix, *_ in track(list(cases), "Minimax weights", show=progress):
@@ -208,7 +209,7 @@ def minimax_calibration(
             return turns @ solved.reshape(count, n)
 
         best = np.linalg.lstsq(problem.shapes, problem.lawson(solve, iterations, True))[0]
-        found.append(rebuilt(best, correction, equaliser))
+        found.append(rebuilt(np.asarray(best, complex), correction, equaliser))
     result = cases.dataset(found, STAGES, **{dim: given[dim].variable for dim in ("mode", "element", "output")})
     return label(
         result,

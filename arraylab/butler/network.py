@@ -5,13 +5,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
+from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db
 from arraylab.butler.cases import coordinate
-from arraylab.butler.patterns import waves
-from arraylab.butler.simulator import stream
-from arraylab.butler.wires import Complex, Floats
+from arraylab.butler.series import waves
 
 
 def dft(modes: ArrayLike, n: int) -> Complex:

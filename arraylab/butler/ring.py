@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from arraylab import arrays
 from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wavelength, wavenumber
-from arraylab.butler.patterns import orders_of, waves
-from arraylab.butler.wires import Complex
+from arraylab.butler.series import orders_of, waves
 
 #: A mode this far under the rms of the modes in use is in a null: equalising it adds 26 dB to its errors.
 _NULL = 0.05

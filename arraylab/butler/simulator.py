@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from arraylab import arrays
 from arraylab.arrays.scenes import positions_of
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import label
 from arraylab.basics.propagation import noise, phase_lag
+from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wavelength
 from arraylab.butler.cases import Cases, axis, coordinate
-from arraylab.butler.wires import Complex, Floats, Wire, currents, far_fields
+from arraylab.butler.wires import Wire, currents, far_fields
 
 #: The thesis's array: eight of these on a ring of half a wavelength. It gives no wire radius; 0.4 mm is assumed.
 THESIS_WIRE = Wire("monopole", 0.0127, 0.0004)
@@ -106,11 +108,6 @@ def scattering(array: xr.Dataset, frequency: ArrayLike, *, wire: Wire | str = "m
     return label(result, **wire.parameters)
 
 
-def stream(seed: int, *key: int) -> np.random.Generator:
-    """Random numbers that depend on nothing but `seed` and `key`."""
-    return np.random.default_rng(np.random.SeedSequence(checks.count("seed", seed, at_least=0), spawn_key=key))
-
-
 def unit_shifts(seed: int, trials: int, n: int, distribution: str) -> Complex:
     """Displacements x + jy over (trial, element) for a `position_error` of 1. More trials extend the same draw."""
     drawn = np.sqrt(2) * noise(stream(seed, 0), (trials, n), 0.0)
@@ -168,4 +165,6 @@ def simulate(
             rms = np.sqrt(np.mean(np.abs(cut) ** 2))
             cut += rms * noise(stream(seed, 1, round(hertz)), cut.shape, checks.number("noise_db", noise_db))
     errors = {"position_error": error, "distribution": distribution, "noise_db": noise_db, "cable_delay": delay}
-    return label(result.copy(data=values.reshape(result.shape)), n=n, radius=radius, seed=seed, **errors)
+    return label(
+        result.copy(data=values.reshape(result.shape)), source="simulated", n=n, radius=radius, seed=seed, **errors
+    )

@@ -7,12 +7,13 @@ import xarray as xr
 from scipy.linalg import circulant
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
 from arraylab.butler.cases import Variables
 from arraylab.butler.network import dft
-from arraylab.butler.patterns import orders_of, with_frequency
-from arraylab.butler.wires import Complex
+from arraylab.butler.patterns import with_frequency
+from arraylab.butler.series import orders_of
 
 #: The variables that describe the hardware.
 STAGES: Variables = {

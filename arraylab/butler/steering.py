@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 from arraylab import arrays
 from arraylab.arrays import lobes
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import to_db, wrap
 from arraylab.butler.beams import mode_weights, paired
 from arraylab.butler.cases import Cases, axis, coordinate
-from arraylab.butler.patterns import Patterns, checked, dead_elements, denoised, harmonics, sampled
+from arraylab.butler.patterns import Patterns, checked, dead_elements
+from arraylab.butler.series import denoised, harmonics, sampled
 from arraylab.butler.stages import hardware
-from arraylab.butler.wires import Complex, Floats
 
 _VARIABLES = {
     "sidelobe_db": (("steer",), "Sidelobe level", "dB"),

@@ -9,15 +9,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.butler.beams import paired
 from arraylab.butler.cases import Cases, axis, coordinate
 from arraylab.butler.copies import Copies, Design, Errors
-from arraylab.butler.patterns import Patterns, checked, cone_of, dead_elements, harmonics
+from arraylab.butler.patterns import Patterns, checked, cone_of, dead_elements
+from arraylab.butler.series import harmonics
 from arraylab.butler.stages import STAGES, frequency_of, hardware
 from arraylab.butler.steering import requested, steering_angles
-from arraylab.butler.wires import Floats, Wire
+from arraylab.butler.wires import Wire
 
 #: Each kind of error: its long name, its units, and the largest that is searched (positions: in element spacings).
 _KINDS = {

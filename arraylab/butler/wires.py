@@ -9,15 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import constants, special
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import wavelength, wavenumber
-
-Complex = NDArray[np.complexfloating[Any, Any]]
-Floats = NDArray[np.float64]
 
 _ETA = constants.mu_0 * constants.c
 _SEGMENT = 0.06  # wavelengths

@@ -10,6 +10,7 @@ from arraylab.arrays import lobes, tapers
 from arraylab.arrays.davies import RingModes, ring_modes, ring_radii
 from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.units import to_db, wrap
 from arraylab.chamber import study
@@ -32,7 +33,7 @@ def _width(cut: NDArray[Any]) -> float:
 
 def _errors(
     n: int, radius: ArrayLike, errors: ArrayLike | None, angle_error: float, trials: int, seed: int
-) -> tuple[NDArray[np.float64], dict[str, Any]]:
+) -> tuple[Floats, dict[str, Any]]:
     """The angle errors (trial, ring, element), and the parameters behind them."""
     n, radii = checks.count("n, the number of elements,", n, at_least=3), ring_radii(radius)
     angle_error = checks.number("angle_error", angle_error, at_least=0)
@@ -123,7 +124,7 @@ def azimuth_tolerance(
     >>> round(float(result.mean_sidelobe_db)), round(float(result.beamwidth), 1)
     (-35, 3.4)
     """
-    band = study.frequencies(frequency)
+    band = checks.band(frequency)
     angles, parameters = _errors(n, radius, errors, angle_error, trials, seed)
     options: dict[str, Any] = {"virtual_elements": virtual_elements, "epsilon": epsilon, "bessel_floor": bessel_floor}
     options |= {"damping": damping, "element": element}
@@ -171,7 +172,7 @@ def azimuth_beams(
     >>> float(beams.ideal_db.idxmax()), round(float(beams.ideal_sidelobe_db), 1)
     (30.0, -40.0)
     """
-    frequency = checks.number("frequency", checks.frequency(frequency))
+    frequency = checks.one_frequency(frequency)
     angles, parameters = _errors(n, radius, errors, angle_error, trials, seed)
     options: dict[str, Any] = {"virtual_elements": virtual_elements, "epsilon": epsilon, "bessel_floor": bessel_floor}
     options |= {"damping": damping, "element": element}

@@ -11,9 +11,8 @@ bᵢ holds a wave's delay and the slope of its level. Levenberg-Marquardt fits t
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import track
 from arraylab.chamber import wavefront
 from arraylab.chamber.clean import Model
@@ -35,21 +34,21 @@ class _Fit:
     """A crowd's fronts, its `terms` a and b over (wave, 2), and the coefficients of its gain."""
 
     waves: list[Wave]
-    terms: NDArray[np.complex128]
-    gain: Vector
+    terms: Complex
+    gain: Floats
     misfit: float = np.inf
     level_error: float = np.inf
 
-    def spectra(self, offset: Vector) -> NDArray[np.complex128]:
+    def spectra(self, offset: Floats) -> Complex:
         """exp(a + b·offset) over (wave, frequency), for offsets k − k̄."""
         return np.exp(self.terms[:, :1] + self.terms[:, 1:] * offset)
 
-    def parts(self, scan: Scan, offset: Vector) -> Samples:
+    def parts(self, scan: Scan, offset: Floats) -> Samples:
         """Each wave without g and r, over (wave, position, frequency)."""
         fronts = [scan.lag(wave.lengths(scan)) * wave.spreading(scan)[:, None] for wave in self.waves]
         return (np.array(fronts) * self.spectra(offset)[:, None]).astype(np.complex64)
 
-    def moved(self, scan: Scan, step: Vector) -> "_Fit":
+    def moved(self, scan: Scan, step: Floats) -> "_Fit":
         """The fit after a step in the unknowns of `_slopes`."""
         own, waves = step[: 7 * len(self.waves)].reshape(-1, 7), [replace(wave) for wave in self.waves]
         for wave, change in zip(waves, own, strict=True):
@@ -57,7 +56,7 @@ class _Fit:
         return _Fit(waves, self.terms + own[:, 3:].copy().view(complex), self.gain + step[own.size :])
 
 
-def _shapes(scan: Scan, lead: Wave) -> Vector:
+def _shapes(scan: Scan, lead: Wave) -> Floats:
     """The functions that make up the shared gain, over (position, term). The first is constant."""
     return wavefront.gain_functions(scan, replace(lead, curvature=0, strong=False))
 
@@ -67,7 +66,7 @@ def _spectrum(samples: Samples, shape: Samples) -> Samples:
     return np.sum(shape.conj() * samples, axis=0) / (np.sum(np.abs(shape) ** 2, axis=0) + 1e-30)
 
 
-def _slopes(scan: Scan, offset: Vector, fit: _Fit, shapes: Vector) -> tuple[Vector, Vector]:
+def _slopes(scan: Scan, offset: Floats, fit: _Fit, shapes: Floats) -> tuple[Floats, Floats]:
     """The normal equations in each wave's tilt, φ, curvature, a and b, and then in the gain."""
     bare, gain = fit.parts(scan, offset), (shapes @ fit.gain).astype(np.float32)[:, None]
     shape = gain * bare.sum(axis=0)
@@ -84,7 +83,7 @@ def _slopes(scan: Scan, offset: Vector, fit: _Fit, shapes: Vector) -> tuple[Vect
     return rows @ rows.T, rows @ (scan.samples - shape * spectrum).ravel().view(np.float32)
 
 
-def _solve(scan: Scan, offset: Vector, fit: _Fit) -> _Fit:
+def _solve(scan: Scan, offset: Floats, fit: _Fit) -> _Fit:
     """The best fit near `fit`. The first wave's a and b and the gain's constant stay, since r covers them."""
     shapes = _shapes(scan, fit.waves[0])
     free = np.ones(7 * len(fit.waves) + fit.gain.size, bool)

@@ -1,10 +1,10 @@
-"""The whole pattern of the synthetic cylinder, and where its rings meet Bessel nulls."""
+"""The whole pattern of the synthetic cylinder."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
 from arraylab.arrays import tapers
@@ -12,17 +12,9 @@ from arraylab.arrays.davies import ring_modes, ring_radii
 from arraylab.arrays.phase_modes import element_name, response_spectrum
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
-from arraylab.basics.reporting import InputError
 from arraylab.basics.units import wavenumber
 from arraylab.chamber import study
 from arraylab.chamber.elevation import spacing_doubts
-
-
-def _axis(name: str, value: ArrayLike | None, default: NDArray[Any], **bounds: float) -> NDArray[np.float64]:
-    angles = checks.reals(name, default if value is None else value, **bounds)
-    if angles.ndim > 1:
-        raise InputError(f"{name} must be one angle or a list; got shape {angles.shape}")
-    return angles
 
 
 def cylinder_pattern(
@@ -68,12 +60,12 @@ def cylinder_pattern(
     >>> float(abs(pattern).sel(theta=110, phi=40).round(6))
     1.0
     """
-    frequency = checks.number("frequency", checks.frequency(frequency))
+    frequency = checks.one_frequency(frequency)
     rows, spacing = checks.count("rows", rows), checks.number("spacing", spacing, above=0)
     steer, steer_theta = checks.number("steer", steer), checks.number("steer_theta", steer_theta, above=0, below=180)
     axes = {
-        "theta": _axis("theta", theta, np.arange(181), at_least=0, at_most=180),
-        "phi": _axis("phi", phi, np.arange(-180, 181)),
+        "theta": checks.row("theta", np.arange(181) if theta is None else theta, at_least=0, at_most=180),
+        "phi": checks.row("phi", np.arange(-180, 181) if phi is None else phi),
     }
     rings = ring_modes(n, radius, frequency, theta=steer_theta, **options)
     study.warn_once([rings.doubts | (spacing_doubts(spacing, frequency) if rows > 1 else {})])
@@ -93,33 +85,3 @@ def cylinder_pattern(
     options |= {"element": element_name(element), "virtual_elements": rings.modes.size, "sidelobe_db": sidelobe_db}
     geometry = {"n": rings.n, "radius": radii.squeeze(), "rows": rows, "spacing": spacing}
     return label(result, steer=steer, steer_theta=steer_theta, **geometry, **options)
-
-
-def bessel_nulls(radius: float, lowest: float, highest: float) -> xr.Dataset:
-    """Every frequency from `lowest` to `highest` (Hz) at which a ring of omnidirectional elements is blind to a mode.
-
-    These are the zeros of J_m(kr). Undamped weights fail around each of them.
-
-    Returns
-    -------
-    Dataset
-        `frequency` and `mode` over `null`, by rising frequency.
-
-    Examples
-    --------
-    >>> nulls = bessel_nulls(0.5, 0.2e9, 0.5e9)
-    >>> (nulls.frequency.values / 1e6).round(1), nulls.mode.values
-    (array([229.5, 365.6, 490.1]), array([0, 1, 2]))
-    """
-    radius = checks.number("radius", radius, above=0)
-    lowest = checks.number("lowest", lowest, at_least=0)
-    highest = checks.number("highest", checks.frequency(highest, "highest"), above=lowest)
-    per_hertz = wavenumber(1.0) * radius
-    top = per_hertz * highest
-    if top > 1000:
-        raise InputError(f"kr reaches {top:.0f}, and nulls are listed up to 1000; give the radius in metres")
-    zeros = [special.jn_zeros(m, int((top - m) / 3) + 1) / per_hertz for m in range(int(top) + 1)]
-    frequency, mode = np.concatenate(zeros), np.repeat(np.arange(len(zeros)), [len(row) for row in zeros])
-    order = [i for i in np.argsort(frequency) if lowest <= frequency[i] <= highest]
-    result = xr.Dataset({"frequency": ("null", frequency[order]), "mode": ("null", mode[order])})
-    return label(result, radius=radius, lowest=lowest, highest=highest)

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy.constants import c
 
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described
-from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import angles
 from arraylab.chamber.scan import Scan, extra_length
@@ -20,12 +20,12 @@ _REVERSED = (
 )
 
 
-def _front(scan: Scan, source: Vector) -> Vector:
+def _front(scan: Scan, source: Floats) -> Floats:
     distance = np.linalg.norm(source)
     return extra_length(scan.points, source / distance, 1 / distance)
 
 
-def check_frame(scan: Scan, source: Vector) -> None:
+def check_frame(scan: Scan, source: Floats) -> None:
     """Refuse a scan that shows the transmitter at `source` only after a change of convention."""
     if np.hypot(*source[:2]) <= scan.radius and abs(source[2]) <= scan.height / 2 + scan.radius:
         raise InputError("transmitter lies inside the scanned cylinder; give its (x, y, z) from the turntable's axis")
@@ -33,7 +33,7 @@ def check_frame(scan: Scan, source: Vector) -> None:
         raise InputError(f"transmitter is {distance:g} m from the scan's centre; give both it and z in metres, not mm")
     part = scan.take(np.random.default_rng(0).permutation(scan.ring.size)[:600])
 
-    def share(position: Vector, sign: int) -> float:
+    def share(position: Floats, sign: int) -> float:
         beam = np.mean(part.samples * part.lag(-sign * _front(part, position)), axis=0)
         return float(np.mean(np.abs(beam) ** 2)) / mean_power(part)
 
@@ -48,7 +48,7 @@ def check_frame(scan: Scan, source: Vector) -> None:
         raise InputError(f"the direct path does not come from the transmitter; {cause}")
 
 
-def direct_wave(scan: Scan, waves: list[Wave], source: Vector) -> Wave:
+def direct_wave(scan: Scan, waves: list[Wave], source: Floats) -> Wave:
     """The strong wave whose front is most like that of the transmitter at `source`."""
     if not waves:
         raise InputError("s21 holds no wave that stands out from noise; check the cables, radius, and phi and z units")
@@ -91,7 +91,7 @@ def check_tangles(tangled: list[list[Wave]], direct: Wave, threshold_db: float) 
             )
 
 
-def limits(scan: Scan, paths: xr.Dataset, source: Vector) -> dict[str, Any]:
+def limits(scan: Scan, paths: xr.Dataset, source: Floats) -> dict[str, Any]:
     """The scan's resolution as scalar variables, with a warning for each ambiguity that bears on `paths`."""
     wavelength = 2 * np.pi / scan.k.mean()
     step = scan.step

@@ -11,7 +11,9 @@ from scipy import special
 from arraylab.arrays import lobes, tapers
 from arraylab.arrays.phase_modes import RingElement, element_name, ring_gain
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
+from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wavelength, wavenumber
 from arraylab.chamber import study
@@ -44,7 +46,7 @@ def decimation(frequency: ArrayLike, *, rows: int = 73, spacing: float = 0.025, 
     >>> decimation([1e9, 2e9, 6e9]).step.values
     array([6, 3, 1])
     """
-    band = study.frequencies(frequency)
+    band = checks.band(frequency)
     used = checks.count("used", used, at_least=2)
     rows = checks.count("rows", rows, at_least=used)
     spacing = checks.number("spacing", spacing, above=0)
@@ -75,8 +77,8 @@ def _trials(terms: NDArray[Any], u: NDArray[Any], phases: NDArray[Any]) -> tuple
     interpolate = np.linalg.solve(chebyshev.chebvander(nodes, count - 1).T, chebyshev.chebvander(u, count - 1).T)
     matrix = (terms[:, None] * interpolate).reshape(-1, u.size)
     ratios, peaks = [], []
-    for start in range(0, len(phases), 256):
-        batch = phases[start : start + 256]
+    for part in chunks(len(phases), 256):
+        batch = phases[part]
         cuts = np.abs(np.exp(1j * batch[..., None] * nodes).reshape(len(batch), -1) @ matrix)
         ratios.append(lobes.sidelobe_ratio(cuts, periodic=False))
         peaks.append(cuts.argmax(axis=1))
@@ -126,7 +128,7 @@ def elevation_tolerance(
     >>> round(float(result.mean_sidelobe_db)), round(float(result.beamwidth))
     (-37, 11)
     """
-    band, n = study.frequencies(frequency), checks.count("n, the number of elements,", n, at_least=3)
+    band, n = checks.band(frequency), checks.count("n, the number of elements,", n, at_least=3)
     spacings = _spacings(spacing, band)
     position_error = checks.number("position_error", position_error, at_least=0)
     heights = study.trial_errors(errors, position_error, trials, seed, {"element": n})
@@ -157,7 +159,7 @@ def elevation_tolerance(
     return label(result, n=n, sidelobe_db=sidelobe_db, element=element_name(element), trials=len(heights), **source)
 
 
-def _spacings(spacing: ArrayLike, band: NDArray[np.float64]) -> NDArray[np.float64]:
+def _spacings(spacing: ArrayLike, band: Floats) -> Floats:
     """The spacing at each frequency."""
     values = checks.reals("spacing", spacing, above=0)
     if values.shape not in ((), band.shape):

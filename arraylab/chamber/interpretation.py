@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy.constants import c
 
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described
-from arraylab.basics.propagation import Vector
 from arraylab.basics.units import direction
 from arraylab.chamber.clean import Model
 from arraylab.chamber.path_table import bounce_distance, path_table
@@ -19,7 +19,7 @@ _LIKELY_EXCESS = 3.0
 _LONGEST = 20.0
 
 
-def tabulate(model: Model, direct: Wave, transmitter: Vector) -> xr.Dataset:
+def tabulate(model: Model, direct: Wave, transmitter: Floats) -> xr.Dataset:
     """The table of the model's waves, relative to the `direct` one."""
     scan, source = model.scan, transmitter - model.scan.centre
     waves = [direct, *(wave for wave in model.waves if wave is not direct)]
@@ -53,7 +53,7 @@ def tabulate(model: Model, direct: Wave, transmitter: Vector) -> xr.Dataset:
     return table
 
 
-def _ring_sides(rise: Vector, curvature: Vector, height: float) -> Vector:
+def _ring_sides(rise: Floats, curvature: Floats, height: float) -> Floats:
     """Signed cos θ for one ring: a source level with the transmitter, as a wall's image is, or else one below."""
     level = np.abs(rise - abs(height) * curvature) < 0.05
     level[0] = True
@@ -61,7 +61,7 @@ def _ring_sides(rise: Vector, curvature: Vector, height: float) -> Vector:
 
 
 def _reading(
-    scan: Scan, length: float, toward: Vector, curvature: float, error: float, source: Vector
+    scan: Scan, length: float, toward: Floats, curvature: float, error: float, source: Floats
 ) -> tuple[float, str]:
     """A path's excess length and its kind, from its delay (known within a period) and its wavefront's curvature.
 

@@ -11,22 +11,23 @@ from scipy import fft
 from scipy.constants import c
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Vector
+from arraylab.basics.numerics import single_phasor
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import direction, to_db
-from arraylab.chamber.scan import Samples, Scan, each_scan, extra_length, phasor, sweeps_of
+from arraylab.chamber.scan import Samples, Scan, each_scan, extra_length, sweeps_of
 
 _LEVEL = described("Level relative to the peak", "dB")
 #: Times 1/kr, the power below which a phase mode is damped; a ring's mean mode has about half of 1/kr.
 _DAMPING = 1.5
 
 
-def _grid(name: str, given: ArrayLike | None, default: Vector, **bounds: float) -> Vector:
+def _grid(name: str, given: ArrayLike | None, default: Floats, **bounds: float) -> Floats:
     return checks.reals(name, default if given is None else given, **bounds).ravel()
 
 
-def _curvatures(scan: Scan, distance: float | None) -> Vector:
+def _curvatures(scan: Scan, distance: float | None) -> Floats:
     if distance is not None:
         return np.array([1 / checks.number("distance", distance, infinite=True, above=scan.radius)])
     return np.linspace(0, 1 / max(1.5, 2 * scan.radius), 2 + int(scan.k[-1] * scan.radius**2 / 10))
@@ -45,7 +46,7 @@ def _by_arc(scan: Scan) -> Scan:
     return replace(scan, samples=scan.samples * share[:, None])
 
 
-def _height_taper(scan: Scan) -> Vector:
+def _height_taper(scan: Scan) -> Floats:
     """Hamming weights (ring, frequency) over six wavelengths, as in the paper, or over five rings if that is more."""
     away = np.abs(scan.heights)
     half = np.clip(6 * np.pi / scan.k, np.sort(away)[:5].max(), away.max()) + 1e-6
@@ -60,7 +61,7 @@ def _halves(scan: Scan) -> NDArray[np.float32]:
     return np.array([taper * (1 - upper), taper * upper] if scan.height else [taper], np.float32)
 
 
-def _beams(scan: Scan, theta: Vector, phi: Vector, distance: float | None, progress: bool) -> Iterator[Samples]:
+def _beams(scan: Scan, theta: Floats, phi: Floats, distance: float | None, progress: bool) -> Iterator[Samples]:
     """For each θ the beams (distance, φ, frequency), which give a wave's amplitude at the centre.
 
     A ring's phase modes are divided by those of the focused wave, with damping at the Bessel nulls, and tapered.
@@ -78,7 +79,7 @@ def _beams(scan: Scan, theta: Vector, phi: Vector, distance: float | None, progr
     modes = _by_arc(scan).modes(np.arange(scan.ring.size), order)[1].transpose(2, 0, 1).copy()
     circle = scan.radius * direction(90, np.arange(size) * 360 / size)
     axis = np.outer(scan.heights, [0, 0, 1])
-    steer, tapers = phasor(np.outer(np.radians(phi), order)), _halves(scan)
+    steer, tapers = single_phasor(np.outer(np.radians(phi), order)), _halves(scan)
     shares = tapers.sum(axis=1)
     middles = (scan.heights @ tapers / shares).astype(np.float32)
     for polar in track(theta, "Forming beams", show=progress):
@@ -90,7 +91,7 @@ def _beams(scan: Scan, theta: Vector, phi: Vector, distance: float | None, progr
         shape = curvatures.size, size, scan.k.size
         matched, power = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
         for taper, share, middle in zip(tapers, shares, middles, strict=True):
-            ring = fft.fft(phasor((flat + rise * middle) * -scan.k.astype(np.float32)), axis=1, norm="forward")
+            ring = fft.fft(single_phasor((flat + rise * middle) * -scan.k.astype(np.float32)), axis=1, norm="forward")
             matched += ring.conj() * ((taper * lines).transpose(2, 0, 1).copy() @ modes).transpose(1, 2, 0)
             power += share * np.abs(ring) ** 2
         edge = scan.k * scan.radius * toward[0] + 1
@@ -221,7 +222,7 @@ def angle_delay_map(
     return label(each_scan(s21, radius, one), radius=float(radius), distance=distance)
 
 
-def _first_arrival(profile: Vector) -> int:
+def _first_arrival(profile: Floats) -> int:
     """The index of the strong peak that follows the longest silence in a periodic delay profile."""
     tops = np.flatnonzero(
         (profile >= np.maximum(np.roll(profile, 1), np.roll(profile, -1))) & (profile >= profile.max() / 2)

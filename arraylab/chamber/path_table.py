@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.constants import c
 
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Vector
 from arraylab.basics.units import angles, to_db
 
 
-def bounce_distance(toward: Vector, transmitter: Vector, excess: Any) -> Any:
+def bounce_distance(toward: Floats, transmitter: Floats, excess: Any) -> Any:
     """How far along the unit vectors `toward` a single bounce makes a path `excess` longer than the direct one.
 
     This is where the ray from the origin meets the ellipsoid with its foci at the origin and at `transmitter`.
@@ -25,15 +25,15 @@ def bounce_distance(toward: Vector, transmitter: Vector, excess: Any) -> Any:
 
 def path_table(
     *,
-    toward: Vector,
-    excess: Vector,
-    source_distance: Vector,
+    toward: Floats,
+    excess: Floats,
+    source_distance: Floats,
     ratio: NDArray[Any],
     kind: Sequence[str],
-    frequency: Vector,
-    centre: Vector,
-    transmitter: Vector,
-    weight: Vector | None = None,
+    frequency: Floats,
+    centre: Floats,
+    transmitter: Floats,
+    weight: Floats | None = None,
     **extra: tuple[Any, dict[str, str]],
 ) -> xr.Dataset:
     """Label and sort paths, of which the first is the direct one.

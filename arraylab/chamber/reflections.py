@@ -6,8 +6,8 @@ from numpy.polynomial import Legendre
 from numpy.typing import ArrayLike
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
 from arraylab.chamber import clean, crowds, diagnosis, wavefront
@@ -81,7 +81,7 @@ def _whiten(scan: Scan) -> None:
     scan.samples[...] *= np.exp(-trend(scan.k)).astype(np.float32)
 
 
-def _analyse(scan: Scan, transmitter: Vector, threshold_db: float, most: int, progress: bool) -> xr.Dataset:
+def _analyse(scan: Scan, transmitter: Floats, threshold_db: float, most: int, progress: bool) -> xr.Dataset:
     if scan.k.size < 3:
         raise InputError(f"s21 needs at least 3 frequencies to measure delay; got {scan.k.size}. Try angle_map")
     source = transmitter - scan.centre

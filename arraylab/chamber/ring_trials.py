@@ -15,6 +15,7 @@ from scipy import fft
 
 from arraylab.arrays import lobes
 from arraylab.arrays.davies import RingModes
+from arraylab.basics.numerics import chunks, phasor
 from arraylab.basics.units import wrap
 
 Array = NDArray[Any]
@@ -59,25 +60,15 @@ class RingBeam:
         rounding = 3e-8 * self.response.shape[1] * np.linalg.norm(self.weights) * np.linalg.norm(self.response) / 2
         ratio, peak = np.empty(len(errors)), np.empty(len(errors))
         step = max(8, _BLOCK // self.weights.shape[1] // 8 * 8)
-        for start in range(0, len(errors), 8 * step):
-            part = slice(start, start + 8 * step)
+        for part in chunks(len(errors), 8 * step):
             batch = errors[part]
-            cuts = np.concatenate(
-                [self.magnitudes(batch[i : i + step], np.float32) for i in range(0, len(batch), step)]
-            )
+            cuts = np.concatenate([self.magnitudes(batch[some], np.float32) for some in chunks(len(batch), step)])
             ratios, places = lobes.sidelobe_ratio(cuts, periodic=True), cuts.argmax(axis=1)
             doubtful = ratios * cuts[np.arange(len(cuts)), places] < 1e3 * rounding
             if doubtful.any():
                 ratios[doubtful] = lobes.sidelobe_ratio(self.magnitudes(batch[doubtful]), periodic=True)
             ratio[part], peak[part] = ratios, places
         return ratio, np.abs(wrap(peak * 360 / self.samples - steer)) > reach
-
-
-def _turn(angle: Array) -> Array:
-    """exp(−j·angle) in the precision of `angle`, several times faster than the complex exponential."""
-    result = np.empty(angle.shape, np.result_type(angle, np.complex64))
-    result.real, result.imag = np.cos(angle), np.sin(-angle)
-    return result
 
 
 def _powers(first: Array | float, factor: Array, count: int) -> Array:
@@ -93,9 +84,9 @@ def _mode_sums(weights: Array, errors: Array, top: int) -> Array:
     """S_m over (trial, m = −top…top), for errors (trial, element) in radians."""
     count, nominal = 2 * top + 1, 2 * np.pi * np.arange(weights.size) / weights.size
     width = 4 * math.ceil(math.sqrt(count) / 4)
-    step, first = _turn(errors), _turn(-top * errors)
-    step *= _turn(nominal).astype(step.dtype)
-    first *= (weights * _turn(-top * nominal)).astype(step.dtype)
+    step, first = phasor(-errors), phasor(top * errors)
+    step *= phasor(-nominal).astype(step.dtype)
+    first *= (weights * phasor(top * nominal)).astype(step.dtype)
     fine = _powers(1.0, step, width)
     coarse = _powers(first, fine[-1] * step, math.ceil(count / width))
     return (coarse.transpose(1, 0, 2) @ fine.transpose(1, 2, 0)).reshape(len(errors), -1)[:, :count]

@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from arraylab.basics import checks
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Floats, Indices
+from arraylab.basics.broadcasting import each_case
+from arraylab.basics.numerics import single_phasor
+from arraylab.basics.propagation import excess_length
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavenumber
 
@@ -19,22 +22,12 @@ Samples = NDArray[np.complex64]
 DIMS = ("z", "phi", "frequency")
 
 
-def phasor(phase: NDArray[Any]) -> Samples:
-    """exp(j·phase) in single precision, several times quicker than `numpy.exp`."""
-    phase = phase.astype(np.float32, copy=False)
-    result = np.empty(phase.shape, np.complex64)
-    result.real, result.imag = np.cos(phase), np.sin(phase)
-    return result
-
-
-def extra_length(points: Vector, toward: Vector, curvature: Any) -> Vector:
+def extra_length(points: Floats, toward: Floats, curvature: Any) -> Floats:
     """How much farther than the origin `points` (n, 3) lie from a source at `toward` (..., 3) / `curvature` (...).
 
     The result is over (..., n). A curvature of zero gives a plane wave.
     """
-    curvature = np.asarray(curvature)[..., None]
-    stretch = curvature * (points**2).sum(axis=1) - 2 * toward @ points.T
-    return stretch / (1 + np.sqrt(np.maximum(1 + curvature * stretch, 0)))
+    return excess_length((points**2).sum(axis=1), toward @ points.T, np.asarray(curvature)[..., None])
 
 
 @dataclass(frozen=True)
@@ -45,23 +38,23 @@ class Scan:
     """
 
     samples: Samples
-    ring: NDArray[np.intp]
-    spoke: NDArray[np.intp]
-    heights: Vector
-    azimuths: Vector
-    frequency: Vector
+    ring: Indices
+    spoke: Indices
+    heights: Floats
+    azimuths: Floats
+    frequency: Floats
     radius: float
-    centre: Vector
+    centre: Floats
     scale: float
 
     @cached_property
-    def points(self) -> Vector:
+    def points(self) -> Floats:
         """Positions (n, 3) from the centre."""
         turn = self.azimuths[self.spoke]
         return np.stack([self.radius * np.cos(turn), self.radius * np.sin(turn), self.heights[self.ring]], axis=1)
 
     @cached_property
-    def k(self) -> Vector:
+    def k(self) -> Floats:
         """The wavenumbers."""
         return wavenumber(self.frequency)
 
@@ -97,15 +90,15 @@ class Scan:
         """The path length c/Δf at which delays repeat."""
         return float(2 * np.pi / np.median(np.diff(self.k)))
 
-    def take(self, rows: NDArray[np.intp]) -> "Scan":
+    def take(self, rows: Indices) -> "Scan":
         """A copy with some of the positions."""
         return replace(self, samples=self.samples[rows], ring=self.ring[rows], spoke=self.spoke[rows])
 
-    def lag(self, length: Vector) -> Samples:
+    def lag(self, length: Floats) -> Samples:
         """exp(−jk·length) over (..., frequency)."""
-        return phasor(length.astype(np.float32)[..., None] * -self.k.astype(np.float32))
+        return single_phasor(length.astype(np.float32)[..., None] * -self.k.astype(np.float32))
 
-    def profile(self, spectra: Samples, oversampling: float) -> tuple[Vector, Samples]:
+    def profile(self, spectra: Samples, oversampling: float) -> tuple[Floats, Samples]:
         """Path lengths over one period, and Σ spectra·exp(+j(k − k₀)·length) along the last axis.
 
         `spectra` may hold only the lowest frequencies.
@@ -116,12 +109,12 @@ class Scan:
         if self.even:
             return lengths, fft.ifft(spectra, size, norm="forward")
         lengths -= self.period / 8
-        return lengths, spectra @ phasor(np.outer(self.k[:count] - self.k[0], lengths))
+        return lengths, spectra @ single_phasor(np.outer(self.k[:count] - self.k[0], lengths))
 
-    def modes(self, rows: NDArray[Any], order: NDArray[Any]) -> tuple[Vector, Samples]:
+    def modes(self, rows: NDArray[Any], order: NDArray[Any]) -> tuple[Floats, Samples]:
         """The heights of the rings among `rows`, and Σ samples·exp(−j·order·φ) over (ring, order, frequency)."""
         rings = np.unique(self.ring[rows])
-        turn = phasor(-np.outer(order, self.azimuths))
+        turn = single_phasor(-np.outer(order, self.azimuths))
         members = (rows[self.ring[rows] == ring] for ring in rings)
         return self.heights[rings], np.array([turn[:, self.spoke[own]] @ self.samples[own] for own in members])
 
@@ -179,7 +172,7 @@ def flatten(data: xr.DataArray, radius: float) -> Scan:
     return scan
 
 
-def _bulk_length(scan: Scan) -> Vector:
+def _bulk_length(scan: Scan) -> Floats:
     """The length of the strongest path, cables included, within ±500 m. An uneven sweep has no aliases to stand in."""
     some = scan.samples[:: 1 + scan.ring.size // 16]
     blocks = np.arange(-500, 500, scan.cell / 2)
@@ -190,16 +183,7 @@ def _bulk_length(scan: Scan) -> Vector:
 
 def each_scan(s21: xr.DataArray | xr.Dataset, radius: float, work: Callable[[Scan], Any]) -> Any:
     """The result of `work` on each cylinder in `s21`, joined along its extra dimensions."""
-
-    def split(data: xr.DataArray) -> Any:
-        for dim in data.dims:
-            if dim not in DIMS:
-                parts = [split(data.isel({dim: i}, drop=True)) for i in range(data.sizes[dim])]
-                joined = xr.concat(parts, dim, join="outer", combine_attrs="drop_conflicts")
-                return joined.assign_coords({dim: data[dim].variable}) if dim in data.coords else joined
-        return work(flatten(data, radius))
-
     data = sweeps_of(s21)
     if clash := {"x", "y", "theta", "path", "excess_delay"}.intersection(data.dims):
         raise InputError(f"s21 has a dimension {clash.pop()!r}, a name that the result needs; select one or rename it")
-    return split(data)
+    return each_case(data, DIMS, lambda one: work(flatten(one, radius)))

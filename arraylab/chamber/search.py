@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from arraylab.basics.propagation import Vector
-from arraylab.chamber.scan import Scan, extra_length, phasor
+from arraylab.basics.aliases import Floats
+from arraylab.basics.numerics import single_phasor
+from arraylab.chamber.scan import Scan, extra_length
 from arraylab.chamber.wavefront import Wave, unit_vectors
 
 #: The most cells (θ × distance × φ × frequency) in one coarse search; above it the top of the band is left out.
@@ -21,14 +22,14 @@ def slab(scan: Scan) -> NDArray[np.bool_]:
     return np.abs(height - height[np.abs(height).argmin()]) <= min(0.2, 12 / scan.k.mean())
 
 
-def _curvatures(scan: Scan, k: float, sag: float) -> Vector:
+def _curvatures(scan: Scan, k: float, sag: float) -> Floats:
     """Values of 1/distance for an aperture whose wavefront sags by ±`sag` metres at a distance of one metre."""
     nearest = max(1.0, 2 * scan.radius)
     count = int(np.ceil(k * sag / nearest / 1.3))
     return (np.arange(count) + 0.5) / count / nearest
 
 
-def _grid(scan: Scan, count: int) -> tuple[Vector, Vector, int]:
+def _grid(scan: Scan, count: int) -> tuple[Floats, Floats, int]:
     """Polar angles above the horizon, curvatures and the number of azimuths for the lowest `count` frequencies."""
     k = (scan.k[:count].mean() + scan.k[count - 1]) / 2
     fine = np.linspace(0, np.pi / 2, 500)
@@ -94,9 +95,9 @@ def focus(scan: Scan, peak: Wave, response: NDArray[Any]) -> tuple[float, Wave]:
     step = scan.cell / 6
     offsets = np.arange(-(half := int(np.abs(fronts).max() / step) + 5), half + 1) * step
     matched = response.conj() * np.exp(1j * scan.k * peak.length) / np.sum(np.abs(response) ** 2)
-    envelopes = part.samples @ (matched[:, None] * phasor(np.outer(scan.k - k, offsets))).astype(np.complex64)
+    envelopes = part.samples @ (matched[:, None] * single_phasor(np.outer(scan.k - k, offsets))).astype(np.complex64)
     index = np.rint(fronts / step).astype(np.intp) + half + offsets.size * np.arange(part.ring.size)
-    carrier = phasor(fronts * np.float32(k))
+    carrier = single_phasor(fronts * np.float32(k))
     shifts = (-2, 0, 2)
     beam = np.abs([np.einsum("cp,cp->c", envelopes.take(index + shift), carrier) for shift in shifts]) / part.ring.size
     shift, i = np.unravel_index(beam.argmax(), beam.shape)

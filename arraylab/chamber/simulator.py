@@ -7,8 +7,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab.basics import checks, propagation
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Antenna, Room, Scatterer, Source, Vector
+from arraylab.basics.propagation import Antenna, Room, Scatterer, Source
+from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import to_db, wavelength
 from arraylab.chamber.path_table import path_table
@@ -19,19 +21,12 @@ DEMO_SCATTERERS = (Scatterer((-1.6, 1.5, 2.2), 0.15),)
 DEMO_TRANSMITTER = (3.0, 0.4, 1.3)
 
 
-def _axis(name: str, given: ArrayLike | None, default: Vector) -> Vector:
-    values = np.atleast_1d(checks.reals(name, default if given is None else given))
-    if values.ndim != 1:
-        raise InputError(f"{name} must be one number or a flat list; got shape {values.shape}")
-    return values
+def _heights(z: ArrayLike | None) -> Floats:
+    return np.atleast_1d(checks.row("z", np.linspace(1.1, 1.7, 13) if z is None else z))
 
 
-def _heights(z: ArrayLike | None) -> Vector:
-    return _axis("z", z, np.linspace(1.1, 1.7, 13))
-
-
-def _frequencies(frequency: ArrayLike | None) -> Vector:
-    return checks.frequency(_axis("frequency", frequency, np.linspace(1e9, 3e9, 101)))
+def _frequencies(frequency: ArrayLike | None) -> Floats:
+    return np.atleast_1d(checks.band(np.linspace(1e9, 3e9, 101) if frequency is None else frequency))
 
 
 def simulate(
@@ -99,7 +94,7 @@ def simulate(
         noise_db = checks.number("noise_db", noise_db)
         direct = wavelength(frequencies.mean()) / (4 * np.pi * np.linalg.norm(_from_centre(paths[:1], heights)))
 
-    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    generator = stream(seed)
     errors = generator.standard_normal((2, heights.size, n))
     points = _ring(radius, phi + angle_error * errors[0], heights[:, None] + position_error * errors[1])
     cable = np.exp(-2j * np.pi * frequencies * cable_delay)
@@ -110,7 +105,7 @@ def simulate(
             s21[ring] += propagation.noise(generator, s21.shape[1:], noise_db + to_db(direct))
     return label(
         xr.Dataset({"s21": (("z", "phi", "frequency"), s21)}, {"z": heights, "phi": phi, "frequency": frequencies}),
-        origin="simulated",
+        source="simulated",
         radius=radius,
         transmitter=paths[0].position,
         order=order,
@@ -122,12 +117,12 @@ def simulate(
     )
 
 
-def _ring(radius: float, phi: Vector, z: Vector) -> Vector:
+def _ring(radius: float, phi: Floats, z: Floats) -> Floats:
     turn = np.radians(phi)
     return np.stack(np.broadcast_arrays(radius * np.cos(turn), radius * np.sin(turn), z), axis=-1)
 
 
-def _from_centre(paths: list[Source], heights: Vector) -> Vector:
+def _from_centre(paths: list[Source], heights: Floats) -> Floats:
     offsets = np.array([path.position for path in paths]) - [0, 0, heights.mean()]
     if not offsets.any(axis=1).all():
         raise InputError("the transmitter or a scatterer lies at the centre of the cylinder; move it outside")

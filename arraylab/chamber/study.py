@@ -8,7 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described
+from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import to_db
 
@@ -27,22 +29,11 @@ LABELS = {
 }
 
 
-def frequencies(frequency: ArrayLike) -> NDArray[np.float64]:
-    """One frequency or a list of them."""
-    values = checks.frequency(frequency)
-    if values.ndim > 1:
-        raise InputError(f"frequency must be one number or a list; got shape {values.shape}")
-    return values
-
-
-def trial_errors(
-    errors: ArrayLike | None, deviation: float, trials: int, seed: int, sizes: dict[str, int]
-) -> NDArray[np.float64]:
+def trial_errors(errors: ArrayLike | None, deviation: float, trials: int, seed: int, sizes: dict[str, int]) -> Floats:
     """The caller's errors, checked, or Gaussian ones, over (trial, *sizes). More trials keep the earlier ones."""
     shape = tuple(sizes.values())
     if errors is None:
-        checks.count("seed", seed, at_least=0)
-        drawn = np.random.default_rng(int(seed)).standard_normal((checks.count("trials", trials), *shape))
+        drawn = stream(seed).standard_normal((checks.count("trials", trials), *shape))
         drawn *= deviation
         return drawn
     if isinstance(errors, xr.DataArray):
@@ -64,7 +55,7 @@ def statistics(ratio: NDArray[Any], lost: NDArray[Any]) -> dict[str, Any]:
     }
 
 
-def sweep(figures: Callable[[int], dict[str, Any]], frequency: NDArray[np.float64], progress: bool) -> xr.Dataset:
+def sweep(figures: Callable[[int], dict[str, Any]], frequency: Floats, progress: bool) -> xr.Dataset:
     """Gather `figures` of each frequency's index. A single frequency gives no dimension."""
     rows = [figures(index) for index in track(range(frequency.size), "Error study", show=progress)]
     variables = {}

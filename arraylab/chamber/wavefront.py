@@ -12,14 +12,14 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Floats
 from arraylab.chamber.scan import Samples, Scan, extra_length
 
 #: Noise alone exceeds this many times its mean power in one cell of 10¹², and a search has about 10⁸.
 NOISE_MARGIN = 28
 
 
-def unit_vectors(theta: Any, phi: Any) -> Vector:
+def unit_vectors(theta: Any, phi: Any) -> Floats:
     """Unit vectors (..., 3) for angles in radians."""
     return np.stack(np.broadcast_arrays(np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)), -1)
 
@@ -45,7 +45,7 @@ class Wave:
     raw: Samples = field(default_factory=lambda: np.zeros(1, np.complex64))
 
     @property
-    def toward(self) -> Vector:
+    def toward(self) -> Floats:
         """The unit vector toward the source."""
         return unit_vectors(self.theta, self.phi)
 
@@ -54,11 +54,11 @@ class Wave:
         """The mean power over the band."""
         return float(np.mean(np.abs(self.spectra[0]) ** 2))
 
-    def lengths(self, scan: Scan) -> Vector:
+    def lengths(self, scan: Scan) -> Floats:
         """Δd at each position."""
         return extra_length(scan.points, self.toward, self.curvature)
 
-    def spreading(self, scan: Scan) -> Vector:
+    def spreading(self, scan: Scan) -> Floats:
         """The 1/d law at each position, relative to the centre."""
         return 1 / np.maximum(1 + self.curvature * self.lengths(scan), 0.1)
 
@@ -70,7 +70,7 @@ def _span(columns: NDArray[Any]) -> NDArray[Any]:
     return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
 
 
-def gain_functions(scan: Scan, wave: Wave) -> Vector:
+def gain_functions(scan: Scan, wave: Wave) -> Floats:
     """Smooth functions over the cylinder: more of them for a strong path, and few on a small scan."""
     harmonics = min(4 if wave.strong else 2, scan.azimuths.size // 8, int(scan.k.mean() * scan.radius / 3))
     degree = min(4 if wave.strong else 2, scan.heights.size - 1, int(scan.k.mean() * scan.height / 4))
@@ -87,7 +87,7 @@ def spread_gains(part: Scan, whole: Scan, wave: Wave) -> Samples:
     return (gain_functions(whole, wave) @ coefficients).astype(np.complex64)
 
 
-def _band_polynomials(scan: Scan, degree: int) -> Vector:
+def _band_polynomials(scan: Scan, degree: int) -> Floats:
     return legvander(2 * (scan.k - scan.k[0]) / np.ptp(scan.k) - 1, degree)
 
 
@@ -124,24 +124,24 @@ def smooth_spectrum(scan: Scan, wave: Wave, raw: NDArray[Any], response: NDArray
     return spectrum
 
 
-def front_slopes(scan: Scan, wave: Wave) -> Vector:
+def front_slopes(scan: Scan, wave: Wave) -> Floats:
     """How Δd changes with tilt, φ, curvature and length, over (position, 4)."""
     now, here = _unknowns(scan, wave), wave.lengths(scan)
     slopes = [(here - Wave(*_geometry(scan, now - 1e-6 * e), 0).lengths(scan)) / 1e-6 for e in np.eye(3)]
     return np.column_stack([*slopes, np.ones_like(here)])
 
 
-def _unknowns(scan: Scan, wave: Wave) -> Vector:
+def _unknowns(scan: Scan, wave: Wave) -> Floats:
     """Tilt, φ and curvature. The tilt is θ, or sin θ for one ring, which senses nothing else."""
     return np.array([wave.theta if scan.height else np.sin(wave.theta), wave.phi, wave.curvature])
 
 
-def _geometry(scan: Scan, unknowns: Vector) -> tuple[float, float, float]:
+def _geometry(scan: Scan, unknowns: Floats) -> tuple[float, float, float]:
     tilt, phi, curvature = unknowns
     return tilt if scan.height else np.arcsin(np.clip(tilt, -1, 1)), phi, curvature
 
 
-def _step(scan: Scan, jacobian: Vector, aligned: Samples, gain: Vector, spectrum: NDArray[Any]) -> Vector:
+def _step(scan: Scan, jacobian: Floats, aligned: Samples, gain: Floats, spectrum: NDArray[Any]) -> Floats:
     """The Gauss-Newton step that flattens the phase of `aligned`, cut to half a radian rms."""
     slope = (aligned @ (scan.k * spectrum.conj()).astype(np.complex64)).imag
     error = -slope / (np.sum(np.abs(scan.k * spectrum) ** 2) + 1e-300)
@@ -149,7 +149,7 @@ def _step(scan: Scan, jacobian: Vector, aligned: Samples, gain: Vector, spectrum
     return step / max(1.0, 2 * scan.k.mean() * np.std(jacobian @ step), 5 * np.abs(step[:3]).max())
 
 
-def move(scan: Scan, wave: Wave, step: Vector) -> None:
+def move(scan: Scan, wave: Wave, step: Floats) -> None:
     """Add the first three of `step` to the wave's tilt, φ and curvature, in place."""
     wave.theta, wave.phi, curvature = _geometry(scan, _unknowns(scan, wave) + step[:3])
     wave.curvature = float(np.clip(curvature, 0, 0.9 / scan.radius))
@@ -179,7 +179,7 @@ def align(scan: Scan, wave: Wave) -> Samples:
     return aligned
 
 
-def _explain(scan: Scan, wave: Wave, aligned: Samples, gain: Vector, response: NDArray[Any]) -> None:
+def _explain(scan: Scan, wave: Wave, aligned: Samples, gain: Floats, response: NDArray[Any]) -> None:
     """Fit the wave's gains and spectra to `aligned`."""
     raw = gain.astype(np.complex64) @ aligned / (gain @ gain)
     spectrum = smooth_spectrum(scan, wave, raw, response)

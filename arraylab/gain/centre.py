@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import label
-from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
 from arraylab.gain import diagnosis, gate
@@ -13,7 +13,7 @@ from arraylab.gain.scan import Scan
 from arraylab.gain.uncertainty import COVERAGE_FACTOR, DB_PER_NEPER
 
 
-def _fit(points: Vector, levels: Vector) -> tuple[Vector, Vector]:
+def _fit(points: Floats, levels: Floats) -> tuple[Floats, Floats]:
     """The offset and its standard error for each row of `levels` (row, position), which are ln|S21|."""
     nearest, across = points[:, 0].min(), np.square(points[:, 1:])
     offset = np.full(len(levels), max(0.0, 1 - nearest) if nearest <= 0 else 0.0)
@@ -32,7 +32,7 @@ def _fit(points: Vector, levels: Vector) -> tuple[Vector, Vector]:
     return offset, np.sqrt(variance * np.sum(solver[:, 0] ** 2, axis=1))
 
 
-def fit_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Vector, Vector]:
+def fit_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Floats, Floats]:
     """The offset and its standard error: for the whole band, and then in `knots` equal parts of it if more than 1."""
     points, frequency = scan.layout.points, scan.frequency
     if np.unique(points[:, 0].round(6)).size < 3 or len(points) < 3 + np.count_nonzero(np.ptp(points[:, 1:], axis=0)):
@@ -49,7 +49,7 @@ def fit_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Vector, Vector]:
     return _fit(points, np.array([part.mean(axis=1) for part in parts]))
 
 
-def checked_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Vector, Vector]:
+def checked_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Floats, Floats]:
     """`fit_offset`, with a warning where the data cannot tell."""
     offset, error = fit_offset(scan, case, knots)
     points = scan.layout.points

@@ -5,10 +5,10 @@ from numpy.typing import ArrayLike
 from scipy.constants import c
 
 from arraylab.basics import checks
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength, wavenumber
-from arraylab.gain.gate import Gate, Sweeps
+from arraylab.gain.gate import Gate
 from arraylab.gain.positions import distances
 from arraylab.gain.uncertainty import DB_PER_NEPER, local_mean
 
@@ -19,13 +19,13 @@ _COARSEST = 40e6
 _OWN_ECHO = 3e-9  # a steady pulse that comes sooner may well be the antenna's own
 
 
-def _agreement(phasors: Sweeps, k: Vector, distance: Vector) -> float:
+def _agreement(phasors: Complex, k: Floats, distance: Floats) -> float:
     """The share of the power that adds up in phase if the direct path has these lengths: 1 in free space."""
     return float(np.mean(np.abs((phasors * np.exp(1j * k * distance[:, None])).mean(axis=0)) ** 2))
 
 
 def check_distances(
-    name: str, points: Vector, offset: float, frequency: Vector, s21: Sweeps, *, blame: bool = True
+    name: str, points: Floats, offset: float, frequency: Floats, s21: Complex, *, blame: bool = True
 ) -> None:
     """Compare the stated distances with the way in which the delay changes between positions.
 
@@ -78,7 +78,7 @@ def check_distances(
         )
 
 
-def gate_doubts(gate: Gate, frequency: Vector, removed: Vector, spread: Vector) -> list[str]:
+def gate_doubts(gate: Gate, frequency: Floats, removed: Floats, spread: Floats) -> list[str]:
     """Why the gate cannot be trusted, if so. `removed` is what it took from the average, in nepers."""
     band, step = frequency[-1] - frequency[0], np.diff(frequency).max()
     doubts = []
@@ -120,7 +120,7 @@ def gate_doubts(gate: Gate, frequency: Vector, removed: Vector, spread: Vector) 
     return doubts
 
 
-def check_far_field(nearest: float, frequency: Vector, gain_db: Vector, antenna_size: ArrayLike | None) -> None:
+def check_far_field(nearest: float, frequency: Floats, gain_db: Floats, antenna_size: ArrayLike | None) -> None:
     """Warn of positions nearer than a wavelength or 2D²/λ. Without a size, D is the least that can give the gain."""
     lam = wavelength(frequency)
     if antenna_size is None:

@@ -14,9 +14,9 @@ from scipy import fft, linalg
 from scipy.constants import c
 from scipy.interpolate import CubicSpline
 
-from arraylab.basics.propagation import Vector, phase_lag
-
-Sweeps = NDArray[np.complex128]
+from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.numerics import parabola_peak
+from arraylab.basics.propagation import phase_lag
 
 FEWEST_FREQUENCIES = 8
 _BETA = 6.0  # of the Kaiser window: sidelobes at −44 dB, and the first null 2.2 resolution cells from the peak
@@ -37,17 +37,17 @@ class Gate:
     delay: float
     start: float
     stop: float
-    times: Vector
-    coherent: Vector
-    total: Vector
+    times: Floats
+    coherent: Floats
+    total: Floats
     leak: float
 
 
-def _turned(frequency: Vector, delay: float) -> Sweeps:
+def _turned(frequency: Floats, delay: float) -> Complex:
     return phase_lag(-c * delay, frequency)
 
 
-def _even(frequency: Vector, sweeps: Sweeps, widest: float) -> tuple[Vector, Sweeps]:
+def _even(frequency: Floats, sweeps: Complex, widest: float) -> tuple[Floats, Complex]:
     """Sweeps on an even grid, with neighbours merged into steps of at most `widest`."""
     steps = np.diff(frequency)
     if np.ptp(steps) > 1e-3 * steps.mean():
@@ -61,31 +61,31 @@ def _even(frequency: Vector, sweeps: Sweeps, widest: float) -> tuple[Vector, Swe
     return frequency[kept].reshape(-1, merge).mean(axis=1), sweeps[:, kept].reshape(len(sweeps), -1, merge).mean(axis=2)
 
 
-def _pulses(frequency: Vector, sweeps: Sweeps) -> tuple[Vector, Sweeps]:
+def _pulses(frequency: Floats, sweeps: Complex) -> tuple[Floats, Complex]:
     """Impulse responses, with the delays in the order of an FFT."""
     size = fft.next_fast_len(8 * frequency.size)
     step = (frequency[-1] - frequency[0]) / (frequency.size - 1)
     return fft.fftfreq(size, step), fft.ifft(sweeps * np.kaiser(frequency.size, _BETA), size)
 
 
-def _trend(frequency: Vector, mean: Sweeps) -> Vector:
+def _trend(frequency: Floats, mean: Complex) -> Floats:
     """The slope and bend of the level. Taken out, they neither widen the pulse nor hide the weak end of the band."""
     level = np.log(np.maximum(np.abs(mean), 1e-4 * np.abs(mean).max()))
     return np.exp(np.polynomial.Polynomial.fit(frequency, level, 2)(frequency))
 
 
-def _direct_delay(frequency: Vector, mean: Sweeps) -> float:
+def _direct_delay(frequency: Floats, mean: Complex) -> float:
     steps = np.diff(frequency)
     fine = steps <= 1.2 * np.quantile(steps, 0.1)
     rough = -np.angle((mean[1:] * mean[:-1].conj())[fine].sum()) / (2 * np.pi * steps[fine].mean())
     times, pulse = _pulses(*_even(frequency, (mean * _turned(frequency, rough))[None], 0))
     peak = np.abs(pulse[0]).argmax()
     before, top, after = np.abs(pulse[0].take([peak - 1, peak, peak + 1], mode="wrap"))
-    shift = 0.5 * (before - after) / min(before - 2 * top + after, -1e-12 * top)
+    shift = parabola_peak(before, top, after, least_bend=1e-12 * top)
     return float(rough + times[peak] + shift * times[1])
 
 
-def _reach(times: Vector, total: Vector, of_room: NDArray[np.bool_], cell: float) -> int:
+def _reach(times: Floats, total: Floats, of_room: NDArray[np.bool_], cell: float) -> int:
     """The index at which to cut, going away from the direct pulse: the valley before the first echo of the room."""
     peaks = np.flatnonzero((total[1:-1] > total[:-2]) & (total[1:-1] >= total[2:])) + 1
     echoes = peaks[(total[peaks] > _WEAKEST_ECHO) & of_room[peaks] & (times[peaks] > cell)]
@@ -96,7 +96,7 @@ def _reach(times: Vector, total: Vector, of_room: NDArray[np.bool_], cell: float
     return int(first + total[first : echoes[0] + 1].argmin())
 
 
-def find(frequency: Vector, sweeps: Sweeps, weights: Vector, distance: Vector) -> Gate:
+def find(frequency: Floats, sweeps: Complex, weights: Floats, distance: Floats) -> Gate:
     """Place and size the gate for distance-compensated `sweeps` (position, ascending frequency).
 
     The antennas' own response is the same at every position. An echo of the room is not: even one along the line of
@@ -121,7 +121,7 @@ def find(frequency: Vector, sweeps: Sweeps, weights: Vector, distance: Vector) -
     return Gate(delay, times[start], times[stop], times, coherent, total, max(coherent[start], coherent[stop]))
 
 
-def _filter(gate: Gate, power: Vector, step: float, taps: int) -> tuple[Sweeps, Vector]:
+def _filter(gate: Gate, power: Floats, step: float, taps: int) -> tuple[Complex, Floats]:
     """The matrix that gates `taps` neighbouring frequencies, and the variance of its error at each."""
     inside = (gate.times >= gate.start) & (gate.times <= gate.stop)
     seen = np.abs(gate.times) <= 0.5 / step
@@ -138,8 +138,8 @@ def _filter(gate: Gate, power: Vector, step: float, taps: int) -> tuple[Sweeps, 
 
 
 def apply(
-    gate: Gate, frequency: Vector, sweeps: Sweeps, weights: Vector, *, singly: bool = False
-) -> tuple[Vector, Vector, Vector, Vector]:
+    gate: Gate, frequency: Floats, sweeps: Complex, weights: Floats, *, singly: bool = False
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Gate each of `sweeps`, and average the magnitudes unless `singly`.
 
     With the echoes gone the phases have done their work, and magnitudes do not suffer from errors of the tape.

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from arraylab.basics import checks
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
 from arraylab.gain import diagnosis, gate, uncertainty
 from arraylab.gain.centre import checked_offset
-from arraylab.gain.gate import Gate, Sweeps
+from arraylab.gain.gate import Gate
 from arraylab.gain.positions import Weights
 from arraylab.gain.scan import Scan
 from arraylab.gain.uncertainty import DB_PER_NEPER
@@ -27,13 +27,13 @@ class Estimate:
     The variance is NaN where nothing shows it: at one position, without a usable gate.
     """
 
-    amplitude: dict[str, Vector]
-    variance: dict[str, Vector]
+    amplitude: dict[str, Floats]
+    variance: dict[str, Floats]
     gate: Gate | None
     doubts: list[str]
 
 
-def estimate(frequency: Vector, sweeps: Sweeps, points: Vector, weights: Vector, distance: Vector) -> Estimate:
+def estimate(frequency: Floats, sweeps: Complex, points: Floats, weights: Floats, distance: Floats) -> Estimate:
     """Average compensated `sweeps`, and gate them if there are enough frequencies."""
     mean = weights @ sweeps
     plain = np.maximum(np.abs(mean), 1e-150)
@@ -74,17 +74,17 @@ class Link:
     """
 
     scan: Scan
-    product_db: Vector
-    variance: Vector
-    mismatch_db: list[Vector | None]
+    product_db: Floats
+    variance: Floats
+    mismatch_db: list[Floats | None]
     reasons: list[str]
-    offsets: Vector
+    offsets: Floats
     nearest: float
     details: dict[str, xr.Variable]
     estimates: list[Estimate]
 
 
-def _check_decay(scan: Scan, sweeps: Sweeps, distance: Vector) -> None:
+def _check_decay(scan: Scan, sweeps: Complex, distance: Floats) -> None:
     """Warn if the level does not fall as 1/d. Over a wide band the echoes drop out of the mean of the logarithm."""
     if np.unique(scan.layout.points[:, 0]).size < 4 or np.ptp(scan.frequency) < 2 * diagnosis.NARROWEST:
         return

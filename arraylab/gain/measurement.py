@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import InputError, warn
 from arraylab.gain.diagnosis import check_far_field
 from arraylab.gain.link import Link, link
@@ -19,7 +19,7 @@ Data = xr.Dataset | xr.DataArray
 _CURE = "Measure the reflections too, or pass trust_ports=True if they are real"
 
 
-def _gains(one: Link, realized: Vector, mismatch: Vector | None, variance: Vector) -> dict[str, xr.Variable]:
+def _gains(one: Link, realized: Floats, mismatch: Floats | None, variance: Floats) -> dict[str, xr.Variable]:
     gain = realized - (np.nan if mismatch is None else mismatch)
     return {
         "gain_db": one.scan.variable(gain, "Gain", "dBi"),
@@ -40,7 +40,7 @@ def _finished(
         weights=weights if isinstance(weights, str) else one.scan.layout.weights(weights),
         position_error=options["position_error"],
         positions=len(one.scan.layout.points),
-        origin=one.scan.sweeps.attrs.get("origin"),
+        source=one.scan.sweeps.attrs.get("source"),
         note=note or None,
         **more,
     )

@@ -4,38 +4,31 @@ import itertools
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from arraylab.arrays.geometry import from_positions
 from arraylab.basics import checks, propagation
+from arraylab.basics.aliases import Floats, Indices
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Vector
+from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import wavenumber
 from arraylab.gain.simulator import office
 from arraylab.gain.uncertainty import DB_PER_NEPER
 
-Indices = NDArray[np.intp]
 _ROOMS, _FREQUENCIES, _STARTS = 160, 12, 3
 _STATIONS = (25, 7, 7)  # candidate values on each axis
 _MOST = 200
 
 
-def _limits(name: str, value: ArrayLike, **bounds: float) -> Vector:
-    pair = checks.reals(name, value, **bounds)
-    if pair.shape != (2,) or pair[0] > pair[1]:
-        raise InputError(f"{name} must be a pair (lowest, highest); got {pair.tolist()}")
-    return pair
-
-
-def _stations(limits: Vector, count: int, generator: np.random.Generator) -> Vector:
+def _stations(limits: Floats, count: int, generator: np.random.Generator) -> Floats:
     """Candidates to the millimetre. They are uneven, or all choices among them would share their grating lobes."""
     steps = np.arange(count) + np.pad(generator.uniform(-0.3, 0.3, count - 2), 1)
     steps[count // 2] = (count - 1) / 2
     return np.unique(np.clip(np.interp(steps, [0, count - 1], limits).round(3), *limits))
 
 
-def _covariance(points: Vector, band: Vector, generator: np.random.Generator, progress: bool) -> Vector:
+def _covariance(points: Floats, band: Floats, generator: np.random.Generator, progress: bool) -> Floats:
     """The covariance between the relative errors at `points`, over random rooms and frequencies."""
     reach = np.abs(points).max(axis=0)
     errors = []
@@ -53,7 +46,7 @@ def _covariance(points: Vector, band: Vector, generator: np.random.Generator, pr
     return (table.T @ table).astype(float) / len(table)
 
 
-def _exchange(covariance: Vector, chosen: Indices) -> Indices:
+def _exchange(covariance: Floats, chosen: Indices) -> Indices:
     """Swap one choice at a time for the best one not taken, until the sum of their covariances stops falling."""
     chosen, own = chosen.copy(), np.diag(covariance)
     for _ in range(20):
@@ -68,7 +61,7 @@ def _exchange(covariance: Vector, chosen: Indices) -> Indices:
     return np.sort(chosen)
 
 
-def _best_grid(covariance: Vector, shape: tuple[int, ...], n: int, generator: np.random.Generator) -> list[Indices]:
+def _best_grid(covariance: Floats, shape: tuple[int, ...], n: int, generator: np.random.Generator) -> list[Indices]:
     """The stations on each axis, for the best way to write n as nx·ny·nz."""
     cells = np.arange(len(covariance)).reshape(shape)
     counts = [(n // (a * b), a, b) for a in range(1, shape[1] + 1) for b in range(1, shape[2] + 1) if n % (a * b) == 0]
@@ -123,11 +116,11 @@ def plan(
     >>> proposal.x.size, bool(proposal.x.min() >= 1)
     (6, True)
     """
-    hertz = checks.frequency(_limits("band", band), "band")
+    hertz = checks.frequency(checks.interval("band", band), "band")
     n = checks.count("n", n, at_most=_MOST)
     checks.choice("layout", layout, ("grid", "free"))
-    space = np.array([_limits("x", x, above=0), _limits("y", y), _limits("z", z)])
-    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    space = np.array([checks.interval("x", x, above=0), checks.interval("y", y), checks.interval("z", z)])
+    generator = stream(seed)
     axes = [_stations(space[axis], _STATIONS[axis], generator) for axis in (1, 2)]
     across = axes[0].size * axes[1].size
     axes.insert(0, _stations(space[0], max(_STATIONS[0], min(8 * n, 1225) // across), generator))

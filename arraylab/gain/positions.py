@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from arraylab.arrays.tapers import window
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import label
-from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import InputError
 
 Positions = xr.Dataset | xr.DataArray
@@ -45,7 +45,7 @@ def grid(nx: int = 6, ny: int = 3, nz: int = 1, *, spacing: ArrayLike = 0.1, sta
 class Layout:
     """The `points` (position, 3) of a scan, in the order of its flattened dimensions `sizes`."""
 
-    points: Vector
+    points: Floats
     sizes: dict[Any, int]
     coords: dict[str, xr.Variable]
 
@@ -70,7 +70,7 @@ class Layout:
             points[..., "xyz".index(axis)] = checks.reals(f"the {axis} of {name}", part.set_dims(sizes).values)
         return cls(points.reshape(-1, 3), sizes, coords)
 
-    def weights(self, weights: Weights) -> Vector:
+    def weights(self, weights: Weights) -> Floats:
         """Weights that sum to 1: a window's name (along x), a DataArray over scan dimensions, or one a position."""
         if isinstance(weights, str):
             stations, index = np.unique(self.points[:, 0], return_inverse=True)
@@ -94,7 +94,7 @@ class Layout:
         return values / values.sum()
 
 
-def distances(points: Vector, offset: Any = 0.0) -> Vector:
+def distances(points: Floats, offset: Any = 0.0) -> Floats:
     """The distance between the phase centres, over the shape of `offset` and then position."""
     along = points[:, 0] + np.asarray(offset)[..., None]
     return np.sqrt(along**2 + points[:, 1] ** 2 + points[:, 2] ** 2)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats, Indices
 from arraylab.basics.labels import described
-from arraylab.basics.propagation import Vector, phase_lag
+from arraylab.basics.propagation import phase_lag
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wavenumber
-from arraylab.gain.gate import Sweeps
 from arraylab.gain.ports import Port, port
 from arraylab.gain.positions import Layout, distances
 
@@ -25,10 +25,10 @@ class Scan:
     name: str
     sweeps: xr.Dataset
     layout: Layout
-    frequency: Vector
-    order: NDArray[np.intp]
+    frequency: Floats
+    order: Indices
     extra: dict[Any, int]
-    s21: Sweeps
+    s21: Complex
 
     @classmethod
     def of(cls, name: str, data: xr.Dataset | xr.DataArray) -> "Scan":
@@ -67,7 +67,7 @@ class Scan:
         """The mismatch at port 1 or 2."""
         return port(self.name, self.sweeps, f"s{number}{number}", list(self.layout.sizes), trust=trust)
 
-    def flat(self, values: xr.Variable) -> Vector:
+    def flat(self, values: xr.Variable) -> Floats:
         """`values` over (case, ascending frequency)."""
         sizes = {**self.extra, "frequency": self.frequency.size}
         if strange := [dim for dim in values.dims if dim not in sizes]:
@@ -89,7 +89,7 @@ class Scan:
         parts = self.sweeps.coords.variables.items()
         return {key: part.copy() for key, part in parts if set(part.dims) <= kept and key not in ("x", "y", "z")}
 
-    def table(self, name: str, value: Any) -> Vector:
+    def table(self, name: str, value: Any) -> Floats:
         """A number or a table against frequency, over (case, ascending frequency). Nothing is extrapolated."""
         if isinstance(value, dict):
             value = xr.DataArray(list(value.values()), {"frequency": list(value)})
@@ -121,7 +121,7 @@ class Scan:
         rows = np.apply_along_axis(lambda row: np.interp(wanted, known, row), -1, table.values)
         return self.flat(xr.Variable(table.dims, rows))
 
-    def compensated(self, case: int, offset: Vector) -> tuple[Sweeps, Vector]:
+    def compensated(self, case: int, offset: Floats) -> tuple[Complex, Floats]:
         """4πd/λ·S21·exp(+jkd), whose square is the product of the realized gains in free space, and the distances d."""
         if (least := self.layout.points[:, 0].min() + offset.min()) <= 0:
             raise InputError(

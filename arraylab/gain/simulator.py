@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from arraylab.arrays.elements import Element
 from arraylab.basics import checks, propagation
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Antenna, Coefficient, Room, Scatterer, Vector
+from arraylab.basics.propagation import Antenna, Coefficient, Room, Scatterer
+from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import from_db, to_db
 from arraylab.gain.positions import Layout, Positions, grid
@@ -30,7 +32,7 @@ def office(seed: int = 0, *, size: ArrayLike = (6.0, 4.0, 3.0), walls: float = 0
     array([6., 4., 3.])
     """
     sides = checks.reals("size", checks.point("size", size), above=0)
-    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    generator = stream(seed)
     place = sides * generator.uniform([0.12, 0.25, 1 / 3], [0.5, 0.75, 2 / 3])
     x, y, z = ((-float(at), float(side - at)) for at, side in zip(place, sides, strict=True))
     level = -checks.number("floor", floor, at_least=0, at_most=1)
@@ -39,7 +41,7 @@ def office(seed: int = 0, *, size: ArrayLike = (6.0, 4.0, 3.0), walls: float = 0
 
 def furniture(room: Room, count: int = 4, *, strength: float = 0.15, seed: int = 0) -> list[Scatterer]:
     """Point scatterers near the side walls of `room`, in the lower half, with a scattering length in metres."""
-    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    generator = stream(seed)
     shares = generator.uniform([0.05, 0.02, 0.1], [0.95, 0.1, 0.5], (checks.count("count", count, at_least=0), 3))
     shares[1::2, 1] = 1 - shares[1::2, 1]
     places = room.limits[:, 0] + shares * np.ptp(room.limits, axis=1)
@@ -52,7 +54,7 @@ def _antenna(name: str, element: Element | None, facing: float) -> Antenna | Non
         return None
     frames = element.frames(np.zeros((1, 3)))
 
-    def amplitude(directions: Vector, frequency: Vector) -> Any:
+    def amplitude(directions: Floats, frequency: Floats) -> Any:
         flat = np.vstack([[facing, 0, 0], directions.reshape(-1, 3)])
         gains = np.stack([element.gains(frames, flat, hertz)[0] for hertz in frequency], axis=-1)
         if (np.abs(gains[0]) < 1e-9).any():
@@ -64,7 +66,7 @@ def _antenna(name: str, element: Element | None, facing: float) -> Antenna | Non
     return amplitude
 
 
-def _over(name: str, value: Any, frequency: Vector) -> Any:
+def _over(name: str, value: Any, frequency: Floats) -> Any:
     values = checks.finite(name, value(frequency) if callable(value) else value)
     if values.shape not in ((), frequency.shape):
         raise InputError(f"{name} must be a number, one for each frequency, or a function; got shape {values.shape}")
@@ -129,9 +131,7 @@ def simulate(
     {'x': 6, 'y': 3, 'frequency': 121}
     """
     layout = Layout.of("positions", grid() if positions is None else positions)
-    hertz = np.atleast_1d(checks.frequency(np.linspace(0.8e9, 2e9, 121) if frequency is None else frequency))
-    if hertz.ndim != 1:
-        raise InputError(f"frequency must be one number or a flat list; got shape {hertz.shape}")
+    hertz = np.atleast_1d(checks.band(np.linspace(0.8e9, 2e9, 121) if frequency is None else frequency))
     detuning = hertz - (hertz.min() + hertz.max()) / 2
     level = checks.reals("gain_db", _over("gain_db", gain_db, hertz))
     response = from_db(level + checks.number("slope_db", slope_db) * detuning / (np.ptp(hertz) or 1))
@@ -142,7 +142,7 @@ def simulate(
     for name, reflection in ports.items():
         common *= np.sqrt(1 - checks.reals(f"|{name}|", np.abs(reflection), below=1) ** 2)
 
-    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    generator = stream(seed)
     errors = checks.number("position_error", position_error, at_least=0) * generator.standard_normal(
         layout.points.shape
     )
@@ -162,7 +162,7 @@ def simulate(
     truth = xr.Variable("frequency", to_db(response), described("True gain", "dBi"))
     return label(
         xr.Dataset(variables, {**layout.coords, "frequency": hertz, "true_gain_db": truth}),
-        origin="simulated",
+        source="simulated",
         order=order,
         offset=offset,
         ringing=ringing,

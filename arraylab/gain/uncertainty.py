@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from arraylab.basics.propagation import Vector, phase_lag
+from arraylab.basics.aliases import Floats
+from arraylab.basics.propagation import phase_lag
 from arraylab.basics.units import wavenumber
 
 DB_PER_NEPER = 20 / np.log(10)
@@ -11,7 +12,7 @@ COVERAGE_FACTOR = 2.0
 _FORWARD, _BACKWARD = 0.15, 0.1
 
 
-def survival(points: Vector, weights: Vector, distance: Vector, frequency: Vector) -> Vector:
+def survival(points: Floats, weights: Floats, distance: Floats, frequency: Floats) -> Floats:
     """The share of the echoes' power that is left in the average.
 
     For echoes from all directions alike it is Σ wₘ·wₙ·sinc(k·rₘₙ)·cos k(dₘ − dₙ). The end walls add two waves along
@@ -28,7 +29,7 @@ def survival(points: Vector, weights: Vector, distance: Vector, frequency: Vecto
     return _FORWARD + _BACKWARD * backward + (1 - _FORWARD - _BACKWARD) * np.interp(frequency, knots, diffuse)
 
 
-def from_scatter(spread: Vector, surviving: Vector, count: float) -> Vector:
+def from_scatter(spread: Floats, surviving: Floats, count: float) -> Floats:
     """The variance of the average, from the variance `spread` among positions, which shows only what it removes.
 
     A small `count` of positions shows the spread poorly, which widens the band as Student's t does.
@@ -36,7 +37,7 @@ def from_scatter(spread: Vector, surviving: Vector, count: float) -> Vector:
     return (1 + 2 / max(count - 1, 1)) * spread * surviving / np.maximum(1 - surviving, 0.02)
 
 
-def beam_loss(points: Vector, weights: Vector, levels: Vector) -> float:
+def beam_loss(points: Floats, weights: Floats, levels: Floats) -> float:
     """The relative amplitude that the average loses off the axis of the beams, from each position's gated level."""
     aside = np.sum(points[:, 1:] ** 2, axis=1)
     if np.ptp(aside[weights > 0]) < 1e-9:
@@ -48,7 +49,7 @@ def beam_loss(points: Vector, weights: Vector, levels: Vector) -> float:
     return float(-fit[0] * (weights @ slant)) if rank > 1 + bool(np.ptp(points[:, 0])) else 0.0
 
 
-def local_mean(values: Vector, frequency: Vector, width: float) -> Vector:
+def local_mean(values: Floats, frequency: Floats, width: float) -> Floats:
     """The mean over `width` hertz about each frequency; the window stays inside the band."""
     low = np.clip(frequency - width / 2, frequency[0], max(frequency[0], frequency[-1] - width))
     first, last = np.searchsorted(frequency, low), np.searchsorted(frequency, low + width * (1 + 1e-9), "right")

@@ -13,8 +13,9 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex, chunks, phasors
+from arraylab.arrays.summation import phasors
+from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import track
 from arraylab.basics.units import wavelength, wavenumber
 from arraylab.imaging.sums import Aperture, mirrored, outer_sum

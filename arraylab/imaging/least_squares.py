@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex, chunks
+from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
 from arraylab.imaging.gridding import quickest

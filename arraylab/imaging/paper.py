@@ -38,7 +38,7 @@ def paper_array(
     >>> array.faulty, round(float(abs(array.actual[308])), 6)
     ([308, 91, 257], 0.001)
     """
-    n, frequency = checks.count("n", n), checks.number("frequency", checks.frequency(frequency))
+    n, frequency = checks.count("n", n), checks.one_frequency(frequency)
     spacing = checks.number("spacing_wavelengths", spacing_wavelengths, above=0) * wavelength(frequency)
     taper = np.hanning(n + 2)[1:-1]
     intended = np.outer(taper, taper).ravel()

@@ -39,7 +39,7 @@ def impulse_response(frequency: float, *, spacing: ArrayLike, elements: int = 4)
     """
     from scipy.special import j1, jn_zeros  # slow to import
 
-    frequency = checks.number("frequency", checks.frequency(frequency))
+    frequency = checks.one_frequency(frequency)
     pitch, elements = checks.reals("spacing", spacing, above=0).ravel(), checks.count("elements", elements, at_most=50)
     if pitch.size > 2:
         raise InputError(f"spacing must be one number or the pair (dx, dy); got {pitch.size} numbers")

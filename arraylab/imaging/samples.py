@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex, chunks
+from arraylab.basics.aliases import Complex, Floats, Indices
+from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import direction, wrap
 
@@ -16,7 +16,7 @@ _SAME = 10.0**-_DECIMALS
 _SILENT = 1e-12  # relative to the peak
 
 
-def _distinct(angles: Floats) -> tuple[Floats, NDArray[np.intp]]:
+def _distinct(angles: Floats) -> tuple[Floats, Indices]:
     """The different angles in rising order, and which of them each one is."""
     order = np.argsort(angles)
     new = np.diff(angles[order], prepend=-np.inf) > _SAME

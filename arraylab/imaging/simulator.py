@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from arraylab.arrays import from_positions
-from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex, chunks
 from arraylab.basics import checks, propagation
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
+from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import direction, wavelength, wavenumber
 from arraylab.imaging import layout
@@ -95,7 +95,7 @@ def simulate(
         raise InputError("simulate takes one weight an element and one row of frequencies; loop over the rest")
     heights, currents = ELEMENTS[checks.choice("element", element, ELEMENTS)]
     axis = "xyz".index(checks.choice("polarisation", polarisation, ("x", "y", "z")))
-    seed, offsets = checks.count("seed", seed, at_least=0), np.outer(heights, [0, 0, 1])
+    seed, offsets = checks.seed(seed), np.outer(heights, [0, 0, 1])
     longest = wavelength(band.min())
     size = float(np.linalg.norm(places.values[:, None] + longest * offsets, axis=-1).max())
     radius = 2 * (size + longest) if radius is None else checks.number("radius", radius, infinite=True)
@@ -129,7 +129,13 @@ def simulate(
     }
     scan = xr.Dataset(variables, {"frequency": band.ravel(), "theta": theta, "phi": phi})
     options = {"element_pattern": element, "polarisation": polarisation, "noise_db": noise_db, "seed": seed}
-    return label(scan if band.ndim else scan.squeeze("frequency"), radius=radius, antenna_radius=size, **options)
+    return label(
+        scan if band.ndim else scan.squeeze("frequency"),
+        source="simulated",
+        radius=radius,
+        antenna_radius=size,
+        **options,
+    )
 
 
 def simulate_element(frequency: Any, *, position: Any = (0.0, 0.0, 0.0), **options: Any) -> xr.Dataset:

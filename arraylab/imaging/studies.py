@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.propagation import noise
-from arraylab.basics.reporting import listening, track
+from arraylab.basics.randomness import stream
+from arraylab.basics.reporting import collecting, track
 from arraylab.basics.units import from_db, to_db
 from arraylab.imaging import layout
 from arraylab.imaging.chain import transform
@@ -28,16 +29,6 @@ _LABELS = {
 }
 
 
-class _Quiet:
-    """A study provokes misfits on purpose, and reports them as numbers."""
-
-    def warning(self, message: str) -> None:
-        pass
-
-    def progress(self, description: str, done: int, total: int) -> None:
-        pass
-
-
 class _Scene:
     """An array, its true weights, its clean scan, and the faults that exact excitations would show."""
 
@@ -52,12 +43,12 @@ class _Scene:
             excitations(self.far_field(self.scan), array, element_pattern=self.element, method=method)
 
     def far_field(self, scan: xr.Dataset) -> xr.Dataset:
-        with listening(_Quiet()):
+        with collecting():
             return transform(scan, radius=self.scan.radius, antenna_radius=self.scan.antenna_radius)
 
     def scores(self, far_field: xr.Dataset, element: xr.Dataset) -> dict[str, Any]:
         options: dict[str, Any] = {"element_pattern": element, "intended": self.intended}
-        with listening(_Quiet()):
+        with collecting():  # A study provokes misfits on purpose, and reports them as numbers.
             found = {
                 method: excitations(far_field, self.array, method=method, **options)
                 for method in {*self.methods, "least_squares"}
@@ -111,7 +102,7 @@ def noise_study(
     numbers of faults `missed`, of `false_alarms` and of `uncertain` elements in `diagnose` against `intended`.
     """
     levels, trials = checks.reals("noise_db", noise_db).ravel(), checks.count("trials", trials)
-    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    generator = stream(seed)
     scene = _Scene(array, actual, intended, frequency, methods)
     scan = scene.scan
     peak = np.hypot(abs(scan["e_theta"]), abs(scan["e_phi"])).max()

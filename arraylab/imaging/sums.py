@@ -3,10 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex, Summation, chunks, phasors
+from arraylab.arrays.summation import Summation, phasors
+from arraylab.basics.aliases import Complex, Floats, Indices
+from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import track
 from arraylab.basics.units import wavenumber
 
@@ -24,7 +24,7 @@ def outer_sum(first: Floats, second: Floats, values: Complex, directions: Floats
     return total
 
 
-def _differences(points: Floats) -> tuple[Floats, NDArray[np.intp]]:
+def _differences(points: Floats) -> tuple[Floats, Indices]:
     """The distinct differences of the points, and which of them each pair (first, second) has."""
     steps = (points[:, None] - points).reshape(-1, 3)
     keys = np.round(steps / (np.abs(steps).max() or 1.0), 13)
@@ -54,7 +54,7 @@ class Aperture:
         return outer_sum(grid.offsets, grid.rows, values, self.directions, self.frequency)[:, grid.offset, grid.row]
 
     @cached_property
-    def shared_differences(self) -> list[tuple[Floats, NDArray[np.intp]]]:
+    def shared_differences(self) -> list[tuple[Floats, Indices]]:
         """The differences r_m − r_n along and across the rows, if the elements share few; else nothing."""
         grid, n = self.elements, len(self.elements.row)
         if max(len(grid.rows), len(grid.offsets)) > _MOST_ROWS:

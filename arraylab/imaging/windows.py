@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arraylab.arrays.elements import Floats
-from arraylab.arrays.summation import Complex
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import direction, from_db, wavelength, wavenumber
 from arraylab.imaging import layout

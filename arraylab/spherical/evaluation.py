@@ -9,13 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import to_db, wavenumber
 from arraylab.spherical import radial, transform
 from arraylab.spherical.modes import Batch, by_degree, unpack
-from arraylab.spherical.transform import Complexes
-from arraylab.spherical.wigner import Floats
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class _Directions:
         flat = [(angle.set_dims(sizes) if paired else angle).values.ravel() for angle in angles]
         return cls(flat[0], flat[1], paired, sizes, coords | {"theta": first, "phi": second})
 
-    def evaluate(self, q: Complexes, response: Complexes, *, progress: bool, scalar: bool = False) -> Complexes:
+    def evaluate(self, q: Complex, response: Complex, *, progress: bool, scalar: bool = False) -> Complex:
         """Both components (2, batch, *sizes), for the matrices `response` from coefficients to amplitudes.
 
         With `scalar`, the one function of which they are the gradient.
@@ -101,7 +100,7 @@ def far_field(modes: xr.Dataset, *, theta: ArrayLike, phi: ArrayLike, progress: 
     return label(directions.labelled(batch, e_theta=(e_theta, "Eθ", "V"), e_phi=(e_phi, "Eφ", "V")), degree=q.shape[1])
 
 
-def _drop_amplified_noise(q: Complexes, factors: Complexes, sizes: Floats, radius: float) -> None:
+def _drop_amplified_noise(q: Complex, factors: Complex, sizes: Floats, radius: float) -> None:
     """End each series, in place, at its smallest term above n = kr, if the terms beyond it are noise that grows."""
     worst = 0.0
     for waves, gains, size in zip(q, factors, sizes, strict=True):

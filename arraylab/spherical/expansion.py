@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import wavenumber
 from arraylab.spherical import radial, sampling, scans, transform
 from arraylab.spherical.modes import Batch, by_degree, coordinate, cut_off, pack, pair, wanted_degrees
 from arraylab.spherical.probe import probe_response
-from arraylab.spherical.transform import Complexes
 from arraylab.spherical.wigner import HIGHEST_DEGREE
 
 
@@ -43,7 +43,7 @@ def _require_phase(field: xr.Dataset, samples: list[NDArray[Any]], layout: scans
     )
 
 
-def _inverse_response(batch: Batch, degree: int, radius: float, probe: xr.Dataset | None) -> Complexes:
+def _inverse_response(batch: Batch, degree: int, radius: float, probe: xr.Dataset | None) -> Complex:
     """The matrices (batch, n, TE or TM, ±) that turn amplitudes into coefficients."""
     if radius == math.inf:
         if probe is not None:

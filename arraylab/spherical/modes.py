@@ -10,11 +10,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wavenumber
-from arraylab.spherical.transform import Complexes
-from arraylab.spherical.wigner import HIGHEST_DEGREE, Floats
+from arraylab.spherical.wigner import HIGHEST_DEGREE
 
 _ABSOLUTE = ("V", "V/m", "√W", "W")
 
@@ -84,7 +84,7 @@ def pair(name: str, data: Any, keys: tuple[str, str], dims: tuple[str, str]) -> 
     return batch, [part if part.dims == order else part.transpose(*order) for part in parts]
 
 
-def unpack(modes: xr.Dataset, name: str = "modes") -> tuple[Batch, Complexes]:
+def unpack(modes: xr.Dataset, name: str = "modes") -> tuple[Batch, Complex]:
     """The coefficients over (batch, n, TE or TM, m), with n = 1 … degree and m = −order … order, as a new array."""
     batch, parts = pair(name, modes, ("te", "tm"), ("n", "m"))
     n, m = (coordinate(parts[0], dim) for dim in "nm")
@@ -106,7 +106,7 @@ def unpack(modes: xr.Dataset, name: str = "modes") -> tuple[Batch, Complexes]:
     return batch, q[..., max(order - degree, 0) : order + degree + 1]
 
 
-def pack(batch: Batch, q: Complexes, **parameters: Any) -> xr.Dataset:
+def pack(batch: Batch, q: Complex, **parameters: Any) -> xr.Dataset:
     """The Dataset of coefficients (batch, n, TE or TM, m)."""
     order = q.shape[-1] // 2
     variables = {
@@ -120,12 +120,12 @@ def pack(batch: Batch, q: Complexes, **parameters: Any) -> xr.Dataset:
     return label(xr.Dataset(variables, batch.coords | coords), **parameters)
 
 
-def by_degree(values: Complexes) -> Floats:
+def by_degree(values: Complex) -> Floats:
     """Σ|values|² over (batch, n), from (batch, n, 2, m)."""
     return np.vecdot(values, values).real.sum(axis=2)
 
 
-def total_power(q: Complexes) -> Floats:
+def total_power(q: Complex) -> Floats:
     """The radiated power of each member of the batch, which must not be zero."""
     power = by_degree(q).sum(axis=1) / 2
     if not power.all():
@@ -156,7 +156,7 @@ def truncation(antenna_radius: float, frequency: ArrayLike, *, error_db: float =
     return degree if degree.ndim else int(degree)
 
 
-def cut_off(q: Complexes, degrees: NDArray[np.int_], order: int | None = None) -> Complexes:
+def cut_off(q: Complex, degrees: NDArray[np.int_], order: int | None = None) -> Complex:
     """Coefficients up to each member's own degree, and up to `order`. The rest of `q` is zeroed in place."""
     q, middle = q[:, : degrees.max()], q.shape[-1] // 2
     q[np.arange(q.shape[1]) >= degrees[:, None]] = 0

@@ -13,17 +13,16 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavenumber
 from arraylab.spherical import radial, transform, wigner
 from arraylab.spherical.modes import by_degree, unpack
-from arraylab.spherical.transform import Complexes
-from arraylab.spherical.wigner import Floats
 
 _NEGLIGIBLE, _FLOOR = 1e-18, 1e-3  # shares of the probe's power: nothing at all, and the most that may be noise
 
 
-def _at_frequencies(probe: xr.Dataset, frequencies: Floats) -> Complexes:
+def _at_frequencies(probe: xr.Dataset, frequencies: Floats) -> Complex:
     """The probe's coefficients at each frequency. A probe that has no frequency serves for all."""
     batch, q = unpack(probe, "probe")
     if "frequency" not in batch.coords and batch.count == 1:
@@ -40,7 +39,7 @@ def _at_frequencies(probe: xr.Dataset, frequencies: Floats) -> Complexes:
     return q[nearest]
 
 
-def _first_order(q: Complexes) -> Complexes:
+def _first_order(q: Complex) -> Complex:
     """The orders −1, 0 and 1 of the probe, with order 0 emptied."""
     order = q.shape[-1] // 2
     if order == 0 or not q[..., [order - 1, order + 1]].any(axis=(1, 2, 3)).all():
@@ -67,7 +66,7 @@ def _degrees_above_noise(power: Floats) -> int:
     return power.size
 
 
-def _coupling(q: Complexes, degree: int, k: float, radius: float) -> Complexes:
+def _coupling(q: Complex, degree: int, k: float, radius: float) -> Complex:
     """The matrices (n, ±, ±) from the amplitudes of the far field to those of the signal, for one probe pattern."""
     q = q[: _degrees_above_noise(by_degree(q[None])[0])]
     series = transform.fourier_series((radial.far_response(len(q)) @ q)[None])
@@ -94,7 +93,7 @@ def _coupling(q: Complexes, degree: int, k: float, radius: float) -> Complexes:
     return np.moveaxis(matrices, -1, 0)
 
 
-def probe_response(probe: xr.Dataset, degree: int, frequencies: Floats, radius: float) -> Complexes:
+def probe_response(probe: xr.Dataset, degree: int, frequencies: Floats, radius: float) -> Complex:
     """The matrices (frequency, n, ±, TE or TM) that give the signals of `probe` at `radius`."""
     distinct, index = np.unique(frequencies, return_inverse=True)
     patterns = _first_order(_at_frequencies(probe, distinct))

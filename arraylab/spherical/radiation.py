@@ -5,13 +5,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab.basics import checks, polarisation
+from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import angles, direction, to_db
 from arraylab.spherical import radial, transform
 from arraylab.spherical.evaluation import far_field
 from arraylab.spherical.modes import by_degree, total_power, unpack
-from arraylab.spherical.transform import Complexes
 
 #: For each basis, the names and long names of its two components.
 BASES = {
@@ -24,7 +24,7 @@ _FROM = {"ludwig3": polarisation.from_ludwig3, "circular": polarisation.from_cir
 _LOBES = 24  # how many of the highest lobes are climbed
 
 
-def _peak(q: Complexes) -> tuple[float, float, float]:
+def _peak(q: Complex) -> tuple[float, float, float]:
     """The greatest |r·E|² of one set of coefficients, and its theta and phi."""
     power = by_degree(q[None])[0]
     degree, middle = int(np.flatnonzero(power > 1e-20 * power.sum())[-1]) + 1, q.shape[-1] // 2

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import to_db
 from arraylab.spherical.scans import Layout
 from arraylab.spherical.transform import Grid
-from arraylab.spherical.wigner import Floats
 
 _TAIL = 1e-4  # the share of the power that may lie at the end of the spectrum
 _NOISE = 0.1  # the share that may pass for a noise floor

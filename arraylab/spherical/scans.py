@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arraylab.basics.aliases import Floats, Indices
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import wrap
 from arraylab.spherical.transform import Grid
-from arraylab.spherical.wigner import HIGHEST_DEGREE, Floats
+from arraylab.spherical.wigner import HIGHEST_DEGREE
 
-Indices = NDArray[np.intp]
 _SAME = 1e-3  # degrees
 _USUAL = "Give theta from 0° to 180° with a full turn of phi, or theta from −180° to 180° with half a turn"
 
@@ -60,7 +60,7 @@ class Layout:
 
     grid: Grid
     blocks: list[tuple[Indices, Indices, Indices, int]]
-    visits: NDArray[np.intp]
+    visits: Indices
     measured: slice
     plain: bool
 

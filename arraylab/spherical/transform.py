@@ -17,21 +17,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from arraylab.basics.aliases import Complex, Floats, Indices
+from arraylab.basics.numerics import chunks
 from arraylab.spherical import wigner
-from arraylab.spherical.wigner import Floats
 
-Complexes = NDArray[np.complex128]
 _BATCH_SAMPLES = 300_000
 _POINT_BYTES = 16e6
 
 
 def batches(count: int, samples: int) -> list[slice]:
     """Slices of `count` fields of so many `samples`, each few enough to stay in the processor's cache."""
-    size = max(1, _BATCH_SAMPLES // samples)
-    return [slice(start, start + size) for start in range(0, count, size)]
+    return chunks(count, _BATCH_SAMPLES // samples)
 
 
-def _times(matrix: Floats, values: Complexes) -> Complexes:
+def _times(matrix: Floats, values: Complex) -> Complex:
     """A real matrix applied to the first axis of a complex array."""
     flat = np.ascontiguousarray(values).reshape(len(values), -1)
     return (matrix @ flat.view(float)).view(complex).reshape(len(matrix), *values.shape[1:])
@@ -89,7 +88,7 @@ def _quadrature(grid: Grid, parity: int) -> tuple[Floats, Floats]:
     return projection, series.T @ projection[k]
 
 
-def azimuthal_spectrum(e_theta: NDArray[Any], e_phi: NDArray[Any]) -> Complexes:
+def azimuthal_spectrum(e_theta: NDArray[Any], e_phi: NDArray[Any]) -> Complex:
     """Eθ ± jEφ over (theta, ±, batch, FFT bin), from two components over (batch, theta, phi)."""
     batch, rings, columns = e_theta.shape
     spins = np.empty((rings, 2, batch, columns), complex)
@@ -99,7 +98,7 @@ def azimuthal_spectrum(e_theta: NDArray[Any], e_phi: NDArray[Any]) -> Complexes:
     return fft.fft(spins, norm="forward", overwrite_x=True)
 
 
-def energy(spectrum: Complexes, grid: Grid) -> Floats:
+def energy(spectrum: Complex, grid: Grid) -> Floats:
     """What Σ|a±|² would be if nothing were cut off, for each field of an `azimuthal_spectrum`."""
     m = np.rint(fft.fftfreq(grid.columns) * grid.columns)
     total = np.zeros(spectrum.shape[2])
@@ -109,7 +108,7 @@ def energy(spectrum: Complexes, grid: Grid) -> Floats:
     return total
 
 
-def _places(order: int, batch: int) -> NDArray[np.intp]:
+def _places(order: int, batch: int) -> Indices:
     """For each (batch, ±, m), its place among the columns (|m|, 4, batch) that the tables multiply."""
     m = np.arange(-order, order + 1)
     column = np.where(m < 0, [[0], [3]], [[2], [1]])
@@ -124,13 +123,13 @@ def _signs(order: int) -> Floats:
     return two[:, None]
 
 
-def _mirror(columns: Complexes, batch: int) -> None:
+def _mirror(columns: Complex, batch: int) -> None:
     """Turn θ into 180° − θ, up to a sign, in the last two of every four columns (k, |m|·4·batch)."""
     flat = columns[1::2].view(float)
     flat *= np.resize(np.repeat([1.0, -1.0], 4 * batch), flat.shape[1])
 
 
-def _scale(values: Complexes, factors: NDArray[Any]) -> None:
+def _scale(values: Complex, factors: NDArray[Any]) -> None:
     """Multiply the rows of `values` by the two rows of `factors` in turn."""
     values[::2] *= factors[0]
     values[1::2] *= factors[1]
@@ -150,7 +149,7 @@ def _moments(columns: Floats, grid: Grid, parity: int, degree: int) -> Floats:
     return moments
 
 
-def analyse(spectrum: Complexes, grid: Grid, degree: int, order: int) -> Complexes:
+def analyse(spectrum: Complex, grid: Grid, degree: int, order: int) -> Complex:
     """The amplitudes (batch, n, ±, m) of an `azimuthal_spectrum`."""
     batch = spectrum.shape[2]
     bins = np.arange(order + 1)[:, None] * [-1, 1, 1, -1] % grid.columns
@@ -169,7 +168,7 @@ def analyse(spectrum: Complexes, grid: Grid, degree: int, order: int) -> Complex
     return amplitudes.swapaxes(0, 1)
 
 
-def fourier_series(amplitudes: Complexes) -> Complexes:
+def fourier_series(amplitudes: Complex) -> Complex:
     """Eθ and Eφ as coefficients of `wigner.harmonics` and exp(jmφ), over (k, component, batch, m)."""
     batch, degree, _, width = amplitudes.shape
     order, places = width // 2, _places(width // 2, batch)
@@ -188,7 +187,7 @@ def fourier_series(amplitudes: Complexes) -> Complexes:
     return (np.array([[1, 1], [-1j, 1j]]) @ spins.reshape(degree + 1, 2, -1)).reshape(spins.shape)
 
 
-def potential(series: Complexes) -> Complexes:
+def potential(series: Complex) -> Complex:
     """The series (k, 1, batch, m) of the scalar with zero mean whose gradient on the sphere is `series`.
 
     A scalar has cosines where a tangential component has sines, and the other way round.
@@ -202,7 +201,7 @@ def potential(series: Complexes) -> Complexes:
     return scalar
 
 
-def on_rings(series: Complexes, theta: Floats) -> Complexes:
+def on_rings(series: Complex, theta: Floats) -> Complex:
     """A `fourier_series` or `potential` summed over k at any `theta` in degrees: (theta, component, batch, m)."""
     order, scalar = series.shape[-1] // 2, series.shape[1] == 1
     rings = np.empty((theta.size, *series.shape[1:]), complex)
@@ -213,7 +212,7 @@ def on_rings(series: Complexes, theta: Floats) -> Complexes:
     return rings
 
 
-def _turns(phi: Floats, order: int) -> Complexes:
+def _turns(phi: Floats, order: int) -> Complex:
     """exp(jmφ) over (phi, m)."""
     turns = np.ones((phi.size, 2 * order + 1), complex)
     step = np.exp(1j * np.radians(phi))[:, None]
@@ -222,7 +221,7 @@ def _turns(phi: Floats, order: int) -> Complexes:
     return turns
 
 
-def on_grid(series: Complexes, theta: Floats, phi: Floats) -> Complexes:
+def on_grid(series: Complex, theta: Floats, phi: Floats) -> Complex:
     """A `fourier_series` at every pair of `theta` and `phi`: (component, batch, theta, phi)."""
     rings, order = on_rings(series, theta), series.shape[-1] // 2
     columns = round(360 / (phi[1] - phi[0])) if phi.size > 16 and phi[1] - phi[0] > 180 / phi.size / 4 else 0
@@ -238,12 +237,12 @@ def on_grid(series: Complexes, theta: Floats, phi: Floats) -> Complexes:
     return np.moveaxis(values, 0, 2)
 
 
-def at_points(series: Complexes, theta: Floats, phi: Floats) -> Complexes:
+def at_points(series: Complex, theta: Floats, phi: Floats) -> Complex:
     """A `fourier_series` in the directions (`theta`, `phi`): (component, batch, point). Equal thetas share work."""
     values = np.empty((theta.size, *series.shape[1:3]), complex)
-    by_theta, size = np.argsort(theta), max(1, int(_POINT_BYTES / series[0].nbytes))
-    for start in range(0, theta.size, size):
-        points = by_theta[start : start + size]
+    by_theta = np.argsort(theta)
+    for part in chunks(theta.size, int(_POINT_BYTES / series[0].nbytes)):
+        points = by_theta[part]
         distinct, ring = np.unique(theta[points], return_inverse=True)
         rings = on_rings(series, distinct).reshape(distinct.size, -1, series.shape[-1])
         sums = rings[ring] @ _turns(phi[points], series.shape[-1] // 2)[..., None]

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-Floats = NDArray[np.float64]
+from arraylab.basics.aliases import Floats
 
 #: Beyond this degree the first values of the recurrence underflow where they still matter.
 HIGHEST_DEGREE = 1800

@@ -7,11 +7,11 @@ the most filtered power of s21², in a filter that holds mode 0 alone.
 
 import numpy as np
 
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.turntable import regression
 from arraylab.turntable.cut import Sweep
 from arraylab.turntable.filtered_power import Estimate, climb, normalised
-from arraylab.turntable.geometry import Complex, Range
+from arraylab.turntable.geometry import Range
 from arraylab.turntable.modes import Basis, Orders, power
 from arraylab.turntable.phase import ROUGHEST
 
@@ -21,7 +21,7 @@ def has_gap(sweep: Sweep) -> bool:
     return bool(sweep.cut.gaps.max() > max(8, 2.5 * sweep.step))
 
 
-def straightest(samples: Complex, k: Vector, width: Orders, start: complex, layout: Range, basis: Basis) -> Estimate:
+def straightest(samples: Complex, k: Floats, width: Orders, start: complex, layout: Range, basis: Basis) -> Estimate:
     """The place at each frequency of `samples` (frequency, phi), followed from `start` while the filter narrows."""
     squares, place = normalised(samples**2), np.full(k.size, start)
     for level in (2 * width, width, width // 2, width // 4, 0 * width):

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import fft
 
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.numerics import parabola_peak
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db
 from arraylab.turntable import regression
 from arraylab.turntable.cut import Sweep
 from arraylab.turntable.filtered_power import Estimate
-from arraylab.turntable.geometry import Complex
 from arraylab.turntable.modes import Basis, power
 from arraylab.turntable.phase import WEAKEST_DB
 
@@ -23,7 +23,7 @@ def broadband(sweep: Sweep) -> bool:
     return np.unique(sweep.frequency).size >= FEWEST_FREQUENCIES
 
 
-def _common_length(spectra: Complex, k: Vector) -> float:
+def _common_length(spectra: Complex, k: Floats) -> float:
     """The path length, cables included, at which `spectra` (frequency, phi) peak. The sweep may be uneven."""
     steps = np.diff(np.unique(k))
     step = float(np.median(steps))
@@ -39,7 +39,7 @@ def _common_length(spectra: Complex, k: Vector) -> float:
     return float(2 * np.pi * fft.fftfreq(size, step)[profile.argmax()])
 
 
-def path_lengths(sweep: Sweep, start: complex) -> tuple[Vector, Vector]:
+def path_lengths(sweep: Sweep, start: complex) -> tuple[Floats, Floats]:
     """C times the time of the main peak at each angle, up to a constant, and a weight for each.
 
     The delay that `start` predicts is taken off first and put back after, which undoes the wrapping of delays at one
@@ -59,7 +59,7 @@ def path_lengths(sweep: Sweep, start: complex) -> tuple[Vector, Vector]:
     response = power(np.exp(1j * np.outer(lengths + _common_length(spectra, k), k - k.min())) @ spectra)
     top = response[1:-1].argmax(axis=0) + 1
     before, peak, after = np.log(np.take_along_axis(response, top + np.array([[-1], [0], [1]]), axis=0) + 1e-300)
-    between = np.clip(0.5 * (before - after) / np.minimum(before - 2 * peak + after, -1e-12), -1, 1)
+    between = np.clip(parabola_peak(before, peak, after, least_bend=1e-12), -1, 1)
     weights = np.exp(peak - peak.max())
     weights[weights < from_db(WEAKEST_DB) ** 2] = 0
     return lengths[top] + between * spacing + sweep.range.excess(start), weights

@@ -11,11 +11,12 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.turntable import arrival, mode_count, phase
 from arraylab.turntable.cut import Sweep, each_cut
+from arraylab.turntable.doubts import report_doubts
 from arraylab.turntable.filtered_power import Shape, kept_share, normalised
 from arraylab.turntable.geometry import checked_distance, place_of
 from arraylab.turntable.location import POOR_SHARE, locate
 from arraylab.turntable.modes import Basis, Orders, power, taper
-from arraylab.turntable.offset import METHODS, checked_share, estimate_by, report_doubts, tabulate
+from arraylab.turntable.offset import METHODS, checked_share, estimate_by, tabulate
 from arraylab.turntable.placement import completed_place
 from arraylab.turntable.regression import about_mean
 from arraylab.turntable.search import regions
@@ -140,7 +141,7 @@ def cost_curves(
     0.6
     """
     share, exponent = checked_share(share), checks.number("exponent", exponent, at_least=0)
-    wanted = None if frequency is None else checks.number("frequency", checks.frequency(frequency))
+    wanted = None if frequency is None else checks.one_frequency(frequency)
 
     def work(sweep: Sweep, offset_angle: Any) -> xr.Dataset:
         low, high = sweep.frequency.min(), sweep.frequency.max()

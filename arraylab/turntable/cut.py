@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from arraylab.arrays.cuts import Cut
 from arraylab.basics import checks
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats, Indices
+from arraylab.basics.broadcasting import each_case
+from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import wavenumber
-from arraylab.turntable.geometry import Complex, Range, checked_distance
+from arraylab.turntable.geometry import Range, checked_distance
 from arraylab.turntable.modes import Orders
 
 DIMS = ("frequency", "phi")
@@ -32,20 +34,20 @@ class Sweep:
     """
 
     samples: Complex
-    frequency: Vector
+    frequency: Floats
     cut: Cut
     range: Range
     source: xr.DataArray
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
+    rows: Indices
+    columns: Indices
 
     @cached_property
-    def k(self) -> Vector:
+    def k(self) -> Floats:
         """The wavenumbers."""
         return wavenumber(self.frequency)
 
     @property
-    def phi(self) -> Vector:
+    def phi(self) -> Floats:
         """The angles in degrees."""
         return self.cut.angles
 
@@ -65,8 +67,7 @@ class Sweep:
 
     def blocks(self, description: str, progress: bool) -> Iterator[slice]:
         """Runs of frequencies that are small enough to stay in the processor's cache."""
-        size = max(1, 40_000 // self.phi.size)
-        return track([slice(i, i + size) for i in range(0, self.k.size, size)], description, show=progress)
+        return track(chunks(self.k.size, 40_000 // self.phi.size), description, show=progress)
 
     @property
     def highest(self) -> int:
@@ -153,19 +154,6 @@ def each_cut(s21: xr.DataArray | xr.Dataset, distance: float, work: Callable[...
 
     Companions that are DataArrays are split along those dimensions too, and may add their own.
     """
-
-    def split(data: xr.DataArray, others: dict[str, Any]) -> Any:
-        for dim in data.dims:
-            if dim not in DIMS:
-                parts = [
-                    split(data.isel({dim: i}, drop=True), {key: _at(part, dim, i) for key, part in others.items()})
-                    for i in range(data.sizes[dim])
-                ]
-                joined = xr.concat(parts, dim, coords="different", compat="equals", join="outer")
-                along = {name: part.variable for name, part in data.coords.items() if part.dims == (dim,)}
-                return joined.assign_coords(along)
-        return work(sweep_of(data, distance), **others)
-
     data = cuts_of(s21)
     for name, part in companions.items():
         if isinstance(part, xr.DataArray):
@@ -176,8 +164,4 @@ def each_cut(s21: xr.DataArray | xr.Dataset, distance: float, work: Callable[...
             except (KeyError, ValueError) as error:
                 raise InputError(f"{name} does not cover the coordinates of s21; give it for each of them") from error
             companions[name] = part
-    return split(data, companions)
-
-
-def _at(part: Any, dim: Any, index: int) -> Any:
-    return part.isel({dim: index}, drop=True) if isinstance(part, xr.DataArray) and dim in part.dims else part
+    return each_case(data, DIMS, lambda one, **others: work(sweep_of(one, distance), **others), **companions)

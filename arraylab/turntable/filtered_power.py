@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics import checks
-from arraylab.basics.propagation import Vector
-from arraylab.turntable.geometry import Complex, Range
+from arraylab.basics.aliases import Complex, Floats
+from arraylab.turntable.geometry import Range
 from arraylab.turntable.modes import Basis, Orders, guard_band, power, taper
 
 #: The square of the most standard deviations by which sharpening may move an estimate.
@@ -31,7 +31,7 @@ class Estimate:
     """Places, their `covariance` (..., 2, 2) in x and y, and whether the method's model `fits` the data."""
 
     place: Complex
-    covariance: Vector
+    covariance: Floats
     fits: NDArray[np.bool_]
 
     @classmethod
@@ -45,12 +45,12 @@ def normalised(samples: Complex) -> Complex:
     return samples / np.maximum(np.linalg.norm(samples, axis=-1, keepdims=True), 1e-300)
 
 
-def _inner(first: Complex, second: Complex) -> Vector:
+def _inner(first: Complex, second: Complex) -> Floats:
     """Re Σ conj(first[..., a, :])·second[..., b, :] over (..., a, b)."""
     return np.ascontiguousarray(first).view(float) @ np.ascontiguousarray(second).view(float).swapaxes(-1, -2)
 
 
-def _expand(moved: Complex, slopes: Vector, basis: Basis, weights: Vector) -> tuple[Any, ...]:
+def _expand(moved: Complex, slopes: Floats, basis: Basis, weights: Floats) -> tuple[Any, ...]:
     """The filtered power of `moved` (..., phi), with its gradient and minus its Hessian in k·x and k·y.
 
     Also returns the filtered cut, and the filtered coefficients of the cut times the slopes.
@@ -65,7 +65,7 @@ def _expand(moved: Complex, slopes: Vector, basis: Basis, weights: Vector) -> tu
     return (weights * power(modes)).sum(axis=-1), gradient, curvature, filtered, kept
 
 
-def _inverse(curvature: Vector) -> Vector:
+def _inverse(curvature: Floats) -> Floats:
     """The inverse of symmetric matrices, with each eigenvalue made positive so that a step leads uphill."""
     values, vectors = np.linalg.eigh(curvature)
     values = np.maximum(np.abs(values), 1e-9 * np.abs(values).max(axis=-1, keepdims=True) + 1e-30)
@@ -73,8 +73,8 @@ def _inverse(curvature: Vector) -> Vector:
 
 
 def climb(
-    samples: Complex, k: Vector, width: Orders, start: Complex, layout: Range, basis: Basis, exponent: float
-) -> tuple[Complex, Vector]:
+    samples: Complex, k: Floats, width: Orders, start: Complex, layout: Range, basis: Basis, exponent: float
+) -> tuple[Complex, Floats]:
     """The peak of filtered power above each `start` (trial), and its height, by Newton's method.
 
     `samples` are over (trial, frequency, phi), and `k` and `width` over (trial, frequency). The frequencies of a trial
@@ -102,20 +102,20 @@ def climb(
     return place + step * (np.abs(step) <= shortest), height
 
 
-def kept_share(moved: Complex, width: Orders, basis: Basis) -> Vector:
+def kept_share(moved: Complex, width: Orders, basis: Basis) -> Floats:
     """The share of the power of `moved` (..., phi) in the modes up to `width` (...)."""
     basis = basis.up_to(width)
     return (power(basis.analyse(normalised(moved))) * taper(basis.orders, width, 0)).sum(axis=-1)
 
 
-def beyond_chance(share: Vector, width: Orders, count: int) -> Vector:
+def beyond_chance(share: Floats, width: Orders, count: int) -> Floats:
     """A kept share, rescaled so that white noise on `count` angles gives 0 and the antenna alone gives 1."""
     chance = (2 * width + 1) / count
     return (share - chance) / (1 - chance)
 
 
 def _peak(
-    samples: Complex, k: Vector, width: Orders, start: Complex, layout: Range, basis: Basis, exponent: float
+    samples: Complex, k: Floats, width: Orders, start: Complex, layout: Range, basis: Basis, exponent: float
 ) -> tuple[Estimate, Complex]:
     """The peak at each frequency, and the cut translated from it.
 
@@ -131,29 +131,29 @@ def _peak(
     return Estimate(place, covariance, np.linalg.eigvalsh(curvature)[:, 0] > 0), moved
 
 
-def _steepest(powers: Vector, width: Orders) -> Orders:
+def _steepest(powers: Floats, width: Orders) -> Orders:
     """The order up to `width` after which `powers` (frequency, row) drop most clearly."""
     level = np.concatenate([powers[:, :1], (powers[:, 1::2] + powers[:, 2::2]) / 2], axis=1)
     drop = (level[:, :-1] - level[:, 1:]) / np.sqrt(level[:, :-1] + level[:, 1:] + 1e-300)
     return np.where(np.arange(drop.shape[1]) <= width[:, None], drop, -np.inf).argmax(axis=1)
 
 
-def _scatter(covariance: Vector) -> Vector:
+def _scatter(covariance: Floats) -> Floats:
     return np.trace(covariance, axis1=-2, axis2=-1)
 
 
-def _surprise(move: Complex, precision: Vector) -> Vector:
+def _surprise(move: Complex, precision: Floats) -> Floats:
     """The square of each `move` in standard deviations."""
     parts = move[:, None].view(float)
     return (parts[:, None] @ precision @ parts[..., None])[:, 0, 0]
 
 
-def _quadrature(modes: Complex) -> Vector:
+def _quadrature(modes: Complex) -> Floats:
     """The power in `Basis` coefficients that keeps their pattern from having one phase, up to its sign."""
     return (power(modes).sum(axis=-1) - np.abs((modes**2).sum(axis=-1))) / 2
 
 
-def _one_phase(modes: Complex, k: Vector, place: Complex, layout: Range, basis: Basis) -> tuple[Any, ...]:
+def _one_phase(modes: Complex, k: Floats, place: Complex, layout: Range, basis: Basis) -> tuple[Any, ...]:
     """The place near `place` that best gives the pattern of `modes` one phase, up to the sign that flips at each null.
 
     Also returns its covariance, as in `_peak`, and the power that is still in quadrature there.
@@ -169,8 +169,8 @@ def _one_phase(modes: Complex, k: Vector, place: Complex, layout: Range, basis: 
 
 
 def refine(
-    samples: Complex, k: Vector, width: Orders, start: complex, layout: Range, basis: Basis, shape: Shape
-) -> tuple[Estimate, Vector]:
+    samples: Complex, k: Floats, width: Orders, start: complex, layout: Range, basis: Basis, shape: Shape
+) -> tuple[Estimate, Floats]:
     """The place of most filtered power at each frequency of `samples` (frequency, phi), and the `kept_share` there.
 
     What lies just outside the filter is taken to go on beneath it, as random error. A filter whose edge stands where

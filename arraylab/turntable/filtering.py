@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import warn
 from arraylab.turntable.cut import Sweep, each_cut
-from arraylab.turntable.geometry import Complex
 from arraylab.turntable.modes import Basis, Orders, guard_band, power, taper
 from arraylab.turntable.placement import completed_place
 from arraylab.turntable.pooling import pooled
@@ -22,7 +21,7 @@ WINDOWS = ("adaptive", "rectangular", "cosine")
 _WORTH_KEEPING = 3.0
 
 
-def _check_edge(shares: Vector, widths: Orders, basis: Basis) -> None:
+def _check_edge(shares: Floats, widths: Orders, basis: Basis) -> None:
     """Warn if the `shares` (frequency, row) of the power spill over the filter's edge, as reflections' do not."""
     spilt = (shares * (taper(basis.orders, widths + 2, 0) - taper(basis.orders, widths, 0))).sum(axis=1)
     if np.mean(spilt > np.maximum(0.02, 20 * basis.floor(shares, widths + 2))) > 0.25:

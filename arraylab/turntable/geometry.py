@@ -9,13 +9,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from arraylab.basics import checks
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.propagation import excess_length
 from arraylab.basics.reporting import InputError
-
-Complex = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
@@ -23,20 +21,20 @@ class Range:
     """The `distance` from the table's axis to the fixed antenna, which may be infinite, and angles `phi` in degrees."""
 
     distance: float
-    phi: Vector
+    phi: Floats
 
     @cached_property
     def toward(self) -> Complex:
         """The direction of the fixed antenna from the axis, in the frame of the table."""
         return np.exp(-1j * np.radians(self.phi))
 
-    def excess(self, place: Any) -> Vector:
+    def excess(self, place: Any) -> Floats:
         """R − distance over (..., phi), for places (...), where R is the length of the direct path."""
         at = np.asarray(place)[..., None]
-        squares = np.abs(at) ** 2 / self.distance - 2 * (at.real * self.toward.real + at.imag * self.toward.imag)
-        return squares / (1 + np.sqrt(np.maximum(1 + squares / self.distance, 1e-12)))
+        along = at.real * self.toward.real + at.imag * self.toward.imag
+        return excess_length(np.abs(at) ** 2, along, 1 / self.distance)
 
-    def slopes(self, place: Any) -> Vector:
+    def slopes(self, place: Any) -> Floats:
         """∂R/∂x and ∂R/∂y over (..., 2, phi): the unit vector from the fixed antenna to the turning one."""
         away = np.asarray(place)[..., None] / self.distance - self.toward
         return np.stack([away.real, away.imag], axis=-2) / np.abs(away)[..., None, :]

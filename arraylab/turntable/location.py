@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import warn
 from arraylab.turntable import arc
 from arraylab.turntable.cut import Sweep
@@ -34,11 +34,11 @@ class Location:
     basis: Basis
     peak: Peak
     estimate: Estimate
-    share: Vector
+    share: Floats
     found: NDArray[np.bool_]
 
     @property
-    def explained(self) -> Vector:
+    def explained(self) -> Floats:
         """The share beyond chance."""
         return beyond_chance(self.share, self.widths, self.sweep.phi.size)
 

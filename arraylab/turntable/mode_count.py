@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.turntable.filtered_power import Estimate, climb, kept_share, normalised
-from arraylab.turntable.geometry import Complex, Range
+from arraylab.turntable.geometry import Range
 from arraylab.turntable.modes import Basis, Orders, guard_band, power
 
 #: Unless told otherwise, N_max holds this share of the power that lies within the antenna's own modes.
@@ -18,13 +18,13 @@ def highest_needed(modes: Any, share: Any) -> Orders:
     return (np.cumsum(power(modes), axis=-1)[..., ::2] < np.asarray(share)[..., None]).sum(axis=-1)
 
 
-def wanted_share(share: float | None, moved: Complex, width: Orders, basis: Basis) -> Vector:
+def wanted_share(share: float | None, moved: Complex, width: Orders, basis: Basis) -> Floats:
     """`share`, or else one that the reflections and noise in `moved` (frequency, phi) leave within reach."""
     return OF_THE_ANTENNA * kept_share(moved, width, basis) if share is None else np.full(len(moved), share)
 
 
 def fewest(
-    samples: Complex, k: Vector, width: Orders, start: complex, layout: Range, basis: Basis, share: float | None
+    samples: Complex, k: Floats, width: Orders, start: complex, layout: Range, basis: Basis, share: float | None
 ) -> Estimate:
     """The place at each frequency of `samples` (frequency, phi).
 

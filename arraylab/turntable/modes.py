@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arraylab.basics.propagation import Vector
-from arraylab.turntable.geometry import Complex
+from arraylab.basics.aliases import Complex, Floats
 
 Orders = NDArray[np.int_]
 
 
-def is_even(phi: Vector) -> bool:
+def is_even(phi: Floats) -> bool:
     """Whether rising angles divide the circle equally."""
     return bool(np.abs(phi - phi[0] - np.arange(phi.size) * 360 / phi.size).max() < 1e-9)
 
 
-def _times(values: Complex, matrix: Vector) -> Complex:
+def _times(values: Complex, matrix: Floats) -> Complex:
     """A complex array (..., n) times a real matrix, as two real products."""
     flat = values.reshape(-1, values.shape[-1])
     result = np.empty((len(flat), matrix.shape[1]), complex)
@@ -33,10 +32,10 @@ class Basis:
     2n + 1 is still the least-squares fit of those modes, where a DFT would leak.
     """
 
-    rows: Vector
+    rows: Floats
 
     @classmethod
-    def on(cls, phi: Vector, highest: int) -> "Basis":
+    def on(cls, phi: Floats, highest: int) -> "Basis":
         """The basis up to the order `highest`, or as far as the distinct rising angles `phi` carry one."""
         count, turn = 2 * min(highest, (phi.size - 1) // 2) + 1, np.radians(phi - phi.mean())
         index = np.arange(count)[:, None]
@@ -67,7 +66,7 @@ class Basis:
         """Samples (..., phi) of coefficients (..., row)."""
         return _times(coefficients, self.rows)
 
-    def floor(self, powers: Vector, width: Orders) -> Vector:
+    def floor(self, powers: Floats, width: Orders) -> Floats:
         """The mean of `powers` (..., row) just beyond `width` (...): what reflections and noise put in each mode."""
         beyond = (self.orders > width[..., None]) & (self.orders <= guard_band(width)[..., None])
         return (powers * beyond).sum(axis=-1) / np.maximum(beyond.sum(axis=-1), 1)
@@ -78,12 +77,12 @@ def guard_band(width: Any) -> Any:
     return 2 * width + 6
 
 
-def taper(orders: Any, width: Any, exponent: float) -> Vector:
+def taper(orders: Any, width: Any, exponent: float) -> Floats:
     """The filter cos^exponent(π·m / (2·(width + 1))) over (..., m), zero beyond `width`. Exponent 0 is rectangular."""
     ratio = np.abs(orders) / (np.asarray(width)[..., None] + 1)
     return np.where(ratio < 1, np.cos(np.pi / 2 * np.minimum(ratio, 1)) ** exponent, 0.0)
 
 
-def power(values: Complex) -> Vector:
+def power(values: Complex) -> Floats:
     """|values|²."""
     return values.real**2 + values.imag**2

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from arraylab.basics.propagation import Vector
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.units import from_db
 from arraylab.turntable import regression
 from arraylab.turntable.filtered_power import Estimate
-from arraylab.turntable.geometry import Complex, Range
+from arraylab.turntable.geometry import Range
 from arraylab.turntable.modes import Basis, Orders, taper
 
 #: Angles at which the antenna's pattern lies this far below its peak have no usable phase or delay.
@@ -15,21 +15,21 @@ WEAKEST_DB = -15.0
 ROUGHEST = 0.5
 
 
-def lit(moved: Complex, width: Orders, basis: Basis) -> Vector:
+def lit(moved: Complex, width: Orders, basis: Basis) -> Floats:
     """Over (..., phi), 1 where the filtered pattern is above `WEAKEST_DB`, and 0 elsewhere."""
     basis = basis.up_to(width)
     level = np.abs(basis.synthesise(basis.analyse(moved) * taper(basis.orders, width, 0)))
     return (level >= from_db(WEAKEST_DB) * level.max(axis=-1, keepdims=True)).astype(float)
 
 
-def unwrapped(moved: Complex, used: Vector) -> Vector:
+def unwrapped(moved: Complex, used: Floats) -> Floats:
     """The unwrapped phase of `moved` (..., phi) about its mean. Unwrapping skips the angles not `used`."""
     index = np.where(used > 0, np.arange(used.shape[-1]), used.argmax(axis=-1)[..., None])
     held = np.broadcast_to(np.maximum.accumulate(index, axis=-1), moved.shape)
     return regression.about_mean(np.unwrap(np.take_along_axis(np.angle(moved), held, axis=-1)), used)
 
 
-def flattest(samples: Complex, k: Vector, width: Orders, start: complex, layout: Range, basis: Basis) -> Estimate:
+def flattest(samples: Complex, k: Floats, width: Orders, start: complex, layout: Range, basis: Basis) -> Estimate:
     """The place at each frequency of `samples` (frequency, phi), by reweighted least squares from `start`."""
     place = np.full(k.size, start)
     used = lit(layout.centred(samples, k, start), width, basis)

@@ -7,11 +7,11 @@ import numpy as np
 from arraylab.basics.labels import described
 from arraylab.basics.reporting import InputError, warn
 from arraylab.turntable.cut import Sweep
+from arraylab.turntable.doubts import report_doubts, why_not_found
 from arraylab.turntable.filtered_power import Shape, beyond_chance, kept_share
 from arraylab.turntable.geometry import place_of
 from arraylab.turntable.location import CONJUGATED, POOR_SHARE, locate
 from arraylab.turntable.modes import Basis, Orders
-from arraylab.turntable.offset import report_doubts, why_not_found
 from arraylab.turntable.search import regions
 
 

@@ -6,8 +6,7 @@ turn with its detour, and with the offset.
 
 import numpy as np
 
-from arraylab.basics.propagation import Vector
-from arraylab.turntable.geometry import Complex
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.turntable.modes import Orders, power
 
 #: The fewest frequencies in a run, and the degree of the polynomial that the modes follow along it.
@@ -16,7 +15,7 @@ FEWEST, _DEGREE = 8, 2
 _MOST_REMOVED = 4.0
 
 
-def _departure(modes: Complex, k: Vector, expected: Vector) -> Complex:
+def _departure(modes: Complex, k: Floats, expected: Floats) -> Complex:
     """What is left of `modes` (frequency, row) by a smooth pattern times a free factor at each frequency."""
     scaled = modes / np.sqrt(expected)[:, None]
     factor = scaled @ np.linalg.svd(scaled, full_matrices=False)[2][0].conj()
@@ -24,7 +23,7 @@ def _departure(modes: Complex, k: Vector, expected: Vector) -> Complex:
     return (scaled - design @ np.linalg.lstsq(design, scaled)[0]) * np.sqrt(expected)[:, None]
 
 
-def pooled(modes: Complex, k: Vector, widths: Orders, floor: Vector) -> Complex:
+def pooled(modes: Complex, k: Floats, widths: Orders, floor: Floats) -> Complex:
     """`Basis` coefficients (frequency, row), with those up to `widths` drawn toward a smooth course over frequency.
 
     `floor` is the power that reflections and noise put in each mode. It bounds the change, so that clean data and a

@@ -2,28 +2,27 @@
 
 import numpy as np
 
-from arraylab.basics.propagation import Vector
-from arraylab.turntable.geometry import Complex
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.turntable.modes import Basis
 
 
-def about_mean(values: Vector, weights: Vector) -> Vector:
+def about_mean(values: Floats, weights: Floats) -> Floats:
     """`values` (..., phi) less their weighted mean."""
     return values - (values * weights).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
 
 
-def _inverse_normal(design: Vector, weights: Vector) -> Vector:
+def _inverse_normal(design: Floats, weights: Floats) -> Floats:
     normal = (design * weights[..., None, :]) @ design.swapaxes(-1, -2)
     return np.linalg.inv(normal + 1e-12 * weights.sum(axis=-1)[..., None, None] * np.eye(2))
 
 
-def least_squares(design: Vector, lengths: Vector, weights: Vector) -> tuple[Complex, Vector]:
+def least_squares(design: Floats, lengths: Floats, weights: Floats) -> tuple[Complex, Floats]:
     """The move that best explains `lengths` (..., phi) by the slopes `design` (..., 2, phi), and the residuals."""
     move = _inverse_normal(design, weights) @ (design @ (weights * lengths)[..., None])
     return move[..., 0, 0] + 1j * move[..., 1, 0], lengths - (move * design).sum(axis=-2)
 
 
-def covariance(design: Vector, residuals: Vector, weights: Vector, basis: Basis) -> Vector:
+def covariance(design: Floats, residuals: Floats, weights: Floats, basis: Basis) -> Floats:
     """The covariance (..., 2, 2) of that move.
 
     Errors that vary slowly with angle do not average out, so the residuals' orders 2 to 6 set the variance where they

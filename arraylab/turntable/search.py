@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wrap
 from arraylab.turntable.cut import Sweep
 from arraylab.turntable.filtered_power import beyond_chance, climb, kept_share, normalised
-from arraylab.turntable.geometry import Complex
 from arraylab.turntable.modes import Basis, Orders, power
 
 #: Without bounds the search reaches the first of these offsets in metres, and the second if that explains little.
@@ -40,17 +40,10 @@ class Region:
         return (radius >= self.low - slack) & (radius <= self.high + slack) & (np.radians(aside) * radius <= slack)
 
 
-def _pair(name: str, value: ArrayLike, **limits: float) -> tuple[float, float]:
-    pair = checks.reals(name, value, **limits)
-    if pair.shape != (2,) or pair[0] > pair[1]:
-        raise InputError(f"{name} must be (lowest, highest); got {value!r}")
-    return float(pair[0]), float(pair[1])
-
-
 def regions(distance: float, bounds: ArrayLike | None, angle_bounds: ArrayLike | None) -> list[Region]:
     """The regions to search in turn."""
-    first, last = (-180.0, 180.0) if angle_bounds is None else _pair("angle_bounds", angle_bounds)
-    spans = [(0.0, reach) for reach in REACHES] if bounds is None else [_pair("bounds", bounds, at_least=0)]
+    first, last = (-180.0, 180.0) if angle_bounds is None else checks.interval("angle_bounds", angle_bounds)
+    spans = [(0.0, reach) for reach in REACHES] if bounds is None else [checks.interval("bounds", bounds, at_least=0)]
     if spans[0][0] >= distance:
         raise InputError(f"bounds start at {spans[0][0]:g}, beyond distance ({distance:g}); give both in metres")
     sector = (first + last) / 2, (last - first) / 2

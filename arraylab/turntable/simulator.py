@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from arraylab.basics import checks, propagation
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
-from arraylab.basics.propagation import Antenna, Room, Source, Vector
-from arraylab.basics.reporting import InputError, track
+from arraylab.basics.numerics import chunks
+from arraylab.basics.propagation import Antenna, Room, Source
+from arraylab.basics.randomness import stream
+from arraylab.basics.reporting import track
 from arraylab.basics.units import from_db, to_db, wavenumber
 from arraylab.turntable.geometry import Range, place_of
 
@@ -20,10 +23,10 @@ ANTENNAS = {"vertical": 0.01, "horizontal_0": 0.01, "horizontal_90": 0.01, "dire
 _APERTURE_RADIUS, _CABLE_REACH = 0.012, 0.06
 
 
-def _gain(antenna: str, outward: Vector) -> Antenna:
+def _gain(antenna: str, outward: Floats) -> Antenna:
     """The pattern of an antenna whose radius from the axis points to the azimuths `outward`, in radians."""
 
-    def gain(toward: Vector, frequency: Vector) -> Any:
+    def gain(toward: Floats, frequency: Floats) -> Any:
         turned = ((toward[:, 0] + 1j * toward[:, 1]) * np.exp(-1j * outward))[:, None]
         if antenna != "directive":
             return {"vertical": np.abs(turned), "horizontal_0": turned.real, "horizontal_90": turned.imag}[antenna]
@@ -44,11 +47,11 @@ def _paths(distance: float, offset: float, reflection_db: float | None, room: Ro
     return [direct, *(replace(wall, factors=(*wall.factors, level / total)) for wall in walls)]
 
 
-def _points(position: Any) -> Vector:
+def _points(position: Any) -> Floats:
     return np.stack([position.real, position.imag, np.zeros(position.shape)], axis=-1)
 
 
-def _sway(generator: np.random.Generator, turn: Vector) -> Any:
+def _sway(generator: np.random.Generator, turn: Floats) -> Any:
     """A smooth random path x + jy of unit rms against the table's angle, which does not close after a turn."""
     rates = generator.uniform(0.5, 6, 12) * generator.choice([-1, 1], 12)
     return np.exp(1j * np.outer(turn, rates)) @ propagation.noise(generator, (12,), 0) / np.sqrt(12)
@@ -110,15 +113,13 @@ def simulate(
     distance, antenna = checks.number("distance", distance, above=0), checks.choice("antenna", antenna, ANTENNAS)
     offset, offset_angle = checks.number("offset", offset), checks.number("offset_angle", offset_angle)
     place = place_of(offset, offset_angle, distance)
-    angles = np.atleast_1d(checks.reals("phi", np.arange(360) if phi is None else phi))
-    band = np.atleast_1d(checks.frequency(np.linspace(18e9, 40e9, 221) if frequency is None else frequency))
-    if angles.ndim > 1 or band.ndim > 1:
-        raise InputError(f"phi and frequency must be flat lists; got shapes {angles.shape} and {band.shape}")
+    angles = np.atleast_1d(checks.row("phi", np.arange(360) if phi is None else phi))
+    band = np.atleast_1d(checks.band(np.linspace(18e9, 40e9, 221) if frequency is None else frequency))
     cable_delay = checks.number("cable_delay", cable_delay)
     cable_motion = checks.number("cable_motion", cable_motion, at_least=0)
     cable = 0 if cable_db is None else from_db(checks.number("cable_db", cable_db))
     noise_db = None if noise_db is None else checks.number("noise_db", noise_db)
-    generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
+    generator = stream(seed)
 
     outward = np.radians(angles + offset_angle)
     paths, gain = _paths(distance, offset, reflection_db, room), _gain(antenna, outward)
@@ -127,7 +128,7 @@ def simulate(
         room.require_inside("the turning antenna", points)
     behind = _points((offset - _CABLE_REACH + cable_motion * _sway(generator, outward)) * np.exp(1j * outward))
     s21, truth = np.empty((2, angles.size, band.size), complex)
-    for block in track([slice(i, i + 256) for i in range(0, band.size, 256)], "Simulating the cut", show=progress):
+    for block in track(chunks(band.size, 256), "Simulating the cut", show=progress):
         part = band[block]
         direct = propagation.transfer(paths[:1], points, part, receive=gain)
         total = direct + propagation.transfer(paths[1:], points, part, receive=gain)
@@ -142,7 +143,7 @@ def simulate(
     variables = {"s21": (dims, s21), "true_pattern": (dims, truth, described("True pattern"))}
     return label(
         xr.Dataset(variables, {"phi": angles, "frequency": band}),
-        origin="simulated",
+        source="simulated",
         offset=offset,
         offset_angle=offset_angle,
         distance=distance,

@@ -7,16 +7,16 @@ import xarray as xr
 from scipy import fft
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import Labelled, described, label
-from arraylab.basics.propagation import Vector
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import wrap
 from arraylab.turntable.cut import DIMS, Sweep, each_cut
-from arraylab.turntable.geometry import Complex, Range
+from arraylab.turntable.geometry import Range
 from arraylab.turntable.placement import given_place, place_labels
 
 
-def waves(phi: Vector, highest: int) -> Complex:
+def waves(phi: Floats, highest: int) -> Complex:
     """exp(jmφ) over (phi, m), for m from −highest to highest."""
     return np.exp(1j * np.outer(np.radians(phi), np.arange(-highest, highest + 1)))
 
