@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -115,10 +114,9 @@ def offsets() -> None:
 
 def dipoles(program: str) -> None:
     """Each method against NEC's free-space gain."""
-    with tempfile.TemporaryDirectory() as name:
-        truth = gain_nec.free_space_gain(program, Path(name))
-        sweeps = gain_nec.sweeps(program, Path(name), 1 + 0.1 * np.arange(21))
-        free = gain_nec.sweeps(program, Path(name), 1 + 0.1 * np.arange(6), ground=False)
+    truth = gain_nec.free_space_gain(program)
+    sweeps = gain_nec.sweeps(program, 1 + 0.1 * np.arange(21))
+    free = gain_nec.sweeps(program, 1 + 0.1 * np.arange(6), ground=False)
     for what, scan in {"no ground, 6": free, **{f"{n}": sweeps.isel(x=slice(n)) for n in (1, 6, 11, 21)}}.items():
         for method in METHODS:
             error = gain.measure(scan, probe_gain_db=truth, method=method, trust_ports=True).gain_db - truth

@@ -7,9 +7,9 @@ from arraylab import gain
 from arraylab.basics.reporting import ArraylabWarning
 
 
-def test_dipoles_over_a_ground_plane_approach_their_free_space_gain(nec2c, tmp_path):
-    truth = gain_nec.free_space_gain(nec2c, tmp_path)
-    sweeps = gain_nec.sweeps(nec2c, tmp_path, 1 + 0.1 * np.arange(11))
+def test_dipoles_over_a_ground_plane_approach_their_free_space_gain(nec2c):
+    truth = gain_nec.free_space_gain(nec2c)
+    sweeps = gain_nec.sweeps(nec2c, 1 + 0.1 * np.arange(11))
     one, six, eleven = (rms(gain.two_antennas(sweeps.isel(x=slice(n))).gain_db - truth) for n in (1, 6, 11))
     assert one > 1 > 0.3 > six > eleven
     with pytest.warns(ArraylabWarning, match="rings too long"):
@@ -18,7 +18,7 @@ def test_dipoles_over_a_ground_plane_approach_their_free_space_gain(nec2c, tmp_p
     assert (abs(gated.gain_db - truth) < gated.uncertainty_db).all()
 
 
-def test_the_mismatch_correction_agrees_with_nec_far_from_resonance(nec2c, tmp_path):
-    result = gain.two_antennas(gain_nec.sweeps(nec2c, tmp_path, np.array([1.5, 1.6, 1.7]), ground=False))
+def test_the_mismatch_correction_agrees_with_nec_far_from_resonance(nec2c):
+    result = gain.two_antennas(gain_nec.sweeps(nec2c, np.array([1.5, 1.6, 1.7]), ground=False))
     assert (result.gain_db - result.realized_gain_db).max() > 8
-    assert abs(result.gain_db - gain_nec.free_space_gain(nec2c, tmp_path)).max() < 0.02
+    assert abs(result.gain_db - gain_nec.free_space_gain(nec2c)).max() < 0.02

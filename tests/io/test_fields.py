@@ -1,7 +1,6 @@
 """Every format gives the field that was written into it, or a message that names the line."""
 
 import re
-import subprocess
 import warnings
 import zipfile
 
@@ -12,6 +11,7 @@ import xarray as xr
 from field_files import PHI, THETA, WRITERS, exact
 from hypothesis import given, settings
 from mutations import assert_read_or_refused, edits, mutated
+from nec import report
 
 from arraylab import io
 from arraylab.basics import ArraylabWarning, InputError
@@ -291,9 +291,8 @@ def test_written_cuts_round_trip(read, tmp_path, text, basis):
 
 def test_nec2c_with_a_range_negative_theta_and_two_requests(nec2c, tmp_path):
     def run(*cards):
-        deck = ["CE", "GW 1 11 0.1 0 -0.2 0.2 0.1 0.2 0.001", "GE 0", "EX 0 1 6 0 1 0", "FR 0 2 0 0 300 20", *cards]
-        (tmp_path / "a.nec").write_text("\n".join([*deck, "EN", ""]))
-        subprocess.run([nec2c, "-ia.nec", "-oa.out"], cwd=tmp_path, check=True, timeout=60)
+        deck = ["GW 1 11 0.1 0 -0.2 0.2 0.1 0.2 0.001", "GE 0", "EX 0 1 6 0 1 0", "FR 0 2 0 0 300 20", *cards]
+        (tmp_path / "a.out").write_text(report(nec2c, deck))
         return tmp_path / "a.out"
 
     plain = io.read_field(run("RP 0 19 36 1001 0 0 10 10"))
