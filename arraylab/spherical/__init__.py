@@ -1,4 +1,4 @@
-"""Floats spherical waves: expand a scan, correct for the probe, move the origin, and evaluate the field anywhere."""
+"""Vector spherical waves: expand a scan, correct for the probe, move the origin, and evaluate the field anywhere."""
 
 from arraylab.spherical.evaluation import far_field, near_field
 from arraylab.spherical.expansion import expand
