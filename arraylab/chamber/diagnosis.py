@@ -91,6 +91,20 @@ def check_tangles(tangled: list[list[Wave]], direct: Wave, threshold_db: float) 
             )
 
 
+def _check_floor(scan: Scan, paths: xr.Dataset, source: Floats, beamwidth: float) -> None:
+    """Warn if no strong reflection was found, and that of a floor at z = 0 would hide in the direct path."""
+    height = source[2] + scan.centre[2]
+    if min(height, scan.centre[2] + scan.heights.min()) <= 0 or (paths.level_db.values[1:] > -10).any():
+        return
+    image = source - [0, 0, 2 * height]
+    below = np.radians(angles(image)[0] - angles(source)[0])
+    if np.linalg.norm(image) - np.linalg.norm(source) < scan.cell and below < beamwidth:
+        warn(
+            "the path by way of a floor at z = 0 would merge with the direct one in this scan, and none was found; if "
+            "there is such a floor, every level may be off by several dB: sweep a wider band or scan more heights"
+        )
+
+
 def limits(scan: Scan, paths: xr.Dataset, source: Floats) -> dict[str, Any]:
     """The scan's resolution as scalar variables, with a warning for each ambiguity that bears on `paths`."""
     wavelength = 2 * np.pi / scan.k.mean()
@@ -117,6 +131,7 @@ def limits(scan: Scan, paths: xr.Dataset, source: Floats) -> dict[str, Any]:
         )
     ring = 0.36 * wavelength / scan.radius
     vertical = min(0.89 * wavelength / scan.height if scan.height else np.inf, 2 * np.sqrt(ring))
+    _check_floor(scan, paths, source, vertical)
     return {
         "theta_resolution": ((), min(np.degrees(vertical), 180), described("Beamwidth in θ at the horizon", "deg")),
         "phi_resolution": ((), min(np.degrees(ring), 360), described("Beamwidth in φ at the horizon", "deg")),

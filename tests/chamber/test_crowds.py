@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from arraylab import chamber
-from arraylab.basics import ArraylabWarning
+from arraylab.basics import ArraylabWarning, Room
 
 CENTRE = np.array([0, 0, 1.3])
 GRID = np.linspace(1.06, 1.54, 9), np.arange(60) * 6.0, np.linspace(1e9, 2.4e9, 81)
@@ -43,3 +43,11 @@ def test_a_crowd_that_fits_no_shared_pattern_warns():
 
     with pytest.warns(ArraylabWarning, match="every level may be off"):
         misses(scene((4, 0, 0.4)), probe=probe)
+
+
+def test_a_floor_that_would_merge_with_the_direct_path_is_pointed_out():
+    room = Room((-3, 14), (-3, 3), (0, 5), walls=(0, 0, 0.1, 0), floor=-1.0)
+    source = (7.13, 0.78, 0.24)
+    scan = chamber.simulate(z=np.linspace(0.57, 0.87, 7), transmitter=source, room=room, scatterers=())
+    with pytest.warns(ArraylabWarning, match="floor at z = 0 would merge"):
+        chamber.find_reflections(scan, radius=0.5, transmitter=source)
