@@ -135,7 +135,7 @@ class Model:
         if not self.waves:
             self.calibrate(wave)
         wavefront.subtract(self.scan, wave)
-        if not wavefront.is_real(self.scan, wave, self.response()):
+        if not wavefront.is_real(self.scan, wave, self.response(), first=not self.waves):
             wavefront.subtract(self.scan, wave, -1)
             return False
         if not self.adopt_echo(wave):
@@ -163,7 +163,7 @@ class Model:
         return wavefront.NOISE_MARGIN * wavefront.mean_power(self.scan) / self.scan.samples.size
 
 
-def _thinned(scan: Scan) -> Scan:
+def thinned(scan: Scan) -> Scan:
     """A random share of the positions, half of them in the slab that the coarse search uses."""
     half = max(_WORKING_SAMPLES // scan.k.size, 600) // 2
     if scan.ring.size <= 3 * half:
@@ -195,9 +195,13 @@ def _carry_over(model: Model, scan: Scan, progress: bool) -> Model:
     return whole
 
 
-def decompose(scan: Scan, *, depth: float, most: int, progress: bool) -> Model:
-    """Up to `most` + 1 waves, down to `depth` times the strongest one's power. Overwrites the samples."""
-    model = Model(_thinned(scan))
+def decompose(scan: Scan, *, depth: float, most: int, progress: bool, start: Model | None = None) -> Model:
+    """Up to `most` + 1 waves, down to `depth` times the strongest one's power. Overwrites the samples.
+
+    `start` is a model of the `thinned` scan that holds the first waves already.
+    """
+    model = start or Model(thinned(scan))
+    model.settle()
     _extract(model, depth, most, progress)
     if model.scan.samples is not scan.samples:
         noisy = 4 * model.floor() > depth * model.top

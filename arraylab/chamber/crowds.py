@@ -177,6 +177,28 @@ def _resolve(model: Model, crowd: list[Wave], least: float) -> tuple[list[Wave],
     return crowd, agreed
 
 
+def split(scan: Scan, lead: Wave) -> Model | None:
+    """A model of `scan` as two waves near `lead`, unless one wave does nearly as well. Overwrites the samples.
+
+    The fit starts from `lead` cut in two, one half higher and the other lower and later, at four relative phases.
+    """
+    part = _sample(scan)
+    tilt = 0.5 / (scan.k.mean() * np.std(wavefront.front_slopes(part, lead)[:, 0]))
+    whole, *pair = (replace(lead, echoes=()) for _ in range(3))
+    for half, sign in zip(pair, (-1, 1), strict=True):
+        wavefront.move(part, half, np.array([sign * tilt, 0, 0]))
+    gain, offset = np.eye(_shapes(part, lead).shape[1])[0], part.k - scan.k.mean()
+    starts = (_Fit(pair, np.array([[0, 0], [0.5j * np.pi * turn, -0.6j * scan.cell]]), gain) for turn in range(4))
+    best = min((_solve(part, offset, start) for start in starts), key=lambda fit: fit.misfit)
+    single = _solve(part, offset, _Fit([whole], np.zeros((1, 2), complex), gain))
+    chance = wavefront.NOISE_MARGIN * best.misfit / part.samples.size
+    if single.misfit - best.misfit < max(_MISFIT * wavefront.mean_power(part), 10 * chance):
+        return None
+    model = Model(scan, [whole])
+    _adopt(model, [whole], best)
+    return model
+
+
 def _crowds(model: Model) -> list[list[Wave]]:
     """The groups of close waves. Each starts with the model's first wave, if it has it, and goes on by power."""
     scan = model.scan

@@ -91,18 +91,22 @@ def check_tangles(tangled: list[list[Wave]], direct: Wave, threshold_db: float) 
             )
 
 
-def _check_floor(scan: Scan, paths: xr.Dataset, source: Floats, beamwidth: float) -> None:
-    """Warn if no strong reflection was found, and that of a floor at z = 0 would hide in the direct path."""
+def _beamwidths(scan: Scan) -> tuple[float, float]:
+    """The scan's beamwidths in θ and in φ at the horizon, in radians."""
+    wavelength = 2 * np.pi / scan.k.mean()
+    ring = 0.36 * wavelength / scan.radius
+    return min(0.89 * wavelength / scan.height if scan.height else np.inf, 2 * np.sqrt(ring)), ring
+
+
+def hidden_floor(scan: Scan, source: Floats) -> tuple[float, float] | None:
+    """How much lower (radians) and longer the path by way of a floor at z = 0 is, if it can hide in the direct one."""
     height = source[2] + scan.centre[2]
-    if min(height, scan.centre[2] + scan.heights.min()) <= 0 or (paths.level_db.values[1:] > -10).any():
-        return
+    if min(height, scan.centre[2] + scan.heights.min()) <= 0:
+        return None
     image = source - [0, 0, 2 * height]
-    below = np.radians(angles(image)[0] - angles(source)[0])
-    if np.linalg.norm(image) - np.linalg.norm(source) < scan.cell and below < beamwidth:
-        warn(
-            "the path by way of a floor at z = 0 would merge with the direct one in this scan, and none was found; if "
-            "there is such a floor, every level may be off by several dB: sweep a wider band or scan more heights"
-        )
+    lower = float(np.radians(angles(image)[0] - angles(source)[0]))
+    longer = float(np.linalg.norm(image) - np.linalg.norm(source))
+    return (lower, longer) if longer < scan.cell and lower < _beamwidths(scan)[0] else None
 
 
 def limits(scan: Scan, paths: xr.Dataset, source: Floats) -> dict[str, Any]:
@@ -129,9 +133,12 @@ def limits(scan: Scan, paths: xr.Dataset, source: Floats) -> dict[str, Any]:
             f"the bandwidth resolves path lengths of only {scan.cell:.3g} m, so paths from like directions merge and "
             "bounce points are rough; sweep a wider band"
         )
-    ring = 0.36 * wavelength / scan.radius
-    vertical = min(0.89 * wavelength / scan.height if scan.height else np.inf, 2 * np.sqrt(ring))
-    _check_floor(scan, paths, source, vertical)
+    if hidden_floor(scan, source) and not (paths.level_db.values[1:] > -10).any():
+        warn(
+            "the path by way of a floor at z = 0 would merge with the direct one in this scan, and none was found; if "
+            "there is such a floor, every level may be off by several dB: sweep a wider band or scan more heights"
+        )
+    vertical, ring = _beamwidths(scan)
     return {
         "theta_resolution": ((), min(np.degrees(vertical), 180), described("Beamwidth in θ at the horizon", "deg")),
         "phi_resolution": ((), min(np.degrees(ring), 360), described("Beamwidth in φ at the horizon", "deg")),

@@ -10,7 +10,8 @@ from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
-from arraylab.chamber import clean, crowds, diagnosis, wavefront
+from arraylab.chamber import diagnosis, wavefront
+from arraylab.chamber.attempts import take_apart
 from arraylab.chamber.interpretation import tabulate
 from arraylab.chamber.scan import Scan, each_scan
 
@@ -90,9 +91,7 @@ def _analyse(scan: Scan, transmitter: Floats, threshold_db: float, most: int, pr
     total = wavefront.mean_power(scan)
     # The search counts from the strongest path, which may be the floor's, so it goes a little deeper than asked.
     depth = 10 ** ((threshold_db - 4) / 10)
-    model = clean.decompose(scan, depth=depth, most=most, progress=progress)
-    exhausted = len(model.waves) > most
-    tangled = crowds.untangle(model, depth, progress)
+    model, tangled, exhausted = take_apart(scan, source, depth=depth, most=most, progress=progress)
     if abs(model.scan.radius - scan.radius) > 0.05 * scan.radius:
         warn(f"radius is {scan.radius:g} m, but the data fit {model.scan.radius:.3f} m, which was used; check it")
     scan = model.scan

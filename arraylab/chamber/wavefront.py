@@ -238,8 +238,14 @@ def doubt(scan: Scan, wave: Wave, response: NDArray[Any]) -> tuple[float, float]
     return float(noise / (signal + 1e-30)), float(repeated / (signal + 1e-30))
 
 
-def is_real(scan: Scan, wave: Wave, response: NDArray[Any]) -> bool:
-    """Whether a wave that has been subtracted is more than chance would give somewhere in the search."""
+def is_real(scan: Scan, wave: Wave, response: NDArray[Any], *, first: bool = False) -> bool:
+    """Whether a wave that has been subtracted is more than chance would give somewhere in the search.
+
+    The `first` wave is no stronger one's error. If it explains more than it leaves, it passes: what it leaves may well
+    be a second wave, which differs from ring to ring as an error would.
+    """
+    if first and wave.power > mean_power(scan):
+        return True
     noise, repeated = doubt(scan, wave, response)
     return NOISE_MARGIN * noise < 1 and 12 * repeated < 1
 

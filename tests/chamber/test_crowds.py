@@ -29,6 +29,27 @@ def test_the_floor_path_of_a_low_transmitter_leaves_the_levels_true(transmitter,
     assert (distance < 0.05, level < 0.3, surplus) == (True, True, 0)
 
 
+@pytest.mark.filterwarnings("ignore:the frequency step aliases")
+@pytest.mark.parametrize("transmitter", [(6.6, 0.3, 0.46), (9, 0, 0.3)], ids=["false waves", "one wave"])
+def test_a_floor_path_that_the_first_search_misses_is_split_from_the_direct_one(transmitter):
+    distance, level, surplus = misses(scene(transmitter))
+    assert (distance < 0.2, level < 0.3, surplus) == (True, True, 0)
+
+
+def test_a_lone_direct_path_is_not_split():
+    direct, _, wall = scene((6.2, 0, 0.2))
+    with pytest.warns(ArraylabWarning, match="floor at z = 0 would merge"):
+        distance, level, surplus = misses([direct, wall])
+    assert (distance < 0.05, level < 0.3, surplus) == (True, True, 0)
+
+
+def test_direct_and_floor_paths_that_cancel_on_some_rings_are_not_taken_for_noise():
+    room = Room((-2.5, 6.4), (-3, 2.5), (0, 4.5), walls=0.0, floor=-1.0, ceiling=0.0)
+    setting = {"z": 0.98 + 0.05 * np.arange(13), "transmitter": (4.42, 0.3, 0.28), "room": room, "scatterers": ()}
+    found = chamber.find_reflections(chamber.simulate(**setting), radius=0.5, transmitter=setting["transmitter"])
+    assert found.level_db.values == pytest.approx(chamber.true_paths(**setting).level_db.values, abs=0.3)
+
+
 def test_two_points_a_hand_apart():
     paths = scene((3, 0, 1.3))
     points = {(-2, 2, 1): -25, (-2.1, 2.05, 1.25): -27}
@@ -37,12 +58,19 @@ def test_two_points_a_hand_apart():
     assert (distance < 0.05, level < 0.5, surplus) == (True, True, 0)
 
 
-def test_a_crowd_that_fits_no_shared_pattern_warns():
+def test_a_crowd_seen_through_a_probe_whose_phase_varies():
     def probe(toward, outward, ghz):
         return np.exp(0.2j * ghz * (toward * outward).sum(axis=1, keepdims=True) ** 2)
 
+    distance, level, surplus = misses(scene((4, 0, 0.4)), probe=probe)
+    assert (distance < 0.05, level < 0.3, surplus) == (True, True, 0)
+
+
+def test_a_crowd_that_cannot_be_resolved_warns():
+    paths = scene((4, 0, 0.4))
+    paths.append(scenes.mirror(paths[0].source, CENTRE, (0, 0, 0.2), (0, 0, 1), -3))
     with pytest.warns(ArraylabWarning, match="every level may be off"):
-        misses(scene((4, 0, 0.4)), probe=probe)
+        misses(paths)
 
 
 def test_a_floor_that_would_merge_with_the_direct_path_is_pointed_out():
