@@ -24,9 +24,13 @@ def cluster(client: Any, workers: int | None) -> Iterator[Any]:
     count = checks.count("workers", workers)
     if importlib.util.find_spec("distributed") is None:
         raise InputError('workers needs Dask; install it with pip install "dask[array,distributed]"')
+    import dask.config
     from distributed import Client
 
-    with Client(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as own:
+    # By default Dask has glibc return freed memory at once, and page faults then take most of the time.
+    with dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}):
+        own = Client(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with own:
         yield own
 
 
