@@ -16,7 +16,7 @@ from arraylab.basics.numerics import chunks
 
 Floats = NDArray[np.floating[Any]]
 
-_BLOCK = 2**17  # samples at a time, to stay in the cache
+_BLOCK = 2**19  # samples at a time, to stay in the cache
 _FLAT = 0.9999  # a dip that stays above this share of the peak does not end the main lobe
 
 

@@ -20,7 +20,7 @@ from arraylab.basics.units import wrap
 
 Array = NDArray[Any]
 
-_BLOCK = 10_000  # element positions at a time, to stay in the cache
+_BLOCK = 24_000  # element positions at a time, to stay in the cache
 
 
 @dataclass(frozen=True)
