@@ -19,18 +19,33 @@ from arraylab.launch.notebooks import TOPICS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-# The time from a key press on the first slider to the first frame in which a plot's pixels differ.
+# The time from a key press on the first slider to the first frame in which a plot's pixels differ. Reading all pixels
+# is slow, so it waits for something to be drawn, and is not counted. Reading one pixel makes the browser finish drawing.
 REPAINT = """async ([handle, canvases, key]) => {
-  const print = () => canvases.map(c => {
-    const pixels = new Uint32Array(c.getContext('2d').getImageData(0, 0, c.width, c.height).data.buffer);
-    let sum = 0;
-    for (let i = 0; i < pixels.length; i += 3) sum = (sum * 31 + pixels[i]) | 0;
-    return sum;
+  const contexts = canvases.map(canvas => canvas.getContext('2d'));
+  const print = () => contexts.map(context => {
+    const {data} = context.getImageData(0, 0, context.canvas.width, context.canvas.height);
+    return new Uint32Array(data.buffer).reduce((sum, pixel) => (sum * 31 + pixel) | 0, 0);
   }).join();
-  const before = print(), start = performance.now();
+  const before = print(), prototype = CanvasRenderingContext2D.prototype, stroke = prototype.stroke;
+  let drawn = false;
+  prototype.stroke = function (...path) { drawn = true; stroke.apply(this, path); };
+  await new Promise(resolve => setTimeout(resolve, 300));
+  const start = performance.now();
   handle.dispatchEvent(new KeyboardEvent('keydown', {key, bubbles: true}));
-  while (print() === before && performance.now() - start < 5000) await new Promise(requestAnimationFrame);
-  return performance.now() - start;
+  try {
+    while (performance.now() - start < 5000) {
+      await new Promise(resolve => requestAnimationFrame(() => setTimeout(resolve)));
+      if (!drawn) continue;
+      drawn = false;
+      contexts.forEach(context => context.getImageData(0, 0, 1, 1));
+      const elapsed = performance.now() - start;
+      if (print() !== before) return elapsed;
+    }
+    throw new Error('no plot changed');
+  } finally {
+    prototype.stroke = stroke;
+  }
 }"""
 
 
@@ -68,8 +83,9 @@ def main(topics: list[str]) -> None:
         limit = 200 if topic == "imaging" else 100
         harness.report(f"{topic}: a step of the slowest slider, {slowest}", medians[slowest], "ms", at_most=limit)
         harness.report(f"{topic}: that over the baseline", medians[slowest] / baseline, "×")
-        steps(explorer, 100, sliders)
-        explorer.wait()
+        for _ in range(2):  # The allocator keeps the room of a full study from its second run on.
+            steps(explorer, 50, sliders)
+            explorer.wait()
         before = resident_megabytes()
         steps(explorer, 1000, sliders)
         explorer.wait()

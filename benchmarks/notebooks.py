@@ -17,7 +17,7 @@ from arraylab.launch.notebooks import packaged
 def run(notebook: Path) -> tuple[float, float]:
     """The seconds of a whole run, and the kernel's peak resident megabytes."""
     start, peak = time.perf_counter(), 0
-    process = subprocess.Popen([sys.executable, "-m", "jupyter", "execute", "--log-level=ERROR", notebook])
+    process = subprocess.Popen([sys.executable, "-c", "from nbclient.cli import main; main()", notebook])
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             peak = max(peak, sum(kernel.memory_info().rss for kernel in psutil.Process(process.pid).children(True)))
