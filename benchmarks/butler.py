@@ -1,6 +1,5 @@
 """The moment method against nec2c, in accuracy and speed, and the Butler ring's figures on nec2c's patterns."""
 
-import runpy
 import shutil
 import sys
 from pathlib import Path
@@ -11,8 +10,9 @@ import xarray as xr
 
 from arraylab import arrays, butler
 
-_NEC = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "butler_nec.py"))
-FREQUENCY, RADIUS, nec_patterns, ring = (_NEC[name] for name in ("FREQUENCY", "RADIUS", "nec_patterns", "ring"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from butler_nec import FREQUENCY, RADIUS, nec_patterns, ring
+
 THESIS = butler.Wire("monopole", 0.0127, 0.0004)
 ARRAYS = {
     "8 monopoles": (ring(), FREQUENCY, THESIS, 90),

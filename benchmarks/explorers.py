@@ -20,7 +20,7 @@ from arraylab.launch.notebooks import TOPICS
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 # The time from a key press on the first slider to the first frame in which a plot's pixels differ. Reading all pixels
-# is slow, so it waits for something to be drawn, and is not counted. Reading one pixel makes the browser finish drawing.
+# is slow, so it waits for something to be drawn, and is not counted. Reading one pixel forces the drawing to finish.
 REPAINT = """async ([handle, canvases, key]) => {
   const contexts = canvases.map(canvas => canvas.getContext('2d'));
   const print = () => contexts.map(context => {
