@@ -31,10 +31,11 @@ def _summary(results: Mapping[str, Any]) -> str:
         to_db(np.linalg.norm(filtered[name].values - truth) / np.linalg.norm(truth))
         for name in ("translated", "filtered")
     )
+    hint = " No filter mends the phase of a wrong offset." if after > max(-6, before - 1) else ""
     return (
         f"Assumed offset {1e3 * filtered.offset.item():.1f} mm. The filter keeps the modes up to "
-        f"±{filtered.highest_mode.item()}. The simulated pattern's error, phase included, is {before:.1f} dB before "
-        f"the filter and {after:.1f} dB after it."
+        f"±{filtered.highest_mode.item()}. The simulated pattern's complex error over its size is "
+        f"{before:+.1f} dB before the filter and {after:+.1f} dB after it.{hint}"
     )
 
 
