@@ -19,7 +19,10 @@ def _summary(results: Mapping[str, Any]) -> str:
     name, level = (
         ("Gain", result.gain_db) if result.gain_db.notnull().any() else ("Realized gain", result.realized_gain_db)
     )
-    return f"{name} from {level.min():.2f} to {level.max():.2f} dBi, ± {result.uncertainty_db.median():.2f} dB (95 %)."
+    return (
+        f"{name} from {level.min():.2f} to {level.max():.2f} dBi. The 95 % band is "
+        f"± {result.uncertainty_db.median():.2f} dB at the median, and ± {result.uncertainty_db.max():.2f} dB at most."
+    )
 
 
 def _plan(source: Call, data: Any, probe_gain_db: Any, **options: Any) -> Plan:
