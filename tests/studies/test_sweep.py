@@ -104,3 +104,8 @@ def test_results_of_different_shapes_are_refused():
 
 def test_workers_start_their_own_cluster():
     assert os.getpid() not in studies.sweep(lambda i: os.getpid(), {"i": [0, 1]}, workers=1)
+
+
+def test_own_workers_keep_their_heap(monkeypatch):
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)  # An earlier cluster leaves it set in this process.
+    assert not studies.sweep(lambda i: "MALLOC_TRIM_THRESHOLD_" in os.environ, {"i": [0]}, workers=1).item()
