@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arraylab.basics.aliases import Floats
+from arraylab.basics.units import angles
 from arraylab.chamber import clean, crowds, diagnosis, wavefront
 from arraylab.chamber.scan import Scan
 from arraylab.chamber.wavefront import Wave
@@ -33,7 +34,7 @@ class Attempt(NamedTuple):
 
 def _is_floor(pair: clean.Model, floor: tuple[float, float]) -> bool:
     upper, lower = sorted(pair.waves, key=lambda wave: -wave.toward[2])
-    found = np.arccos(lower.toward[2]) - np.arccos(upper.toward[2]), pair.gap(lower, upper)
+    found = float(np.radians(angles(lower.toward)[0] - angles(upper.toward)[0])), pair.gap(lower, upper)
     return bool(np.allclose(found, floor, rtol=_FLOOR_TOLERANCE))
 
 
