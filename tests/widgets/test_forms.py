@@ -32,7 +32,10 @@ def run(form, tmp_path, **values):
     assert f"arraylab {__version__}" in form.export("HTML report")[1].decode()
     names = {}
     exec(form.code, names)
-    xr.testing.assert_allclose(names["result"], result, rtol=1e-9, atol=0)  # A second run may round differently.
+    if "excitation" in result:  # The imaging fit may round differently in a second run.
+        xr.testing.assert_allclose(names["result"], result, rtol=1e-9, atol=0)
+    else:
+        xr.testing.assert_equal(names["result"], result)
     return result
 
 
