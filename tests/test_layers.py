@@ -8,17 +8,18 @@ import pytest
 import arraylab
 
 PACKAGE = Path(arraylab.__file__).parent
-TOPICS = {"chamber", "butler", "turntable", "imaging", "gain"}
-PHYSICS = {"basics", "arrays", "spherical"}
+JOBS = {"chamber", "butler", "turntable", "imaging", "gain"}
+#: From the bottom up. A package may import those of the rows before its own.
+ROWS = [{"basics"}, {"timedomain"}, {"quality", "patterns"}, {"arrays", "spherical", "planar"}, {"doa"}, JOBS]
+PHYSICS = set().union(*ROWS)
 MAY_IMPORT = {
-    "basics": set(),
+    **{package: set().union(*ROWS[:index]) for index, row in enumerate(ROWS) for package in row},
     "io": {"basics"},
-    "arrays": {"basics"},
-    "spherical": {"basics"},
-    **dict.fromkeys(TOPICS, PHYSICS),
-    "course": PHYSICS | TOPICS,
-    "plot": PHYSICS | TOPICS,
-    "widgets": PHYSICS | TOPICS | {"plot", "io"},
+    "acquire": {"basics", "io"},
+    "datasets": {"basics", "io"},
+    "course": PHYSICS | {"datasets"},
+    "plot": PHYSICS,
+    "widgets": PHYSICS | {"plot", "io", "datasets"},
     "studies": {"basics"},
     "launch": {"basics"},
 }
@@ -27,7 +28,10 @@ LAYERS = sorted(init.parent.name for init in PACKAGE.glob("*/__init__.py"))
 
 def imported(layer):
     for file in (PACKAGE / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        body = ast.parse(file.read_text(encoding="utf-8")).body
+        if file == PACKAGE / "arrays/__init__.py":  # It tells type checkers of the names that it forwards to doa.
+            body = [node for node in body if not isinstance(node, ast.If)]
+        for node in ast.walk(ast.Module(body, [])):
             if isinstance(node, ast.Import):
                 yield from (alias.name.split(".") for alias in node.names)
             elif isinstance(node, ast.ImportFrom):

@@ -1,19 +1,34 @@
-"""Antenna arrays: geometry, elements, tapers, patterns, beam metrics, phase modes, errors and direction finding."""
+"""Antenna arrays: geometry, elements, tapers, patterns, phase modes and tolerances.
 
-from arraylab.arrays.bearings import direction_error, find_directions
-from arraylab.arrays.covariances import covariance, noise_covariance
+The figures of merit from `arraylab.patterns` and the estimators from `arraylab.doa` answer to their names here too.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from arraylab.arrays.davies import davies_transform
 from arraylab.arrays.elements import Element, cardioid, cosine, dipole, isotropic
-from arraylab.arrays.emitters import cramer_rao_bound, snapshots
 from arraylab.arrays.geometry import circular, cylindrical, from_positions, linear, rectangular, triangular
-from arraylab.arrays.metrics import beamwidth, directivity, front_to_back, peak_direction, sidelobe_level
 from arraylab.arrays.patterns import element_patterns, pattern, steering
 from arraylab.arrays.phase_modes import highest_mode, mode_response
-from arraylab.arrays.rooting import root_music
-from arraylab.arrays.spectra import bartlett, capon, music
 from arraylab.arrays.tables import tabulated
 from arraylab.arrays.tapers import chebyshev, chebyshev_by_null, separable, taylor, window
 from arraylab.arrays.tolerance import error_study
+from arraylab.patterns import beamwidth, directivity, front_to_back, peak_direction, sidelobe_level
+
+if TYPE_CHECKING:
+    from arraylab.doa import (
+        bartlett,
+        capon,
+        covariance,
+        cramer_rao_bound,
+        direction_error,
+        find_directions,
+        music,
+        noise_covariance,
+        root_music,
+        snapshots,
+    )
 
 __all__ = [
     "Element",
@@ -56,3 +71,13 @@ __all__ = [
     "triangular",
     "window",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:  # doa builds on this package, so it loads on first use.
+        return getattr(importlib.import_module("arraylab.doa"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from arraylab.arrays.cuts import SAME_ANGLE, Cut, amplitudes
 from arraylab.arrays.elements import Element, Orientation, frames_facing, unit_vectors
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
+from arraylab.basics.angles import SAME_ANGLE, Cut, amplitudes
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import angles
 

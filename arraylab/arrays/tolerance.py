@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from arraylab.arrays import lobes
-from arraylab.arrays.cuts import Cut, cut_dimension
 from arraylab.arrays.elements import Element
 from arraylab.arrays.scenes import Scene
 from arraylab.arrays.trials import Errors, magnitudes
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
+from arraylab.basics.angles import Cut, cut_dimension
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import to_db, wrap
+from arraylab.patterns import lobes
 
 #: name → (dimensions, long name, units); "angle" stands for the dimension of the cut.
 _VARIABLES = {

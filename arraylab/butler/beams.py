@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
-from arraylab.arrays.cuts import Cut
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
+from arraylab.basics.angles import Cut
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength

@@ -7,7 +7,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
-from arraylab.arrays.covariances import adjoint
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
@@ -19,6 +18,7 @@ from arraylab.butler.patterns import Patterns, checked, dead_elements, numbered
 from arraylab.butler.series import denoised, harmonics, orders_of, sampled
 from arraylab.butler.stages import hardware, uncompensated
 from arraylab.butler.steering import azimuths
+from arraylab.doa.covariances import adjoint
 
 _METHODS = ("uncompensated", "compensated", "refined")
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from arraylab.arrays.cuts import Cut
 from arraylab.basics import checks
+from arraylab.basics.angles import Cut
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
 from arraylab.butler.cases import at_frequencies, axis

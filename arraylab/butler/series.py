@@ -5,8 +5,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from arraylab.arrays.cuts import SAME_ANGLE, Cut
 from arraylab.basics.aliases import Complex
+from arraylab.basics.angles import SAME_ANGLE, Cut
 from arraylab.basics.reporting import InputError
 from arraylab.butler.patterns import uncovered
 

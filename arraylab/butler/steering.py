@@ -7,7 +7,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
-from arraylab.arrays import lobes
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import label
@@ -18,6 +17,7 @@ from arraylab.butler.cases import Cases, axis, coordinate
 from arraylab.butler.patterns import Patterns, checked, dead_elements
 from arraylab.butler.series import denoised, harmonics, sampled
 from arraylab.butler.stages import hardware
+from arraylab.patterns import lobes
 
 _VARIABLES = {
     "sidelobe_db": (("steer",), "Sidelobe level", "dB"),

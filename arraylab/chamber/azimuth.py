@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from arraylab.arrays import lobes, tapers
+from arraylab.arrays import tapers
 from arraylab.arrays.davies import RingModes, ring_modes, ring_radii
 from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
@@ -15,6 +15,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.units import to_db, wrap
 from arraylab.chamber import study
 from arraylab.chamber.ring_trials import RingBeam
+from arraylab.patterns import lobes
 
 
 def _design(

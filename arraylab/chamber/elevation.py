@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from arraylab.arrays import lobes, tapers
+from arraylab.arrays import tapers
 from arraylab.arrays.phase_modes import RingElement, element_name, ring_gain
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
@@ -17,6 +17,7 @@ from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wavelength, wavenumber
 from arraylab.chamber import study
+from arraylab.patterns import lobes
 
 #: The largest row spacing in wavelengths. The margin admits a λ/2 worked out with c = 3e8.
 _HALF_WAVE = 0.5005

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from arraylab.arrays import lobes
 from arraylab.arrays.davies import RingModes
 from arraylab.basics.numerics import chunks, phasor
 from arraylab.basics.units import wrap
+from arraylab.patterns import lobes
 
 Array = NDArray[Any]
 

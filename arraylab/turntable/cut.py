@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from arraylab.arrays.cuts import Cut
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats, Indices
+from arraylab.basics.angles import Cut
 from arraylab.basics.broadcasting import each_case
 from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError, track, warn

@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from arraylab.arrays.bearings import by_source
-from arraylab.arrays.covariances import Covariances, adjoint, covariance, noise_covariance, share, subspaces, whitener
 from arraylab.arrays.scenes import positions_of
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats, Indices
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import angles, wavenumber
+from arraylab.doa.covariances import Covariances, adjoint, covariance, noise_covariance, share, subspaces, whitener
+from arraylab.doa.peaks import by_source
 
 #: The order of the channels along the array, the name of the angle, and that angle from the phase of z.
 Layout = tuple[Indices, str, Callable[[Floats], Floats]]

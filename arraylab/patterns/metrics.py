@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from arraylab.arrays import lobes
-from arraylab.arrays.cuts import SAME_ANGLE, Cut, amplitudes, cut_dimension
-from arraylab.arrays.sphere import Sphere, power_along
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
+from arraylab.basics.angles import SAME_ANGLE, Cut, amplitudes, cut_dimension
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db, to_db, wrap
+from arraylab.patterns import lobes
+from arraylab.patterns.sphere import Sphere, power_along
 
 Pattern = xr.DataArray | xr.Dataset
 

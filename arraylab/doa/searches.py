@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from arraylab.arrays.covariances import Covariances, patterns_of
 from arraylab.arrays.patterns import element_patterns
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
@@ -15,6 +14,7 @@ from arraylab.basics.labels import COMMON, described
 from arraylab.basics.numerics import single_phasor
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import direction, wavelength
+from arraylab.doa.covariances import Covariances, patterns_of
 
 
 def _turned(turns: Floats) -> Complex:

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from arraylab.arrays.covariances import share
-from arraylab.arrays.cuts import SAME_ANGLE, Cut
-from arraylab.arrays.lobes import local_maxima, vertex
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
+from arraylab.basics.angles import SAME_ANGLE, Cut
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import angles, direction, wrap
+from arraylab.doa.covariances import share
+from arraylab.patterns.lobes import local_maxima, vertex
 
 #: A peak's angles, its highest sample, and whether that lies on an edge of the search.
 Peak = tuple[float, ...]

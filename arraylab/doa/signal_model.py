@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from arraylab.arrays.covariances import adjoint, patterns_of
-from arraylab.arrays.cuts import Cut
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
+from arraylab.basics.angles import Cut
 from arraylab.basics.labels import described, label
 from arraylab.basics.propagation import noise
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
+from arraylab.doa.covariances import adjoint, patterns_of
 
 
 def _along(name: str, given: ArrayLike, values: Complex, angle: float) -> tuple[Complex, Complex]:

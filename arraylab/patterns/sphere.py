@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arraylab.arrays.cuts import SAME_ANGLE, Cut
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
+from arraylab.basics.angles import SAME_ANGLE, Cut
 from arraylab.basics.reporting import InputError
 
 _PAD = 12  # samples repeated beyond the ends of a full turn; a spline forgets its end within these

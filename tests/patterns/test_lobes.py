@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import find_peaks, peak_widths
 
-from arraylab.arrays import lobes
+from arraylab.patterns import lobes
 
 
 @given(st.integers(0, 10_000), st.integers(0, 4095))

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from arraylab.arrays.covariances import Covariances, adjoint, spread, subspaces, whitener
-from arraylab.arrays.searches import Search
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import direction, to_db
+from arraylab.doa.covariances import Covariances, adjoint, spread, subspaces, whitener
+from arraylab.doa.searches import Search
 
 _BLOCK = 2**21  # projections held at a time
 

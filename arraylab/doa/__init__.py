@@ -1,0 +1,20 @@
+"""Direction of arrival (DOA): from the snapshots of an array to the bearings of its sources."""
+
+from arraylab.doa.covariances import covariance, noise_covariance
+from arraylab.doa.peaks import direction_error, find_directions
+from arraylab.doa.rooting import root_music
+from arraylab.doa.signal_model import cramer_rao_bound, snapshots
+from arraylab.doa.spectra import bartlett, capon, music
+
+__all__ = [
+    "bartlett",
+    "capon",
+    "covariance",
+    "cramer_rao_bound",
+    "direction_error",
+    "find_directions",
+    "music",
+    "noise_covariance",
+    "root_music",
+    "snapshots",
+]
