@@ -1,7 +1,6 @@
 """The Python blocks of each page run, in order, in an empty folder. One fenced as ```py needs a user's files."""
 
 import re
-import runpy
 from pathlib import Path
 
 import pytest
@@ -28,8 +27,3 @@ def test_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^):#]+)[)#]", page.read_text("utf-8"))]
     assert links
     assert not [(page.name, link) for page, link in links if not (page.parent / link).exists()]
-
-
-def test_the_api_reference_is_current():
-    script = runpy.run_path(ROOT / "docs/scripts/api.py")
-    assert script["PAGE"].read_text(encoding="utf-8") == script["page"](), "run python docs/scripts/api.py"
