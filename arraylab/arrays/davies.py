@@ -5,6 +5,8 @@ exp(jmφ), plus aliases of order m ± N. The modes −H…H thus act as a linear
 takes any linear taper (Davies, Proc. IEE 112, 1965).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

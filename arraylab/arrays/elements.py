@@ -1,5 +1,7 @@
 """Element patterns and their orientation. Patterns are scalar amplitudes: polarisation and coupling are left out."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any

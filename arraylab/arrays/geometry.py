@@ -1,5 +1,7 @@
 """Element positions: Datasets of `x`, `y` and `z` over `element`. The regular shapes are centred on the origin."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Far-field patterns and steering."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

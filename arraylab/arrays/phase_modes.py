@@ -7,6 +7,8 @@ Element 0 of a ring of radius r, facing outward, answers a plane wave from (θ, 
 R_m is the mode response: j^m·J_m(kr·sinθ) for isotropic elements.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The labelled arguments of a pattern, checked and matched by dimension name."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 

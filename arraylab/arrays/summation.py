@@ -4,6 +4,8 @@ Where the positions are rows along one axis, each is an offset along that axis p
 factor splits likewise, so P offsets and Q rows take P + Q exponentials a direction, not P·Q, whatever the weights.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 

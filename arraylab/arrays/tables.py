@@ -1,5 +1,7 @@
 """Element patterns from measured or simulated tables."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Amplitude tapers: real weights over `element` with a peak of 1."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Monte Carlo error studies of any array."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Random element errors and the patterns that they give, on plain arrays."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Short names for the types of plain arrays."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import NDArray
 

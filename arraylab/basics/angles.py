@@ -1,5 +1,7 @@
 """Angles of a sampled cut, put in order round the circle."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +31,7 @@ class Cut:
     starts: Indices
 
     @classmethod
-    def through(cls, name: str, values: ArrayLike) -> "Cut":
+    def through(cls, name: str, values: ArrayLike) -> Cut:
         """The cut through angles in any order and range. It is open where one gap is much wider than the rest."""
         given = checks.reals(name, values)
         turned = (given - given.min() + SAME_ANGLE) % 360 - SAME_ANGLE + given.min()

@@ -1,5 +1,7 @@
 """Run a job that knows only some dimensions once for each value of the others."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Hashable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Argument checks. Each returns the value in its working type, or raises `InputError` naming the argument."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection
 from typing import Any

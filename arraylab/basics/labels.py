@@ -1,5 +1,7 @@
 """Units and long names on results."""
 
+from __future__ import annotations
+
 from typing import Any, TypeVar
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Submodules that load on first use, so that a program pays only for the topics that it touches."""
 
+from __future__ import annotations
+
 import importlib
 from collections.abc import Callable, Collection
 from typing import Any

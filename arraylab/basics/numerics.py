@@ -1,5 +1,7 @@
 """Small kernels on plain arrays."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

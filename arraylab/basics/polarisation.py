@@ -3,6 +3,8 @@
 The time factor is exp(+jωt), and the hands are the IEEE's: a right-hand wave along +z is x̂ − jŷ.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -5,6 +5,8 @@ acts through the transmitter's mirror image, with a coefficient that does not de
 Polarisation, diffraction and shadowing are not modelled.
 """
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Random numbers that come from a caller's seed alone."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from arraylab.basics import checks

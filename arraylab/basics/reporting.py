@@ -1,5 +1,7 @@
 """How arraylab talks to its caller: errors, warnings and progress."""
 
+from __future__ import annotations
+
 import contextlib
 import sys
 import warnings

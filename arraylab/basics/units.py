@@ -1,5 +1,7 @@
 """Conversions between frequencies, levels, angles and directions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """One set of weights for a whole band."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

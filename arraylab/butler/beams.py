@@ -1,5 +1,7 @@
 """Weights and beams through the phase modes of a calibration, and null steering."""
 
+from __future__ import annotations
+
 import contextlib
 from typing import Any
 

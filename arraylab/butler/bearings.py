@@ -1,5 +1,7 @@
 """Direction finding on the virtual array, where spatial smoothing separates coherent sources."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """From a calibration to hardware: the table of weights to build, and what rounding and a real network do to it."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 

@@ -4,6 +4,8 @@ The patterns A(φ) pass a correction matrix C⁻¹, the Butler matrix F and an e
 responses. The product B = J·F·C⁻¹ should leave the virtual linear array, exp(jmφ).
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

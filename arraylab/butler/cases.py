@@ -1,5 +1,7 @@
 """Run plain-array code once for each value of the dimensions that it does not know about."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The ideal, the raw and the compensated beam side by side."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

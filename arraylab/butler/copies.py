@@ -1,5 +1,7 @@
 """Built copies of an array and of its weights, with random errors, on plain arrays."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Beams straight from the elements: co-phasal, optimum-SNR and conjugate weights."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike

@@ -6,6 +6,8 @@ repeated with more weight where the error was largest, and with a penalty on ‖
 gain is over its limit.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

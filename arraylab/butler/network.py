@@ -1,5 +1,7 @@
 """The Butler matrix: an ideal DFT, and a network of 90° hybrids and phase shifters with errors."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike

@@ -3,6 +3,8 @@
 The thesis models its array by FDTD, on a ground plane of 300 mm. Ours is a moment method over an infinite ground.
 """
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 

@@ -1,5 +1,7 @@
 """Element patterns as users bring them: checked and put in order, with their frequency and their cone."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

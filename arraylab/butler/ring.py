@@ -1,5 +1,7 @@
 """The ideal ring: its recommended radii, the aliases of its modes, and the checks that patterns belong to it."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Element patterns as Fourier series in azimuth."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray

@@ -1,5 +1,7 @@
 """Embedded element patterns and S-parameters of coupled monopoles and dipoles."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

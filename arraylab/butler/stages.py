@@ -1,5 +1,7 @@
 """The stages of a calibration: a correction matrix C⁻¹, the Butler matrix F and an equaliser J, with B = J·F·C⁻¹."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """How a beam holds up as it is steered round the circle."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What errors of manufacture cost: sidelobe levels, yield, and the tolerance for a wanted yield."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any

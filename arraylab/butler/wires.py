@@ -5,6 +5,8 @@ reactions are closed forms in the sine and cosine integrals; with one arc on a h
 induced-EMF impedances. A monopole on a perfect, infinite ground is half of such a dipole.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +72,7 @@ class Wire:
         return shape | {"wire_load": load, "wire_segments": self.segments}
 
     @classmethod
-    def recorded(cls, attrs: dict[Any, Any]) -> "Wire | None":
+    def recorded(cls, attrs: dict[Any, Any]) -> Wire | None:
         """The wire that made a result, if one did."""
         if "wire_load" not in attrs:
             return None

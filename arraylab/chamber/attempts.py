@@ -4,6 +4,8 @@ The search can take the direct and floor paths of a low or distant transmitter f
 leaves with false waves. A second search starts from that wave split in two.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """How angle errors raise the sidelobes of a ring's Dolph-Chebyshev beam."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

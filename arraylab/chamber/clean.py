@@ -1,5 +1,7 @@
 """Take a scan apart into waves: search, subtract, refit them all, and search again in what is left."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import Any
 

@@ -8,6 +8,8 @@ pass the antennas alike, so here a crowd shares one real gain g and one spectrum
 bᵢ holds a wave's delay and the slope of its level. Levenberg-Marquardt fits the rest, with r projected out.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,7 +50,7 @@ class _Fit:
         fronts = [scan.lag(wave.lengths(scan)) * wave.spreading(scan)[:, None] for wave in self.waves]
         return (np.array(fronts) * self.spectra(offset)[:, None]).astype(np.complex64)
 
-    def moved(self, scan: Scan, step: Floats) -> "_Fit":
+    def moved(self, scan: Scan, step: Floats) -> _Fit:
         """The fit after a step in the unknowns of `_slopes`."""
         own, waves = step[: 7 * len(self.waves)].reshape(-1, 7), [replace(wave) for wave in self.waves]
         for wave, change in zip(waves, own, strict=True):

@@ -1,5 +1,7 @@
 """The whole pattern of the synthetic cylinder."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What is wrong with a scan or its stated geometry, and what the scan cannot resolve."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The vertical axis of the synthetic cylinder: which rows a frequency uses, and what height errors do to its beam."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

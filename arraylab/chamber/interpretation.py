@@ -1,5 +1,7 @@
 """From fitted waves to paths through the room: which delay alias, which side of one ring, which kind of reflector."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from scipy.constants import c

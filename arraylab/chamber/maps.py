@@ -1,5 +1,7 @@
 """Pictures of a cylindrical scan: level over direction at each frequency, and over direction and delay."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """The frequencies at which a ring is blind to a phase mode."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from scipy import special

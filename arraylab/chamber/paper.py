@@ -4,6 +4,8 @@ K. Priandana, M. Ghoraishi, J. Takada, M. Ameya, S. Kurokawa and M. Hirose, "Ana
 beam-forming in presence of the elements position-error for semi-anechoic chamber evaluation".
 """
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from scipy.constants import c

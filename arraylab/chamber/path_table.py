@@ -1,5 +1,7 @@
 """The table of paths that `find_reflections` and `true_paths` both return, and the geometry of one bounce."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Find where a chamber reflects, from a cylindrical scan."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.polynomial import Legendre

@@ -5,6 +5,8 @@ m = m₀ + a·B + b splits the exponential into a coarse and a fine table of pow
 small matrix product, and the pattern is one FFT. Nothing is expanded in the errors, so they may have any size.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +34,7 @@ class RingBeam:
     samples: int
 
     @classmethod
-    def of(cls, rings: RingModes, weights: Array) -> "RingBeam":
+    def of(cls, rings: RingModes, weights: Array) -> RingBeam:
         """Keep the modes that matter beside the weakest one in use, and 16 samples a period of the strong ones."""
         size = np.abs(rings.spectrum).max(axis=0)
         orders = np.abs(fft.fftfreq(size.size, 1 / size.size)).astype(int)

@@ -1,5 +1,7 @@
 """A cylindrical scan, checked and flattened to a list of positions, and the wavefronts that cross it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -90,7 +92,7 @@ class Scan:
         """The path length c/Δf at which delays repeat."""
         return float(2 * np.pi / np.median(np.diff(self.k)))
 
-    def take(self, rows: Indices) -> "Scan":
+    def take(self, rows: Indices) -> Scan:
         """A copy with some of the positions."""
         return replace(self, samples=self.samples[rows], ring=self.ring[rows], spoke=self.spoke[rows])
 

@@ -1,5 +1,7 @@
 """Where the strongest waves left in a scan come from: a coarse search of all space, then a focus on each peak."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

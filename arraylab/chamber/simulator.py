@@ -1,5 +1,7 @@
 """A simulated cylindrical scan of a semi-anechoic chamber, and the paths that it truly holds."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What the azimuth and elevation studies share: their errors, their loop over frequency and their statistics."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any
 

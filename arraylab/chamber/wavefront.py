@@ -5,6 +5,8 @@ over the cylinder (1/d and the antennas' patterns), times a smooth spectrum. The
 path in smooth complex gains, such as a pattern that changes with frequency.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import Any
 

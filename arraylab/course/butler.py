@@ -1,5 +1,7 @@
 """Checks for the exercises of the Butler notebook."""
 
+from __future__ import annotations
+
 import math
 
 from scipy.special import jv

@@ -1,5 +1,7 @@
 """Checks for the exercises of the chamber notebook."""
 
+from __future__ import annotations
+
 import math
 
 from scipy.constants import c

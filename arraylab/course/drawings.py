@@ -1,5 +1,7 @@
 """Sketches of the set-ups. They ship with the package, so that a notebook needs no file beside it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
 

@@ -1,5 +1,7 @@
 """Check a student's answer, and say what to try next."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Warnings that a lesson provokes on purpose."""
 
+from __future__ import annotations
+
 import contextlib
 import warnings
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """Checks for the exercises of the gain notebook."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

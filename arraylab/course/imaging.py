@@ -1,5 +1,7 @@
 """Checks for the exercises of the imaging notebook."""
 
+from __future__ import annotations
+
 import math
 
 from arraylab.basics.units import to_db

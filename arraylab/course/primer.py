@@ -1,5 +1,7 @@
 """Checks for the exercises of the primer on arrays."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

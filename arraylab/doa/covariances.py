@@ -4,6 +4,8 @@ A channel is an `element`, or a `mode` of a virtual array. A covariance lies ove
 `other_mode`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +62,7 @@ class Covariances:
     count: int | None
 
     @classmethod
-    def of(cls, name: str, data: xr.DataArray) -> "Covariances":
+    def of(cls, name: str, data: xr.DataArray) -> Covariances:
         """From snapshots or a covariance."""
         channel = channel_of(name, data)
         last = "snapshot" if "snapshot" in data.dims else f"other_{channel}"

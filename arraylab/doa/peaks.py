@@ -1,5 +1,7 @@
 """The directions of the peaks of a spatial spectrum, and their errors."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Root-MUSIC with spatial smoothing, for arrays whose channels step by one phase factor z."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

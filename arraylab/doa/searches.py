@@ -1,5 +1,7 @@
 """The pattern vectors that a spatial spectrum searches: stored ones, or those of a bare geometry."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -41,7 +43,7 @@ class Search:
         frequency: ArrayLike | None,
         theta: ArrayLike | None,
         phi: ArrayLike | None,
-    ) -> "Search":
+    ) -> Search:
         """From the arguments of `music`, with the channels in the order of `given`."""
         if isinstance(patterns, xr.Dataset):
             if frequency is None and "frequency" in given.coords:
@@ -63,7 +65,7 @@ class Search:
     @classmethod
     def _plain(
         cls, given: Covariances, array: xr.Dataset, frequency: ArrayLike, theta: ArrayLike, phi: ArrayLike
-    ) -> "Search | None":
+    ) -> Search | None:
         """One array, frequency and azimuth cut, without the general broadcasting; None for anything else."""
         columns = [array.variables.get(name) for name in ("element", "x", "y", "z")]
         values = [part.values for part in columns if part is not None and part.dims == (given.channel,)]

@@ -1,5 +1,7 @@
 """Far sources as an array sees them: simulated snapshots, and the Cramér-Rao bound on their directions."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -3,6 +3,8 @@
 Each direction's pattern vector a is scaled to unit length, so that the gain of the elements does not pull the peaks.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

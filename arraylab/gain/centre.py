@@ -1,5 +1,7 @@
 """The offset between the tape's distance and that between the phase centres."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 

@@ -1,5 +1,7 @@
 """The ways to evaluate a scan side by side, with the response against delay."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Checks that name what is wrong with a scan: its distances, its band, or antennas that stand too near."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import c

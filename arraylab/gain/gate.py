@@ -5,6 +5,8 @@ measured power against delay. In mid-band that is an ordinary gate. At an edge, 
 best one-sided filter.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

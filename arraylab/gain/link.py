@@ -1,5 +1,7 @@
 """The distance average of one pair of antennas: the product of their realized gains, and its uncertainty."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

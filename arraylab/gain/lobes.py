@@ -1,5 +1,7 @@
 """The pattern of the virtual array that the positions form: which echoes pass the average."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike

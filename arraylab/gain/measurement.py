@@ -1,5 +1,7 @@
 """Gain from sweeps at several distances: against a calibrated probe, from a twin, or from three antennas."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

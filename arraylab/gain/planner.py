@@ -1,5 +1,7 @@
 """Choose the positions that let the least of a room through the average."""
 
+from __future__ import annotations
+
 import itertools
 
 import numpy as np

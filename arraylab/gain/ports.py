@@ -1,5 +1,7 @@
 """The mismatch of the two antennas, from reflections that may be absent or mere placeholders."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -3,6 +3,8 @@
 The fixed antenna is the origin, x runs along the line of sight, and y and z run across it.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +52,7 @@ class Layout:
     coords: dict[str, xr.Variable]
 
     @classmethod
-    def of(cls, name: str, data: Positions) -> "Layout":
+    def of(cls, name: str, data: Positions) -> Layout:
         """Read `x`, and `y` and `z` where they exist: dimensions of a grid, or lists over any other dimension."""
         if not isinstance(data, xr.Dataset | xr.DataArray):
             raise InputError(f"{name} must be an xarray object with x, such as gain.grid(); got {type(data).__name__}")

@@ -1,5 +1,7 @@
 """A user's sweeps, checked and brought into plain arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -31,7 +33,7 @@ class Scan:
     s21: Complex
 
     @classmethod
-    def of(cls, name: str, data: xr.Dataset | xr.DataArray) -> "Scan":
+    def of(cls, name: str, data: xr.Dataset | xr.DataArray) -> Scan:
         """Check the sweeps that the caller knows as `name`."""
         checks.variable(name, data, "s21", dims=["frequency"])
         sweeps = data.to_dataset(name="s21") if isinstance(data, xr.DataArray) else data

@@ -1,5 +1,7 @@
 """A simulated gain measurement in a furnished room. The probe stands at the origin and faces +x."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """How much of the room an average lets through, estimated from the measurement itself."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from arraylab.basics.aliases import Floats

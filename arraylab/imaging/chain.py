@@ -1,5 +1,7 @@
 """From spherical near-field scans to the two patterns that `excitations` takes."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The methods side by side, and their errors where the truth is known."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

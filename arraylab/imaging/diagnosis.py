@@ -1,5 +1,7 @@
 """Which elements differ from their intended weights, and the corrections to apply."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

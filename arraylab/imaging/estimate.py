@@ -1,5 +1,7 @@
 """Element excitations from a far field: the checks, the loop over frequencies and states, and the labelled result."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

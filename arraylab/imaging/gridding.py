@@ -8,6 +8,8 @@ to rounding, where φ is a Kaiser–Bessel window and Φ its Fourier transform, 
 share few differences, so the Gram matrix no longer costs N² operations for each direction.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Check a far field and an element pattern, and line them up."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What the methods need to know of an array: its positions, its lattice, its cell, and values by element."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

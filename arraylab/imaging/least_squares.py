@@ -5,6 +5,8 @@ With the normal equations G·V = b, the estimate is (G + α)⁻¹·(b + α·m), 
 noise's variance over that of V − m. The operator U = α·(G + α)⁻¹ picks out what the samples do not determine.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

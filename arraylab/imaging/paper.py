@@ -1,5 +1,7 @@
 """The simulated array of Hess and McBride, and their Table 1 beside ours."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The impulse responses of the spectral windows."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

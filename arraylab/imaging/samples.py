@@ -1,5 +1,7 @@
 """One pattern's samples over theta and phi, and its values in between."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -157,7 +159,7 @@ class Samples:
             values[part] = (self._round(phi[part])[:, None] @ self._along(rings)[ring])[:, 0]
         return values.view(complex)
 
-    def like(self, other: "Samples") -> Complex:
+    def like(self, other: Samples) -> Complex:
         """The pattern on the grid of `other`, and zero where it is not known."""
         rows, columns = (
             np.abs(wrap(a[:, None] - b)) < _SAME for a, b in ((other.theta, self.theta), (other.phi, self.phi))

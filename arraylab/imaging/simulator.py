@@ -1,5 +1,7 @@
 """The exact field of an array of short dipoles on a sphere, near or far. It uses no spherical waves."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

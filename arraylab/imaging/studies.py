@@ -1,5 +1,7 @@
 """How noise and a wrong element pattern limit the excitations and the diagnosis, on simulated scans."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Sums over directions at given points: the adjoint of the array factor, and its Gram matrix."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np

@@ -4,6 +4,8 @@ Each is ∬ W(u, v)·F(u, v)·exp(−jk(ux + vy)) du dv over the direction cosin
 with the window's own edges as limits: a window cut out of an FFT's pixels would fill its nulls in.
 """
 
+from __future__ import annotations
+
 import functools
 from dataclasses import replace
 

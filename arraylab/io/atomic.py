@@ -1,5 +1,7 @@
 """Writing that leaves either the whole result or nothing, and replaces nothing unasked."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import shutil

@@ -3,6 +3,8 @@
 HDF5 does not notice damaged values, and can hang or crash on a damaged structure, so the check comes before it.
 """
 
+from __future__ import annotations
+
 import zlib
 from pathlib import Path
 from typing import BinaryIO

@@ -1,5 +1,7 @@
 """Any result as one CSV table."""
 
+from __future__ import annotations
+
 import csv
 import math
 import re

@@ -1,5 +1,7 @@
 """An array's element positions, and perhaps its intended weights, from a table."""
 
+from __future__ import annotations
+
 import re
 from typing import Any
 

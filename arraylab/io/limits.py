@@ -1,5 +1,7 @@
 """How much a reader accepts. Every limit lies far above real use, and is checked before memory is taken."""
 
+from __future__ import annotations
+
 from arraylab.basics.reporting import InputError
 
 #: What is limited → the most that is read.

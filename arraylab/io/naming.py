@@ -1,5 +1,7 @@
 """Positions in the names of files: patterns such as ``"az{phi}_h{z}.s2p"``, and guessing one."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections import Counter

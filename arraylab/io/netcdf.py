@@ -4,6 +4,8 @@ Any netCDF program sees the variables and their simple attributes. What netCDF c
 exact types, attributes such as None or a dict) is kept as JSON in one global attribute. Nothing is pickled.
 """
 
+from __future__ import annotations
+
 import contextlib
 import importlib.util
 import json

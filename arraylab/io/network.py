@@ -1,5 +1,7 @@
 """One sweep of an n-port as a matrix, and the names of its parameters."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,5 +1,7 @@
 """Fast and strict parsing of a block of numbers, which remembers the line that each stood on."""
 
+from __future__ import annotations
+
 import csv
 import functools
 import io
@@ -38,7 +40,7 @@ class Rows:
     counts: NDArray[np.intp]
     lines: NDArray[np.intp]
 
-    def split(self, row: int) -> tuple["Rows", "Rows"]:
+    def split(self, row: int) -> tuple[Rows, Rows]:
         """The rows before `row`, and the rest."""
         cut = self.counts[:row].sum()
         return (

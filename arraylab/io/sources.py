@@ -1,5 +1,7 @@
 """One view of a file, a folder and a zip: named entries that can be read. A zip is never extracted to disk."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import stat

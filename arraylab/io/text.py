@@ -1,5 +1,7 @@
 """Bytes to text, whatever the encoding and the line ends."""
 
+from __future__ import annotations
+
 import codecs
 
 from arraylab.basics.reporting import InputError

@@ -1,5 +1,7 @@
 """The command line. Both servers ask for a token and listen on loopback, unless their own options say otherwise."""
 
+from __future__ import annotations
+
 import argparse
 import importlib.util
 import os

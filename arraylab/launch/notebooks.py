@@ -1,5 +1,7 @@
 """The notebooks that the servers open: the packaged lessons, and one page for each explorer."""
 
+from __future__ import annotations
+
 import json
 from pathlib import Path
 

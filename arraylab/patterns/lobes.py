@@ -5,6 +5,8 @@ and holds no sample twice. Samples are one unit apart, unless `gaps` gives the d
 last sample, round to the first).
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

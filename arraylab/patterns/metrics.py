@@ -4,6 +4,8 @@ A pattern is a DataArray of real or complex amplitudes (or levels, if its units 
 degrees, in any order and range; a field's `e_theta` and `e_phi` give the total power. Other dimensions broadcast.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Power sampled on a grid of theta and phi, on plain arrays: its peak, its value anywhere, and its integral."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,7 +40,7 @@ class Sphere:
     phi: Cut
 
     @classmethod
-    def through(cls, theta: ArrayLike, phi: ArrayLike) -> "Sphere":
+    def through(cls, theta: ArrayLike, phi: ArrayLike) -> Sphere:
         """The grid through two rows of angles, in any order."""
         polar = checks.reals("theta", theta)
         if polar.min() < -SAME_ANGLE or polar.max() > 180 + SAME_ANGLE:

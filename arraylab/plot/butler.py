@@ -1,5 +1,7 @@
 """Figures of the Butler job: beams, sidelobes against steering and errors, weights, and direction errors."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import xarray as xr

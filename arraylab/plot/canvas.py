@@ -1,5 +1,7 @@
 """Draw traces on a new figure, or redraw them in place on one that is already on screen."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any

@@ -1,5 +1,7 @@
 """Figures of the chamber job: a ring's beam and modes, error studies, maps, and the reflections in the room."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Figures of the gain job: gain with its band, the methods compared, the gate, the positions and their pattern."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Figures for any result: a pattern, an array's layout, and a fitting default."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A quantity over two dimensions, as a colour map."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np

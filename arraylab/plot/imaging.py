@@ -1,5 +1,7 @@
 """Figures of the imaging job: images, cuts and errors of the excitations, and the faults that they show."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Levels against angle, on polar axes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 

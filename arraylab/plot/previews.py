@@ -1,5 +1,7 @@
 """A first look at data that was just read."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from bokeh.plotting import figure

@@ -1,5 +1,7 @@
 """A result as one HTML page that needs no network and no other file."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any

@@ -1,5 +1,7 @@
 """The one look of all figures: colours, fonts, axis titles and display units."""
 
+from __future__ import annotations
+
 import functools
 import re
 from typing import Any

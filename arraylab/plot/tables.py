@@ -1,5 +1,7 @@
 """A result as a table of text, with the names and units that its plots would have."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape

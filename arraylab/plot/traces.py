@@ -1,5 +1,7 @@
 """What a figure shows: curves, points, bands and reference lines, described without drawing them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Figures of the turntable job: the offset, the methods' costs, the modes, the patterns and the site VSWR."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

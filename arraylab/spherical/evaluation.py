@@ -1,5 +1,7 @@
 """From spherical-wave coefficients to the field in any direction, far or near."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -28,7 +30,7 @@ class _Directions:
     coords: dict[Hashable, xr.Variable]
 
     @classmethod
-    def of(cls, theta: ArrayLike, phi: ArrayLike) -> "_Directions":
+    def of(cls, theta: ArrayLike, phi: ArrayLike) -> _Directions:
         angles = []
         coords: dict[Hashable, xr.Variable] = {}
         for name, given in (("theta", theta), ("phi", phi)):

@@ -1,5 +1,7 @@
 """From samples on a sphere to spherical-wave coefficients."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The Dataset of spherical-wave coefficients: its plain form, its power, and its truncation."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -32,7 +34,7 @@ class Batch:
     absolute: bool
 
     @classmethod
-    def of(cls, name: str, data: xr.DataArray, core: Sequence[str]) -> "Batch":
+    def of(cls, name: str, data: xr.DataArray, core: Sequence[str]) -> Batch:
         """All dimensions and coordinates of the argument `name` that do not involve `core`."""
         sizes = {dim: size for dim, size in data.sizes.items() if dim not in core}
         if 0 in sizes.values():

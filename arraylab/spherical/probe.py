@@ -9,6 +9,8 @@ Measurements, 1988). Here that matrix comes from the coupling of two far fields 
 The sum ends at l = n + the probe's degree, and Gauss's rule makes the integral exact.
 """
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from scipy import special

@@ -1,5 +1,7 @@
 """How the TE and TM coefficients of each degree appear in the amplitudes a± of `transform`, at any distance."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Directivity, and the components of a field in the usual polarisation bases."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """Warnings about a scan: steps that are too coarse, power that is cut off, and a missing cap."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

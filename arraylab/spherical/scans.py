@@ -1,5 +1,7 @@
 """From the angles of anyone's scan to one `Grid`: theta rising within 0° to 180°, and phi once round."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 from typing import Any

@@ -9,6 +9,8 @@ m = −order … order. Changing the sign of m, or of ±, mirrors the polar func
 for each |m| multiplies four complex columns: (+, −m) and (−, +m) as they are, (+, +m) and (−, −m) mirrored.
 """
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -47,7 +49,7 @@ class Grid:
     columns: int
 
     @classmethod
-    def for_degree(cls, degree: int) -> "Grid":
+    def for_degree(cls, degree: int) -> Grid:
         """A small grid that resolves `degree`."""
         return cls(0.0, 180 / (degree + 1), degree + 2, 0.0, fft.next_fast_len(2 * degree + 1))
 

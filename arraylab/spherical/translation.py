@@ -1,5 +1,7 @@
 """Moving the origin of an expansion."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike

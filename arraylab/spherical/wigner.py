@@ -8,6 +8,8 @@ is Wigner's d-function of indices m and 1, scaled to unit norm. It is a sum of c
 m, with k ≤ n. The coefficients do not depend on any grid, so one table serves every grid and every lower degree.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np

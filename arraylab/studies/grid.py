@@ -1,5 +1,7 @@
 """A function over every combination of some of its arguments."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import re

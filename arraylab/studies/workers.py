@@ -1,5 +1,7 @@
 """Run independent tasks, here or on a Dask cluster, with progress."""
 
+from __future__ import annotations
+
 import contextlib
 import importlib.util
 from collections.abc import Callable, Iterator, Sequence

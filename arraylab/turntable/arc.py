@@ -5,6 +5,8 @@ remains is to ask for one phase, up to the sign that flips at each null. Squarin
 the most filtered power of s21², in a filter that holds mode 0 alone.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats

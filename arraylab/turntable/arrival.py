@@ -1,5 +1,7 @@
 """The place that best explains the time of arrival against angle."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy import fft
 

@@ -1,5 +1,7 @@
 """The four methods side by side: their cost curves, and a cross-check of their answers."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A measured cut, checked and put in order."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -61,7 +63,7 @@ class Sweep:
         """Whether the angles form an arc, rather than a turn with a few of them missing."""
         return not self.cut.periodic and bool(self.cut.gaps.max() > max(20, 2.5 * self.step))
 
-    def conjugated(self) -> "Sweep":
+    def conjugated(self) -> Sweep:
         """The sweep with the other sign of the time factor."""
         return replace(self, samples=self.samples.conj())
 

@@ -1,5 +1,7 @@
 """The words for a location that is doubtful or was not found."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from arraylab.basics.reporting import warn

@@ -1,5 +1,7 @@
 """The power that a translated cut keeps within the mode filter, and the place at which it peaks."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +37,7 @@ class Estimate:
     fits: NDArray[np.bool_]
 
     @classmethod
-    def joined(cls, parts: list["Estimate"]) -> "Estimate":
+    def joined(cls, parts: list[Estimate]) -> Estimate:
         """The estimates of several runs of frequencies as one."""
         return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
 

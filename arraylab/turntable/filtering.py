@@ -1,5 +1,7 @@
 """Clean a translated cut of reflections, by dropping the modes that the antenna cannot radiate."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

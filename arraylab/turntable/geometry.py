@@ -4,6 +4,8 @@ A `place` is the complex number offset·exp(j·offset_angle): the antenna's posi
 the fixed antenna circles at distance·exp(−jφ).
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

@@ -1,5 +1,7 @@
 """Find the antenna in a sweep, and decide at which frequencies it stands out from noise."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

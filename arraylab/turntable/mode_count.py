@@ -1,5 +1,7 @@
 """The place at which the fewest modes, −N_max…N_max, hold a given share of the power."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Cylindrical modes on any set of angles, and the filters that weight them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +37,7 @@ class Basis:
     rows: Floats
 
     @classmethod
-    def on(cls, phi: Floats, highest: int) -> "Basis":
+    def on(cls, phi: Floats, highest: int) -> Basis:
         """The basis up to the order `highest`, or as far as the distinct rising angles `phi` carry one."""
         count, turn = 2 * min(highest, (phi.size - 1) // 2) + 1, np.radians(phi - phi.mean())
         index = np.arange(count)[:, None]
@@ -54,7 +56,7 @@ class Basis:
         """The order |m| of each row."""
         return (np.arange(len(self.rows)) + 1) // 2
 
-    def up_to(self, highest: Any) -> "Basis":
+    def up_to(self, highest: Any) -> Basis:
         """The rows up to the largest of the orders `highest`."""
         return Basis(self.rows[: 2 * int(np.max(highest)) + 1])
 

@@ -1,5 +1,7 @@
 """The antenna's offset from the table's axis, by any of four methods, with its uncertainty and a quality flag."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any

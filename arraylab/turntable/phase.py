@@ -1,5 +1,7 @@
 """The place that leaves the flattest phase: least Σ|ψ − mean ψ| of the translated, unwrapped phase ψ."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats

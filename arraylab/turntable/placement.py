@@ -1,5 +1,7 @@
 """The antenna's place as the caller gives it, completed from the data and checked against them."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

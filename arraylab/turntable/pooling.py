@@ -4,6 +4,8 @@ Up to one complex factor, which holds the cable, an antenna's modes change slowl
 turn with its detour, and with the offset.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats

@@ -1,5 +1,7 @@
 """Fit a change of place to a change of path length against angle."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats

@@ -5,6 +5,8 @@ no transform: it is the correlation of neighbouring samples. The search maps tha
 best peaks while the filter narrows. No step uses phase across frequency, so that the cable drops out.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A simulated cut of an antenna that stands off the axis of a turntable, in an imperfect anechoic chamber."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 

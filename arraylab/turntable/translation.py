@@ -1,5 +1,7 @@
 """Translate a cut to the table's axis, and take its cylindrical modes."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

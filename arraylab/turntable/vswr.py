@@ -1,5 +1,7 @@
 """Site VSWR from the ripple that the mode filter removes."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

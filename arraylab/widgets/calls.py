@@ -1,5 +1,7 @@
 """Calls that can be both run and printed, so that the code an explorer shows is the code that it ran."""
 
+from __future__ import annotations
+
 import functools
 import math
 import sys
@@ -28,11 +30,11 @@ class Call:
     def __init__(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> None:
         self.function, self.args, self.kwargs = function, args, kwargs
 
-    def item(self, key: Any) -> "Call":
+    def item(self, key: Any) -> Call:
         """The call ``self[key]``."""
         return Call(_item, self, key)
 
-    def method(self, name: str, /, *args: Any, **kwargs: Any) -> "Call":
+    def method(self, name: str, /, *args: Any, **kwargs: Any) -> Call:
         """The call ``self.name(...)``."""
         return Call(_method, self, name, *args, **kwargs)
 

@@ -3,6 +3,8 @@
 The named factories take the keywords of `slider`, so ``radius(value=0.2, max=0.3)`` changes their defaults.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

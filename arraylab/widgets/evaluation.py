@@ -1,5 +1,7 @@
 """Run the calls of a plan: reuse what has not changed, gather the warnings, and give up when the work is stale."""
 
+from __future__ import annotations
+
 import contextlib
 import threading
 import time

@@ -1,5 +1,7 @@
 """The explorer that serves every topic."""
 
+from __future__ import annotations
+
 import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -88,7 +90,7 @@ class Explorer(ipywidgets.VBox):
         *,
         title: str = "",
         presets: Mapping[str, Mapping[str, Any]] | None = None,
-        files: Callable[[], "Explorer"] | None = None,
+        files: Callable[[], Explorer] | None = None,
     ) -> None:
         self.controls, self.presets, self.title = dict(controls), dict(presets or {}), title
         self.result: Any = None

@@ -1,5 +1,7 @@
 """The parts of an explorer that a person sees, in the one layout that all topics share."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path

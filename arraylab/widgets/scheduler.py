@@ -1,5 +1,7 @@
 """Latest wins: run work for the newest setting of the controls, and drop the settings that a drag passed through."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable, Iterator
 

@@ -3,6 +3,8 @@
 Changes travel one way, from Python to the browser. Only the core of BokehJS is loaded: no Bokeh widgets and no LaTeX.
 """
 
+from __future__ import annotations
+
 import contextlib
 import threading
 from collections.abc import Iterator, Sequence

@@ -1,5 +1,7 @@
 """What the reader of each field format hands over, and the steps that these readers share."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass, field, replace
 from typing import Any

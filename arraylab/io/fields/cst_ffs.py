@@ -1,5 +1,7 @@
 """CST's far-field source (.ffs). Writers reword its comments, so the values are taken by their order."""
 
+from __future__ import annotations
+
 import re
 
 import numpy as np

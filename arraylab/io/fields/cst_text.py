@@ -1,5 +1,7 @@
 """CST's ASCII export: theta, phi, the total, and the magnitude and phase of two components, all named in a title."""
 
+from __future__ import annotations
+
 import re
 from typing import Any
 

@@ -1,5 +1,7 @@
 """One component of a field along a circle."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

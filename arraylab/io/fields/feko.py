@@ -1,5 +1,7 @@
 """FEKO's far fields (.ffe) and spherical near fields (.efe): blocks of ``#Key: value`` lines, titles and rows."""
 
+from __future__ import annotations
+
 import math
 import re
 from typing import Any

@@ -1,5 +1,7 @@
 """From a file's samples to our grid: theta in 0…180°, phi in [0, 360), both rising, each position once."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

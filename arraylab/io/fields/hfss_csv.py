@@ -1,5 +1,7 @@
 """A report table from HFSS. The user chose its columns, so they go by name; sweeps may be spread over them."""
 
+from __future__ import annotations
+
 import csv
 import re
 from dataclasses import dataclass

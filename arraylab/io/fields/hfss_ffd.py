@@ -1,5 +1,7 @@
 """HFSS's far-field data (.ffd): the ranges of theta and phi, then rows of r·E without angles, phi running fastest."""
 
+from __future__ import annotations
+
 import re
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The printed report of NEC-2 (also nec2c, nec2++ and 4nec2): its tables of radiation patterns."""
 
+from __future__ import annotations
+
 import re
 
 import numpy as np

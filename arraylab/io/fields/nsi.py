@@ -1,5 +1,7 @@
 """NSI2000's far-field listing: a page of prose, then a table each for the principal and the cross polarisation."""
 
+from __future__ import annotations
+
 import math
 import re
 from typing import Any

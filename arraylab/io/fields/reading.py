@@ -1,5 +1,7 @@
 """Reading a field file of any format into the one convention."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from dataclasses import replace

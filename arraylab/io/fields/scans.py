@@ -1,5 +1,7 @@
 """A field from a spherical scan in two polarisations."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

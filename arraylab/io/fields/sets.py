@@ -1,5 +1,7 @@
 """The patterns of an array's elements, from one field each or from sweeps."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Sequence

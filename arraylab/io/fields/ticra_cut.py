@@ -1,5 +1,7 @@
 """TICRA's .cut: a run of cuts, each a line of text, a line ``start step count constant ICOMP ICUT NCOMP``, and rows."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from typing import Any

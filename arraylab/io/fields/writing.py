@@ -1,5 +1,7 @@
 """Writing a field as a TICRA .cut file."""
 
+from __future__ import annotations
+
 import re
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Reading modes from a TICRA .sph file."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass
 

@@ -6,6 +6,8 @@ for each n, the rows for −m and +m. The file's Q are Hansen's over √(8π), f
     te, tm (n, m) = (−1)^m · √(8π) · conj Q1, Q2 (n, −m)
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Writing modes as a TICRA .sph file."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 

@@ -1,5 +1,7 @@
 """Which column of a table holds what: by its title, or as the user says."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,5 +1,7 @@
 """From values that each carry their own position, as in a table or a MATLAB file, to a full grid."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -4,6 +4,8 @@ Objects, cells and function handles are never interpreted. SciPy's reader is not
 header claims and can crash on a damaged file.
 """
 
+from __future__ import annotations
+
 import io
 import json
 import math

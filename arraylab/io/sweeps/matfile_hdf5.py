@@ -4,6 +4,8 @@ Its argument is JSON: the wanted names and the limits. Its input is the file. It
 each wanted array as ``.npy``. It imports nothing of arraylab, so that it starts quickly.
 """
 
+from __future__ import annotations
+
 import io
 import json
 import math

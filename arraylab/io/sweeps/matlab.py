@@ -1,5 +1,7 @@
 """Sweeps from the variables of a MATLAB file, which the user names."""
 
+from __future__ import annotations
+
 import re
 from typing import Any
 

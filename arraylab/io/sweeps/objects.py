@@ -1,5 +1,7 @@
 """Sweeps from scikit-rf's Network and NetworkSet, known by their attributes. scikit-rf itself is never called."""
 
+from __future__ import annotations
+
 import numbers
 import re
 from collections.abc import Mapping

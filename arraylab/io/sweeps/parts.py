@@ -1,5 +1,7 @@
 """An S-parameter from its parts: real and imaginary, level or magnitude and phase, or a magnitude alone."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 from typing import Any
 

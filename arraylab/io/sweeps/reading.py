@@ -1,5 +1,7 @@
 """Reading a scan from whatever holds it: one file, many files, or scikit-rf's objects."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Callable, Mapping

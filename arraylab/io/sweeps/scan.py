@@ -1,5 +1,7 @@
 """From a list of positions to a full grid: sorted axes, rounded angles, a repeated end angle, gaps and doubles."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterable
@@ -30,11 +32,11 @@ class Axis:
     index: NDArray[np.intp]
     closed: bool = False
     shift: float = 0.0
-    members: tuple["Axis", ...] = ()
+    members: tuple[Axis, ...] = ()
     checked: bool = False
 
     @property
-    def parts(self) -> tuple["Axis", ...]:
+    def parts(self) -> tuple[Axis, ...]:
         """The axes that hold the coordinates."""
         return self.members or (self,)
 

@@ -1,5 +1,7 @@
 """Which files of a folder or zip make up a scan, and where each was measured."""
 
+from __future__ import annotations
+
 import re
 from pathlib import PurePosixPath
 

@@ -1,5 +1,7 @@
 """Many sweeps, each at its own position, joined into one scan."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """Sweeps from a CSV table: long, with a row for each point, or wide, with positions or frequencies in the titles."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any

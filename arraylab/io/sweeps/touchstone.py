@@ -1,5 +1,7 @@
 """Touchstone files, versions 1 and 2."""
 
+from __future__ import annotations
+
 import math
 import re
 

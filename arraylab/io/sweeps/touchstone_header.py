@@ -1,5 +1,7 @@
 """The option line and the keywords of a Touchstone file, and where its blocks of numbers lie."""
 
+from __future__ import annotations
+
 import math
 import re
 from dataclasses import dataclass, field

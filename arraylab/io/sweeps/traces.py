@@ -1,5 +1,7 @@
 """What every sweep format delivers, and its place in the data model."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from typing import Any

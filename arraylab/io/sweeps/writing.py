@@ -1,5 +1,7 @@
 """Writing sweeps as Touchstone files."""
 
+from __future__ import annotations
+
 import itertools
 from pathlib import PurePosixPath, PureWindowsPath
 

@@ -1,5 +1,7 @@
 """The cells of a text table as numbers, with the line of whatever is not one."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 from dataclasses import dataclass, field

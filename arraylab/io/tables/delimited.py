@@ -1,5 +1,7 @@
 """The layout of a text table: its separator, titles and rows, among comments, blank rows and Keysight's blocks."""
 
+from __future__ import annotations
+
 import csv
 import re
 from collections import Counter

@@ -1,5 +1,7 @@
 """What the title of a column means: ``Freq(Hz)``, ``angle_deg``, ``re:Trc1_S21``, ``S21 (dB) az=10``."""
 
+from __future__ import annotations
+
 import functools
 import re
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """The Butler job on a user's element patterns."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The chamber job on a user's scan."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

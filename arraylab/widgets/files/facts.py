@@ -1,5 +1,7 @@
 """Text boxes for the facts that files lack. None has a made-up default: an empty box means "not given"."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from typing import Any

@@ -1,5 +1,7 @@
 """The form that takes a job from a user's files to its result."""
 
+from __future__ import annotations
+
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

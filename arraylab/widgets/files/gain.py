@@ -1,5 +1,7 @@
 """The gain job on a user's sweeps."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

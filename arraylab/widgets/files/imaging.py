@@ -1,5 +1,7 @@
 """The imaging job on a user's spherical scan."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any

@@ -1,5 +1,7 @@
 """The boxes and the calls with which the jobs read their files."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import xarray as xr

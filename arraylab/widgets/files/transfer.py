@@ -1,5 +1,7 @@
 """Files between the browser and the kernel."""
 
+from __future__ import annotations
+
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path, PureWindowsPath

@@ -1,5 +1,7 @@
 """The turntable job on a user's cut."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The Butler explorer: a ring of coupled monopoles, and what compensation does to its beam."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The chamber explorer: a synthetic ring's beam under positioning errors."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The gain explorer: a simulated room, measured at one position, on a row, on a matrix, and with a gate."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

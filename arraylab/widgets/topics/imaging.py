@@ -1,5 +1,7 @@
 """The imaging explorer: break elements of a simulated array, and see which method finds them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any

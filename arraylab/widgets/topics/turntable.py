@@ -1,5 +1,7 @@
 """The turntable explorer: drag the assumed offset, and watch the modes bunch up."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
