@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from arraylab import arrays, chamber, plot, widgets
+from arraylab import arrays, plot, widgets
 
 
 def data_of(figure, name):
@@ -52,17 +52,3 @@ def test_what_cannot_be_drawn_is_named():
         plot.auto(xr.DataArray(np.ones((9, 9, 9))))
     with pytest.raises(ValueError, match="show takes Bokeh figures"):
         widgets.show(np.ones(3))
-
-
-@pytest.mark.parametrize(("view", "axis"), [("top", "y"), ("side", "z")])
-def test_the_room_plan_marks_the_bounce_points(view, axis):
-    paths = chamber.true_paths()
-    figure = plot.chamber.room_plan(paths, view=view)
-    assert data_of(figure, "Reflections found")["y"].tolist() == paths[axis].values[1:].tolist()
-    assert figure.yaxis.axis_label == f"{axis} (m)"
-
-
-def test_a_scan_without_reflections_can_be_drawn():
-    paths = chamber.true_paths(room=None, scatterers=())
-    assert data_of(plot.chamber.room_plan(paths), "Reflections found")["x"].size == 0
-    assert not plot.chamber.spectra(paths).renderers

@@ -1,0 +1,30 @@
+"""The imaging form, from files on disk to the three downloads."""
+
+import numpy as np
+import pytest
+from forms import run
+
+from arraylab import arrays, imaging, io
+
+
+@pytest.mark.parametrize("radius", [0.4, np.inf])
+def test_imaging(form_of, tmp_path, radius):
+    array = arrays.rectangular(4, 3, 0.023, 0.023)
+    weights = np.linspace(0.5, 1, 12)
+    (tmp_path / "job").mkdir()
+    io.write_csv(array.assign(amplitude=("element", weights)), tmp_path / "job/array.csv")
+    weights[7] = 0
+    io.write_field(imaging.simulate(array, weights, 9.4e9, radius=radius, noise_db=-80), tmp_path / "job/array.cut")
+    io.write_field(imaging.simulate_element(9.4e9, radius=np.inf), tmp_path / "job/element.cut")
+    files = {"scan": "array.cut", "element_file": "element.cut", "layout": "array.csv"}
+    result = run(form_of("imaging"), tmp_path, path=tmp_path / "job", **files)
+    assert np.flatnonzero(result.faulty).tolist() == [7]
+
+
+def test_imaging_from_a_grid_and_a_dipole(form_of, tmp_path):
+    array, weights = arrays.rectangular(4, 3, 0.023, 0.023), np.where(np.arange(12) == 2, -1, 1)
+    io.save(imaging.simulate(array, weights, 9.4e9, element="dipole", noise_db=-80), tmp_path / "scan.nc")
+    result = run(
+        form_of("imaging"), tmp_path, path=tmp_path / "scan.nc", element="y", counts="4 3", spacing="0.023 0.023"
+    )
+    assert np.flatnonzero(result.misphased).tolist() == [2]
