@@ -1,11 +1,11 @@
 """Find the reflections of a semi-anechoic chamber with a synthetic cylindrical array, and design that array."""
 
-from arraylab.chamber.azimuth import azimuth_beams, azimuth_tolerance
-from arraylab.chamber.cylinder import cylinder_pattern
-from arraylab.chamber.elevation import decimation, elevation_tolerance
-from arraylab.chamber.maps import angle_delay_map, angle_map
-from arraylab.chamber.nulls import bessel_nulls
-from arraylab.chamber.paper import paper_table
+from arraylab.chamber.beamforming import angle_delay_map, angle_map
+from arraylab.chamber.design.azimuth import azimuth_beams, azimuth_tolerance
+from arraylab.chamber.design.bessel_nulls import bessel_nulls
+from arraylab.chamber.design.cylinder import cylinder_pattern
+from arraylab.chamber.design.elevation import decimation, elevation_tolerance
+from arraylab.chamber.design.paper import paper_table
 from arraylab.chamber.reflections import find_reflections
 from arraylab.chamber.simulator import simulate, true_paths
 

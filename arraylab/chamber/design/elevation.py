@@ -18,7 +18,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wavelength, wavenumber
-from arraylab.chamber import study
+from arraylab.chamber.design import monte_carlo
 from arraylab.patterns import lobes
 
 #: The largest row spacing in wavelengths. The margin admits a λ/2 worked out with c = 3e8.
@@ -26,7 +26,7 @@ _HALF_WAVE = 0.5005
 
 
 def spacing_doubts(spacing: float, frequency: float) -> dict[str, str]:
-    """A doubt, for `study.warn_once`, if rows lie more than λ/2 apart."""
+    """A doubt, for `monte_carlo.warn_once`, if rows lie more than λ/2 apart."""
     if (size := spacing / wavelength(frequency)) <= _HALF_WAVE:
         return {}
     return {
@@ -53,13 +53,13 @@ def decimation(frequency: ArrayLike, *, rows: int = 73, spacing: float = 0.025, 
     used = checks.count("used", used, at_least=2)
     rows = checks.count("rows", rows, at_least=used)
     spacing = checks.number("spacing", spacing, above=0)
-    study.warn_once([spacing_doubts(spacing, value) for value in band.flat])
+    monte_carlo.warn_once([spacing_doubts(spacing, value) for value in band.flat])
     step = np.clip(_HALF_WAVE * wavelength(band) / spacing, 1, (rows - 1) // (used - 1)).astype(int)
     first = (rows - 1 - step * (used - 1)) // 2
     dims = ("frequency",) * band.ndim
     variables = {
         "step": (dims, step, described("Row step")),
-        "spacing": (dims, step * spacing, study.LABELS["spacing"]),
+        "spacing": (dims, step * spacing, monte_carlo.LABELS["spacing"]),
         "height": (dims, step * spacing * (used - 1), described("Aperture height", "m")),
         "row": ((*dims, "element"), first[..., None] + step[..., None] * np.arange(used), described("Row")),
     }
@@ -134,12 +134,12 @@ def elevation_tolerance(
     band, n = checks.band(frequency), checks.count("n, the number of elements,", n, at_least=3)
     spacings = _spacings(spacing, band)
     position_error = checks.number("position_error", position_error, at_least=0)
-    heights = study.trial_errors(errors, position_error, trials, seed, {"element": n})
+    heights = monte_carlo.trial_errors(errors, position_error, trials, seed, {"element": n})
     if heights.std() > (n - 1) * spacings.min():
         name = "position_error" if errors is None else "errors"
         raise InputError(f"{name} of {heights.std():.3g} m rms is longer than the array; give metres (1 mm is 0.001)")
     taper = tapers.chebyshev(n, sidelobe_db).values
-    study.warn_once([spacing_doubts(*pair) for pair in zip(spacings, band.flat, strict=True)])
+    monte_carlo.warn_once([spacing_doubts(*pair) for pair in zip(spacings, band.flat, strict=True)])
 
     def figures(index: int) -> dict[str, Any]:
         k = wavenumber(band.flat[index])
@@ -150,7 +150,7 @@ def elevation_tolerance(
         ideal = np.abs(terms.sum(axis=0))
         width = np.nan_to_num(lobes.half_power_width(ideal, periodic=False) * step, nan=180.0)
         ratio, peak = _trials(terms, u, k * heights)
-        return study.statistics(ratio, np.abs(theta[peak] - 90) > width / 2) | {
+        return monte_carlo.statistics(ratio, np.abs(theta[peak] - 90) > width / 2) | {
             "ideal_sidelobe_db": to_db(lobes.sidelobe_ratio(ideal, periodic=False)),
             "beamwidth": width,
             "noise_gain_db": to_db(np.linalg.norm(taper) / ideal.max()),
@@ -158,7 +158,7 @@ def elevation_tolerance(
         }
 
     source = {"position_error": position_error, "seed": seed} if errors is None else {"errors": "given"}
-    result = study.sweep(figures, band, progress)
+    result = monte_carlo.sweep(figures, band, progress)
     return label(result, n=n, sidelobe_db=sidelobe_db, element=element_name(element), trials=len(heights), **source)
 
 

@@ -15,8 +15,8 @@ from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.units import to_db, wrap
-from arraylab.chamber import study
-from arraylab.chamber.ring_trials import RingBeam
+from arraylab.chamber.design import monte_carlo
+from arraylab.chamber.design.ring_pattern import RingBeam
 from arraylab.patterns import lobes
 
 
@@ -40,7 +40,7 @@ def _errors(
     """The angle errors (trial, ring, element), and the parameters behind them."""
     n, radii = checks.count("n, the number of elements,", n, at_least=3), ring_radii(radius)
     angle_error = checks.number("angle_error", angle_error, at_least=0)
-    angles = study.trial_errors(errors, angle_error, trials, seed, {"ring": radii.size, "element": n})
+    angles = monte_carlo.trial_errors(errors, angle_error, trials, seed, {"ring": radii.size, "element": n})
     source = {"angle_error": angle_error, "seed": seed} if errors is None else {"errors": "given"}
     return angles, {"n": n, "radius": radii.squeeze(), "trials": len(angles), **source}
 
@@ -132,15 +132,15 @@ def azimuth_tolerance(
     options: dict[str, Any] = {"virtual_elements": virtual_elements, "epsilon": epsilon, "bessel_floor": bessel_floor}
     options |= {"damping": damping, "element": element}
     designs = [_design(n, radius, value, sidelobe_db, steer, options) for value in band.flat]
-    study.warn_once([rings.doubts for rings, _, _ in designs])
+    monte_carlo.warn_once([rings.doubts for rings, _, _ in designs])
 
     def figures(index: int) -> dict[str, Any]:
         rings, beam, reach = designs[index]
         ideal = beam.magnitudes(np.zeros_like(angles[:1]))[0]
-        return study.statistics(*beam.judge(angles, steer, reach)) | _figures(rings, beam, ideal, steer, reach)
+        return monte_carlo.statistics(*beam.judge(angles, steer, reach)) | _figures(rings, beam, ideal, steer, reach)
 
     parameters |= options | {"element": element_name(element), "sidelobe_db": sidelobe_db, "steer": steer}
-    return label(study.sweep(figures, band, progress), **parameters)
+    return label(monte_carlo.sweep(figures, band, progress), **parameters)
 
 
 def azimuth_beams(
@@ -180,7 +180,7 @@ def azimuth_beams(
     options: dict[str, Any] = {"virtual_elements": virtual_elements, "epsilon": epsilon, "bessel_floor": bessel_floor}
     options |= {"damping": damping, "element": element}
     rings, beam, reach = _design(n, radius, frequency, sidelobe_db, steer, options)
-    study.warn_once([rings.doubts])
+    monte_carlo.warn_once([rings.doubts])
     cuts = beam.magnitudes(np.concatenate([np.zeros_like(angles[:1]), angles]))
     levels = np.fft.fftshift(to_db(cuts / cuts.max(axis=1, keepdims=True)), axes=1)
     mode_weight = np.linalg.norm(np.fft.fft(beam.weights)[:, rings.modes], axis=0)
@@ -191,7 +191,7 @@ def azimuth_beams(
         "mode_response": ("mode", np.linalg.norm(rings.response, axis=0), described("Mode response")),
         "mode_weight": ("mode", mode_weight, described("Mode weight")),
         "weights": (("ring", "element"), beam.weights, described("Weight")),
-        **{name: ((), value, study.LABELS[name]) for name, value in figures.items()},
+        **{name: ((), value, monte_carlo.LABELS[name]) for name, value in figures.items()},
     }
     coords = {
         "phi": np.arange(beam.samples) * 360 / beam.samples - 180,

@@ -13,7 +13,7 @@ from scipy.constants import c
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import collecting, track
-from arraylab.chamber.azimuth import azimuth_tolerance
+from arraylab.chamber.design.azimuth import azimuth_tolerance
 
 #: Frequency (Hz), spacing along the ring (m), N, N_V, and the published beamwidth (deg) and mean sidelobe level (dB).
 _ROWS = (

@@ -15,8 +15,8 @@ from arraylab.arrays.phase_modes import element_name, response_spectrum
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.units import wavenumber
-from arraylab.chamber import study
-from arraylab.chamber.elevation import spacing_doubts
+from arraylab.chamber.design import monte_carlo
+from arraylab.chamber.design.elevation import spacing_doubts
 
 
 def cylinder_pattern(
@@ -70,7 +70,7 @@ def cylinder_pattern(
         "phi": checks.row("phi", np.arange(-180, 181) if phi is None else phi),
     }
     rings = ring_modes(n, radius, frequency, theta=steer_theta, **options)
-    study.warn_once([rings.doubts | (spacing_doubts(spacing, frequency) if rows > 1 else {})])
+    monte_carlo.warn_once([rings.doubts | (spacing_doubts(spacing, frequency) if rows > 1 else {})])
     k, radii, element = wavenumber(frequency), ring_radii(radius), options.get("element", "isotropic")
     sums = np.fft.fft(rings.weights(tapers.chebyshev(rings.modes.size, sidelobe_db).values, steer))
     orders = np.fft.ifftshift(np.arange(rings.spectrum.shape[1]) - rings.spectrum.shape[1] // 2)

@@ -1,0 +1,1 @@
+"""Design of the synthetic cylindrical array: its beams, and what positioning errors do to them."""
