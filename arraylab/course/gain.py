@@ -10,7 +10,7 @@ from scipy.constants import c
 
 from arraylab.course.exercises import Verdict, compare, exercise
 from arraylab.gain import array_factor
-from arraylab.gain.positions import Layout
+from arraylab.gain.virtual_array import Layout
 
 
 @exercise

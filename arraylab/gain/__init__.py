@@ -1,12 +1,12 @@
 """Antenna gain in an ordinary room, by averaging over distance."""
 
-from arraylab.gain.centre import phase_centre
 from arraylab.gain.comparison import compare
+from arraylab.gain.extrapolation import phase_centre
+from arraylab.gain.friis import measure, three_antennas, two_antennas
 from arraylab.gain.lobes import array_factor, grating_lobes
-from arraylab.gain.measurement import measure, three_antennas, two_antennas
 from arraylab.gain.planner import plan
-from arraylab.gain.positions import grid
 from arraylab.gain.simulator import furniture, office, simulate
+from arraylab.gain.virtual_array import grid
 
 __all__ = [
     "array_factor",

@@ -10,9 +10,9 @@ import xarray as xr
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
-from arraylab.gain.link import link
-from arraylab.gain.positions import Weights
+from arraylab.gain.distance_averaging import link
 from arraylab.gain.uncertainty import COVERAGE_FACTOR
+from arraylab.gain.virtual_array import Weights
 
 
 def compare(

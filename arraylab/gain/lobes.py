@@ -10,7 +10,7 @@ from arraylab import arrays
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.units import to_db, wavelength
-from arraylab.gain.positions import Layout, Positions, Weights
+from arraylab.gain.virtual_array import Layout, Positions, Weights
 
 
 def array_factor(

@@ -16,8 +16,8 @@ from arraylab.basics.labels import described
 from arraylab.basics.propagation import phase_lag
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wavenumber
-from arraylab.gain.ports import Port, port
-from arraylab.gain.positions import Layout, distances
+from arraylab.gain.mismatch import Port, port
+from arraylab.gain.virtual_array import Layout, distances
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from arraylab.basics.propagation import Antenna, Coefficient, Room, Scatterer
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import from_db, to_db
-from arraylab.gain.positions import Layout, Positions, grid
+from arraylab.gain.virtual_array import Layout, Positions, grid
 
 DEMO_ROOM = Room(x=(-1.5, 4.5), y=(-1.7, 2.3), z=(-1.3, 1.7), walls=-0.4, floor=-0.12, ceiling=-0.12)
 _BATCH = 2**18  # samples in one step of the progress bar

@@ -10,7 +10,7 @@ from bokeh.plotting import figure
 
 from arraylab.basics.propagation import Room, Scatterer
 from arraylab.basics.reporting import InputError
-from arraylab.gain.positions import Layout, Positions
+from arraylab.gain.virtual_array import Layout, Positions
 from arraylab.plot import style
 from arraylab.plot.canvas import draw
 from arraylab.plot.traces import Trace, band, line, points, upright

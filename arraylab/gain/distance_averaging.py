@@ -12,12 +12,12 @@ from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
-from arraylab.gain import diagnosis, gate, uncertainty
-from arraylab.gain.centre import checked_offset
+from arraylab.gain import diagnostics, gate, uncertainty
+from arraylab.gain.extrapolation import checked_offset
 from arraylab.gain.gate import Gate
-from arraylab.gain.positions import Weights
 from arraylab.gain.scan import Scan
 from arraylab.gain.uncertainty import DB_PER_NEPER
+from arraylab.gain.virtual_array import Weights
 
 METHODS = ("average", "gated")
 
@@ -45,7 +45,7 @@ def estimate(frequency: Floats, sweeps: Complex, points: Floats, weights: Floats
         found = gate.find(frequency, sweeps, weights, distance)
         (gated,), error, spread, levels = gate.apply(found, frequency, sweeps, weights)
         removed = np.log(plain / np.maximum(gated, 1e-150))
-        doubts = diagnosis.gate_doubts(found, frequency, removed, spread)
+        doubts = diagnostics.gate_doubts(found, frequency, removed, spread)
         ripple = uncertainty.local_mean(removed**2, frequency, 1 / found.stop)
         amplitude["gated"] = gated
         loss = 0.0 if doubts else uncertainty.beam_loss(points, weights, levels)
@@ -88,7 +88,7 @@ class Link:
 
 def _check_decay(scan: Scan, sweeps: Complex, distance: Floats) -> None:
     """Warn if the level does not fall as 1/d. Over a wide band the echoes drop out of the mean of the logarithm."""
-    if np.unique(scan.layout.points[:, 0]).size < 4 or np.ptp(scan.frequency) < 2 * diagnosis.NARROWEST:
+    if np.unique(scan.layout.points[:, 0]).size < 4 or np.ptp(scan.frequency) < 2 * diagnostics.NARROWEST:
         return
     level = to_db(sweeps[:, :: 1 + sweeps.shape[1] // 500]).mean(axis=1)
     design = np.column_stack([distance, distance**0, scan.layout.points[:, 1:] ** 2 / distance[:, None] ** 2])
@@ -138,7 +138,7 @@ def link(
         sweeps, distance = scan.compensated(case, offsets[case])
         if not fitted and len(points) > 1:
             shift = offsets[case].mean()
-            diagnosis.check_distances(name, points, shift, frequency, scan.s21[case], blame=case == strongest)
+            diagnostics.check_distances(name, points, shift, frequency, scan.s21[case], blame=case == strongest)
             if case == strongest:
                 _check_decay(scan, sweeps, distance)
         sweeps *= 10 ** (-known[case] / 20)  # Mismatch makes sharp features, which the gate should not see.

@@ -9,10 +9,10 @@ from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
-from arraylab.gain import diagnosis, gate
-from arraylab.gain.positions import distances
+from arraylab.gain import diagnostics, gate
 from arraylab.gain.scan import Scan
 from arraylab.gain.uncertainty import COVERAGE_FACTOR, DB_PER_NEPER
+from arraylab.gain.virtual_array import distances
 
 
 def _fit(points: Floats, levels: Floats) -> tuple[Floats, Floats]:
@@ -55,9 +55,9 @@ def checked_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Floats, Float
     """`fit_offset`, with a warning where the data cannot tell."""
     offset, error = fit_offset(scan, case, knots)
     points = scan.layout.points
-    diagnosis.check_distances(scan.name, points, offset[0], scan.frequency, scan.s21[case])
+    diagnostics.check_distances(scan.name, points, offset[0], scan.frequency, scan.s21[case])
     doubt = COVERAGE_FACTOR * error[0]
-    if doubt > 0.06 * (points[:, 0].mean() + offset[0]) or np.ptp(scan.frequency) < diagnosis.NARROWEST:
+    if doubt > 0.06 * (points[:, 0].mean() + offset[0]) or np.ptp(scan.frequency) < diagnostics.NARROWEST:
         warn(
             f"the offset of {offset[0]:.3g} ± {doubt:.2g} m is poorly determined, since echoes or noise hide the 1/d "
             "decay; use a wider band and a longer row"

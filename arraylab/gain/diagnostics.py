@@ -11,8 +11,8 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength, wavenumber
 from arraylab.gain.gate import Gate
-from arraylab.gain.positions import distances
 from arraylab.gain.uncertainty import DB_PER_NEPER, local_mean
+from arraylab.gain.virtual_array import distances
 
 _UNITS = {"centimetres": 0.01, "millimetres": 0.001, "inches": 0.0254, "feet": 0.3048, "decimetres": 0.1}
 _STRETCHES = np.geomspace(0.4, 2.5, 47)

@@ -12,10 +12,10 @@ from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.gain.diagnosis import check_far_field
-from arraylab.gain.link import Link, link
-from arraylab.gain.positions import Weights
+from arraylab.gain.diagnostics import check_far_field
+from arraylab.gain.distance_averaging import Link, link
 from arraylab.gain.uncertainty import COVERAGE_FACTOR
+from arraylab.gain.virtual_array import Weights
 
 Data = xr.Dataset | xr.DataArray
 _CURE = "Measure the reflections too, or pass trust_ports=True if they are real"
