@@ -18,8 +18,8 @@ from arraylab.basics.broadcasting import each_case
 from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import wavenumber
+from arraylab.turntable.cylindrical_modes import Orders
 from arraylab.turntable.geometry import Range, checked_distance
-from arraylab.turntable.modes import Orders
 
 DIMS = ("frequency", "phi")
 #: An arc shorter than this many degrees is refused.

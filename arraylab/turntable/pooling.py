@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.turntable.modes import Orders, power
+from arraylab.turntable.cylindrical_modes import Orders, power
 
 #: The fewest frequencies in a run, and the degree of the polynomial that the modes follow along it.
 FEWEST, _DEGREE = 8, 2

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from arraylab import turntable
 from arraylab.basics.reporting import ArraylabWarning, InputError
-from arraylab.turntable import mode_count, phase
 from arraylab.turntable.cut import sweep_of
-from arraylab.turntable.modes import Basis
+from arraylab.turntable.cylindrical_modes import Basis
+from arraylab.turntable.offset import mode_count, phase_variation
 
 FEW = np.linspace(18e9, 40e9, 5)
 
@@ -60,7 +60,7 @@ def test_every_method_finds_a_pattern_without_nulls(method, pattern, limit):
     assert scenes.miss(found, 0.45, 160).max() < limit * (2 if method == "mode_count" else 1)  # N_max is coarse
 
 
-@pytest.mark.parametrize("fit", [phase.flattest, lambda *args: mode_count.fewest(*args, 0.96)])
+@pytest.mark.parametrize("fit", [phase_variation.flattest, lambda *args: mode_count.fewest(*args, 0.96)])
 def test_the_local_methods_do_not_just_repeat_their_start(fit):
     sweep = sweep_of(scenes.cut(0.6, 0, frequency=FEW)[0], 3.6)
     found = fit(sweep.samples, sweep.k, sweep.widths(0.01, 2), 0.602 + 0.001j, sweep.range, Basis.on(sweep.phi, 30))

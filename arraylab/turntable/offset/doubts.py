@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from arraylab.basics.reporting import warn
-from arraylab.turntable.location import POOR_SHARE, Location
+from arraylab.turntable.offset.location import POOR_SHARE, Location
 
 
 def why_not_found(location: Location) -> str:

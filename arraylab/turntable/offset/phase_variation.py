@@ -6,10 +6,10 @@ import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.units import from_db
-from arraylab.turntable import regression
-from arraylab.turntable.filtered_power import Estimate
+from arraylab.turntable.cylindrical_modes import Basis, Orders, taper
 from arraylab.turntable.geometry import Range
-from arraylab.turntable.modes import Basis, Orders, taper
+from arraylab.turntable.offset import regression
+from arraylab.turntable.offset.filtered_power import Estimate
 
 #: Angles at which the antenna's pattern lies this far below its peak have no usable phase or delay.
 WEAKEST_DB = -15.0

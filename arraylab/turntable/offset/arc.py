@@ -10,12 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.turntable import regression
 from arraylab.turntable.cut import Sweep
-from arraylab.turntable.filtered_power import Estimate, climb, normalised
+from arraylab.turntable.cylindrical_modes import Basis, Orders, power
 from arraylab.turntable.geometry import Range
-from arraylab.turntable.modes import Basis, Orders, power
-from arraylab.turntable.phase import ROUGHEST
+from arraylab.turntable.offset import regression
+from arraylab.turntable.offset.filtered_power import Estimate, climb, normalised
+from arraylab.turntable.offset.phase_variation import ROUGHEST
 
 
 def has_gap(sweep: Sweep) -> bool:

@@ -13,7 +13,7 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import warn
 from arraylab.turntable.cut import Sweep, each_cut
-from arraylab.turntable.modes import Basis, Orders, guard_band, power, taper
+from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, power, taper
 from arraylab.turntable.placement import completed_place
 from arraylab.turntable.pooling import pooled
 from arraylab.turntable.translation import centred_source, pattern_of, shaped_like, waves

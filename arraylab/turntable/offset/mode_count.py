@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.turntable.filtered_power import Estimate, climb, kept_share, normalised
+from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, power
 from arraylab.turntable.geometry import Range
-from arraylab.turntable.modes import Basis, Orders, guard_band, power
+from arraylab.turntable.offset.filtered_power import Estimate, climb, kept_share, normalised
 
 #: Unless told otherwise, N_max holds this share of the power that lies within the antenna's own modes.
 OF_THE_ANTENNA = 0.98

@@ -10,11 +10,11 @@ from scipy import special
 
 from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import warn
-from arraylab.turntable import arc
 from arraylab.turntable.cut import Sweep
-from arraylab.turntable.filtered_power import Estimate, Shape, beyond_chance, refine
-from arraylab.turntable.modes import Basis, Orders, guard_band
-from arraylab.turntable.search import Peak, Region, search
+from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band
+from arraylab.turntable.offset import arc
+from arraylab.turntable.offset.filtered_power import Estimate, Shape, beyond_chance, refine
+from arraylab.turntable.offset.search import Peak, Region, search
 
 #: Below these shares of the power, beyond chance, the fit is poor, and there is no antenna to be found.
 POOR_SHARE, LEAST_SHARE = 0.7, 0.25

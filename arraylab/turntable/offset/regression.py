@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.turntable.modes import Basis
+from arraylab.turntable.cylindrical_modes import Basis
 
 
 def about_mean(values: Floats, weights: Floats) -> Floats:

@@ -14,13 +14,13 @@ from scipy.constants import c
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import warn
-from arraylab.turntable import arrival, mode_count, phase
 from arraylab.turntable.cut import Sweep, each_cut
-from arraylab.turntable.doubts import report_doubts
-from arraylab.turntable.filtered_power import Estimate, Shape
 from arraylab.turntable.geometry import checked_distance
-from arraylab.turntable.location import POOR_SHARE, Location, locate
-from arraylab.turntable.search import regions
+from arraylab.turntable.offset import mode_count, phase_variation, time_of_arrival
+from arraylab.turntable.offset.doubts import report_doubts
+from arraylab.turntable.offset.filtered_power import Estimate, Shape
+from arraylab.turntable.offset.location import POOR_SHARE, Location, locate
+from arraylab.turntable.offset.search import regions
 
 METHODS = ("filtered_power", "mode_count", "phase", "time")
 GOOD, UNCERTAIN, POOR_FIT, AMBIGUOUS, NOT_FOUND = "good", "uncertain", "poor fit", "ambiguous", "no offset found"
@@ -37,10 +37,12 @@ def estimate_by(method: str, location: Location, share: float | None, progress: 
     """The place at each frequency by one of `METHODS`."""
     sweep, start = location.sweep, location.median() if location.found.any() else location.peak.place
     if method == "time":
-        return arrival.earliest(sweep, start, location.basis)
+        return time_of_arrival.earliest(sweep, start, location.basis)
     if method == "filtered_power" or not location.found.any():
         return location.estimate
-    fit: Callable[..., Estimate] = phase.flattest if method == "phase" else partial(mode_count.fewest, share=share)
+    fit: Callable[..., Estimate] = (
+        phase_variation.flattest if method == "phase" else partial(mode_count.fewest, share=share)
+    )
     return Estimate.joined(
         [
             fit(sweep.samples[block], sweep.k[block], location.widths[block], start, sweep.range, location.basis)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, power, taper
 from arraylab.turntable.geometry import Range
-from arraylab.turntable.modes import Basis, Orders, guard_band, power, taper
 
 #: The square of the most standard deviations by which sharpening may move an estimate.
 _MOST_SURPRISE = 50.0

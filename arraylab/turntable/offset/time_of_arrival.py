@@ -9,11 +9,11 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.numerics import parabola_peak
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db
-from arraylab.turntable import regression
 from arraylab.turntable.cut import Sweep
-from arraylab.turntable.filtered_power import Estimate
-from arraylab.turntable.modes import Basis, power
-from arraylab.turntable.phase import WEAKEST_DB
+from arraylab.turntable.cylindrical_modes import Basis, power
+from arraylab.turntable.offset import regression
+from arraylab.turntable.offset.filtered_power import Estimate
+from arraylab.turntable.offset.phase_variation import WEAKEST_DB
 
 FEWEST_FREQUENCIES = 4
 #: Peaks are sought within this many resolution cells c/B of the common delay, at this many points a cell.

@@ -12,7 +12,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import from_db, to_db
 from arraylab.turntable.cut import Sweep, each_cut
-from arraylab.turntable.filtering import Filter
+from arraylab.turntable.mode_filtering import Filter
 from arraylab.turntable.placement import place_labels
 
 #: The limit of CISPR 16-1-4, a ratio of 2.

@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.turntable import arrival, mode_count, phase
 from arraylab.turntable.cut import Sweep, each_cut
-from arraylab.turntable.doubts import report_doubts
-from arraylab.turntable.filtered_power import Shape, kept_share, normalised
+from arraylab.turntable.cylindrical_modes import Basis, Orders, power, taper
 from arraylab.turntable.geometry import checked_distance, place_of
-from arraylab.turntable.location import POOR_SHARE, locate
-from arraylab.turntable.modes import Basis, Orders, power, taper
-from arraylab.turntable.offset import METHODS, checked_share, estimate_by, tabulate
+from arraylab.turntable.offset import mode_count, phase_variation, time_of_arrival
+from arraylab.turntable.offset.doubts import report_doubts
+from arraylab.turntable.offset.estimate import METHODS, checked_share, estimate_by, tabulate
+from arraylab.turntable.offset.filtered_power import Shape, kept_share, normalised
+from arraylab.turntable.offset.location import POOR_SHARE, locate
+from arraylab.turntable.offset.regression import about_mean
+from arraylab.turntable.offset.search import regions
 from arraylab.turntable.placement import completed_place
-from arraylab.turntable.regression import about_mean
-from arraylab.turntable.search import regions
 
 
 def compare(
@@ -68,7 +68,7 @@ def compare(
     def work(sweep: Sweep) -> xr.Dataset:
         location = locate(sweep, sweep.widths(antenna_radius, margin), searched, shape, progress)
         report_doubts(location)
-        methods = [method for method in METHODS if method != "time" or arrival.broadband(sweep)]
+        methods = [method for method in METHODS if method != "time" or time_of_arrival.broadband(sweep)]
         estimates = [estimate_by(method, location, share, progress) for method in methods]
         parts = [tabulate(location, *pair) for pair in zip(estimates, methods, strict=True)]
         apart = power(np.array([estimate.place - location.estimate.place for estimate in estimates]))
@@ -163,16 +163,16 @@ def cost_curves(
 
         samples, basis = normalised(sweep.samples[index : index + 1]), Basis.on(sweep.phi, sweep.phi.size)
         centred, moved = layout.centred(samples, k, best), layout.centred(samples, k, places)
-        modes, used = basis.analyse(moved), phase.lit(centred, width, basis)
+        modes, used = basis.analyse(moved), phase_variation.lit(centred, width, basis)
         count = mode_count.highest_needed(modes, mode_count.wanted_share(share, centred, width, basis))
-        variation = np.degrees(np.average(np.abs(phase.unwrapped(moved, used)), axis=1, weights=used[0]))
+        variation = np.degrees(np.average(np.abs(phase_variation.unwrapped(moved, used)), axis=1, weights=used[0]))
         curves = {
             "filtered_power": (power(modes) @ taper(basis.orders, width[0], 2 * exponent), "Filtered power", "1"),
             "mode_count": (count, "N_max", "1"),
             "phase": (variation, "Phase variation", "deg"),
         }
-        if arrival.broadband(sweep):
-            lengths, weights = arrival.path_lengths(sweep, best)
+        if time_of_arrival.broadband(sweep):
+            lengths, weights = time_of_arrival.path_lengths(sweep, best)
             left = about_mean(lengths - layout.excess(places), weights)
             curves["time"] = np.sqrt(np.average(left**2, axis=1, weights=weights)), "Path residual", "m"
         coords = {

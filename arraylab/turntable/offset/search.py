@@ -19,8 +19,8 @@ from arraylab.basics.aliases import Complex
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wrap
 from arraylab.turntable.cut import Sweep
-from arraylab.turntable.filtered_power import beyond_chance, climb, kept_share, normalised
-from arraylab.turntable.modes import Basis, Orders, power
+from arraylab.turntable.cylindrical_modes import Basis, Orders, power
+from arraylab.turntable.offset.filtered_power import beyond_chance, climb, kept_share, normalised
 
 #: Without bounds the search reaches the first of these offsets in metres, and the second if that explains little.
 REACHES = (1.25, 3.0)
