@@ -11,9 +11,8 @@ from arraylab.basics.reporting import InputError, warn
 from arraylab.turntable.cut import Sweep
 from arraylab.turntable.cylindrical_modes import Basis, Orders
 from arraylab.turntable.geometry import place_of
-from arraylab.turntable.offset.doubts import report_doubts, why_not_found
 from arraylab.turntable.offset.filtered_power import Shape, beyond_chance, kept_share
-from arraylab.turntable.offset.location import CONJUGATED, POOR_SHARE, locate
+from arraylab.turntable.offset.location import CONJUGATED, POOR_SHARE, locate, report_doubts, why_not_found
 from arraylab.turntable.offset.search import regions
 
 

@@ -15,10 +15,9 @@ from arraylab.turntable.cut import Sweep, each_cut
 from arraylab.turntable.cylindrical_modes import Basis, Orders, power, taper
 from arraylab.turntable.geometry import checked_distance, place_of
 from arraylab.turntable.offset import mode_count, phase_variation, time_of_arrival
-from arraylab.turntable.offset.doubts import report_doubts
 from arraylab.turntable.offset.estimate import METHODS, checked_share, estimate_by, tabulate
 from arraylab.turntable.offset.filtered_power import Shape, kept_share, normalised
-from arraylab.turntable.offset.location import POOR_SHARE, locate
+from arraylab.turntable.offset.location import POOR_SHARE, locate, report_doubts
 from arraylab.turntable.offset.regression import about_mean
 from arraylab.turntable.offset.search import regions
 from arraylab.turntable.placement import completed_place

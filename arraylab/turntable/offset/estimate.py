@@ -17,9 +17,8 @@ from arraylab.basics.reporting import warn
 from arraylab.turntable.cut import Sweep, each_cut
 from arraylab.turntable.geometry import checked_distance
 from arraylab.turntable.offset import mode_count, phase_variation, time_of_arrival
-from arraylab.turntable.offset.doubts import report_doubts
 from arraylab.turntable.offset.filtered_power import Estimate, Shape
-from arraylab.turntable.offset.location import POOR_SHARE, Location, locate
+from arraylab.turntable.offset.location import POOR_SHARE, Location, locate, report_doubts
 from arraylab.turntable.offset.search import regions
 
 METHODS = ("filtered_power", "mode_count", "phase", "time")

@@ -12,7 +12,7 @@ from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import warn
 from arraylab.turntable.cut import Sweep
 from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band
-from arraylab.turntable.offset import arc
+from arraylab.turntable.offset import phase_variation
 from arraylab.turntable.offset.filtered_power import Estimate, Shape, beyond_chance, refine
 from arraylab.turntable.offset.search import Peak, Region, search
 
@@ -81,7 +81,11 @@ def locate(sweep: Sweep, widths: Orders, regions: list[Region], shape: Shape, pr
     for block in sweep.blocks("Refining the offset", progress):
         samples, k, width = sweep.samples[block], sweep.k[block], widths[block]
         part, share[block] = refine(samples, k, width, peak.place, layout, basis, shape)
-        parts.append(arc.straightest(samples, k, width, peak.place, layout, basis) if arc.has_gap(sweep) else part)
+        parts.append(
+            phase_variation.straightest(samples, k, width, peak.place, layout, basis)
+            if phase_variation.has_gap(sweep)
+            else part
+        )
     estimate, inside = Estimate.joined(parts), 2 * widths + 1
     # The share that noise keeps has a beta distribution, and the search has tried about (k·reach)² places.
     chance = special.betainc(sweep.phi.size - inside, inside, np.clip(1 - share, 0, 1))
@@ -89,3 +93,40 @@ def locate(sweep: Sweep, widths: Orders, regions: list[Region], shape: Shape, pr
     found &= beyond_chance(share, widths, sweep.phi.size) > LEAST_SHARE
     found &= np.isfinite(peak.share) & peak.region.holds(estimate.place, widths / sweep.k)
     return Location(sweep, widths, basis, peak, estimate, share, found)
+
+
+def why_not_found(location: Location) -> str:
+    """The cause and the cure of an empty search."""
+    region = location.peak.region
+    return (
+        f"no offset found: no place from {region.low:g} to {region.high:g} m gathers the power of s21 in the "
+        "antenna's modes. Either s21 is noise, or distance, antenna_radius, the bounds or the units are wrong"
+    )
+
+
+def report_doubts(location: Location) -> None:
+    """Warn of whatever makes a location doubtful, whichever method goes on from it."""
+    found, rival = location.found, location.peak.rival
+    if not found.any():
+        warn(why_not_found(location))
+        return
+    if not found.all():
+        warn(f"no offset found at {(~found).sum()} of {found.size} frequencies: the antenna does not stand out there")
+    # The cut of a centred antenna may be real too, but then it is simulated, and its modes hold all the power.
+    if not np.angle(location.sweep.samples).any() and location.share.min() < 0.9999:
+        warn("s21 has a phase of 0 throughout, so it holds magnitudes only, which show no offset; save the phase too")
+    if rival is not None:
+        warn(
+            f"the offset is ambiguous: {abs(rival):.3f} m at {np.angle(rival, deg=True):.0f}° fits nearly as well; "
+            "give bounds or angle_bounds, more frequencies or finer steps"
+        )
+    if np.median(location.explained[found]) < POOR_SHARE:
+        warn(
+            f"the fit is poor: the antenna's modes hold only {np.median(location.share[found]):.0%} of the power. "
+            "Reflections or noise are strong, or distance or antenna_radius is wrong"
+        )
+    if location.sweep.partial:
+        warn(
+            f"phi covers a partial arc of {360 - location.sweep.cut.gaps.max():g}°, on which the modes cannot fix "
+            "an offset; it is that of the flattest phase instead. Heed the uncertainty, or measure a full turn"
+        )
