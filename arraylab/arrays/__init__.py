@@ -6,12 +6,11 @@ The figures of merit from `arraylab.patterns` and the estimators from `arraylab.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from arraylab.arrays.array_factor import element_patterns, pattern, steering
 from arraylab.arrays.davies import davies_transform
-from arraylab.arrays.elements import Element, cardioid, cosine, dipole, isotropic
+from arraylab.arrays.elements import Element, cardioid, cosine, dipole, isotropic, tabulated
 from arraylab.arrays.geometry import circular, cylindrical, from_positions, linear, rectangular, triangular
-from arraylab.arrays.patterns import element_patterns, pattern, steering
 from arraylab.arrays.phase_modes import highest_mode, mode_response
-from arraylab.arrays.tables import tabulated
 from arraylab.arrays.tapers import chebyshev, chebyshev_by_null, separable, taylor, window
 from arraylab.arrays.tolerance import error_study
 from arraylab.patterns import beamwidth, directivity, front_to_back, peak_direction, sidelobe_level

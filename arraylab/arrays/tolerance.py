@@ -1,24 +1,83 @@
-"""Monte Carlo error studies of any array."""
+"""Monte Carlo studies of random errors in the position, amplitude and phase of the elements."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from arraylab.arrays.elements import Element
 from arraylab.arrays.scenes import Scene
-from arraylab.arrays.trials import Errors, magnitudes
+from arraylab.arrays.summation import Summation
 from arraylab.basics import checks
-from arraylab.basics.aliases import Floats
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.angles import Cut, cut_dimension
 from arraylab.basics.labels import described, label
+from arraylab.basics.numerics import chunks, phasor
+from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track, warn
-from arraylab.basics.units import to_db, wrap
+from arraylab.basics.units import from_db, to_db, wavenumber, wrap
 from arraylab.patterns import lobes
+
+_BLOCK = 2**16  # element-direction pairs in a work array
+_STEP = 2**24  # such pairs over the trials of one step of the progress bar
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Standard deviations of position (3,) in metres, amplitude in dB and phase in degrees; the chance of failure."""
+
+    position: Floats
+    amplitude_db: float
+    phase: float
+    dead: float
+    seed: int
+
+    def draw(self, trials: slice, n: int) -> tuple[Floats, Complex]:
+        """The shifts (trial, element, 3) and the complex gains (trial, element) of some trials.
+
+        Each trial has a random stream of its own and always draws every kind of error, so its errors depend on
+        nothing but the seed, its number and `n`.
+        """
+        normal, uniform = [], []
+        for trial in range(trials.start, trials.stop):
+            generator = stream(self.seed, trial)
+            normal.append(generator.standard_normal((n, 5)))
+            uniform.append(generator.random(n))
+        drawn = np.array(normal)
+        gains = from_db(self.amplitude_db * drawn[..., 3]) * np.exp(1j * np.radians(self.phase) * drawn[..., 4])
+        return drawn[..., :3] * self.position, gains * (np.array(uniform) >= self.dead)
+
+    def batches(self, trials: int, n: int, directions: int) -> list[slice]:
+        """Slices of the trials, each small in memory and in time."""
+        pairs = _STEP if self.position.any() else 16 * _STEP
+        return chunks(trials, min(pairs // (n * directions), 4 * _BLOCK // n))
+
+
+def magnitudes(
+    summation: Summation, weights: NDArray[Any], shifts: Floats, directions: Floats, frequency: float
+) -> Floats:
+    """|F| over (trial, direction), for weights (trial, element) on elements moved by `shifts` (trial, element, 3)."""
+    result = np.empty((len(weights), len(directions)))
+    moved = shifts.any()
+    for part in chunks(len(directions), _BLOCK // weights.shape[1]):
+        terms = summation.terms(directions[part], frequency)
+        if not moved:
+            result[:, part] = np.abs(weights @ terms)
+            continue
+        # Only the extra phase of the shift is in single precision, whose sine and cosine are many times faster.
+        waves = (wavenumber(frequency) * directions[part].T).astype(np.float32)
+        turn = np.empty_like(terms)
+        for trial, shift in enumerate(shifts.astype(np.float32)):
+            phasor(shift @ waves, turn)
+            turn *= terms
+            result[trial, part] = np.abs(weights[trial] @ turn)
+    return result
+
 
 #: name → (dimensions, long name, units); "angle" stands for the dimension of the cut.
 _VARIABLES = {

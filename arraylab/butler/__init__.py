@@ -1,20 +1,25 @@
 """A circular array behind a Butler matrix: its coupling, the weights that compensate it, and their tolerances."""
 
-from arraylab.butler.band import band_calibration
-from arraylab.butler.beams import beam, combine, first_null_level, virtual_array, weights, with_nulls
-from arraylab.butler.bearings import direction_study, directions
-from arraylab.butler.building import rounded, weight_table, with_network
-from arraylab.butler.calibration import calibrate, from_correction
-from arraylab.butler.comparison import compare
-from arraylab.butler.excitations import element_weights
+from arraylab.butler.beamforming import (
+    beam,
+    combine,
+    element_weights,
+    first_null_level,
+    virtual_array,
+    weights,
+    with_nulls,
+)
+from arraylab.butler.calibration import band_calibration, calibrate, from_correction
+from arraylab.butler.direction_finding import direction_study, directions
+from arraylab.butler.hardware import rounded, weight_table, with_network
+from arraylab.butler.ideal_ring import aliasing, maximum_radius, optimum_radius
+from arraylab.butler.matrix import hybrid_network, ideal_matrix
 from arraylab.butler.minimax import minimax_calibration, minimax_weights
-from arraylab.butler.network import hybrid_network, ideal_matrix
-from arraylab.butler.paper import paper_calibration, paper_table, paper_tolerances
-from arraylab.butler.ring import aliasing, maximum_radius, optimum_radius
+from arraylab.butler.moment_method import Wire
 from arraylab.butler.simulator import coupled_patterns, scattering, simulate
-from arraylab.butler.steering import steering_study
+from arraylab.butler.steering import compare, steering_study
+from arraylab.butler.thesis import paper_calibration, paper_table, paper_tolerances
 from arraylab.butler.tolerance import required_tolerance, tolerance_study
-from arraylab.butler.wires import Wire
 
 __all__ = [
     "Wire",

@@ -16,15 +16,22 @@ from scipy.linalg import circulant
 from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
-from arraylab.basics.labels import label
+from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
-from arraylab.basics.units import from_db, wavenumber
-from arraylab.butler import ring
-from arraylab.butler.cases import Cases, coordinate
-from arraylab.butler.network import dft
-from arraylab.butler.patterns import Patterns, checked, cone_of, dead_elements, with_frequency
-from arraylab.butler.series import denoised, harmonics, orders_of
-from arraylab.butler.stages import STAGES, averaged, misfit, stages
+from arraylab.basics.units import from_db, to_db, wavenumber
+from arraylab.butler import ideal_ring
+from arraylab.butler.dimensions import Cases, Variables, coordinate
+from arraylab.butler.embedded_patterns import (
+    Patterns,
+    checked,
+    cone_of,
+    dead_elements,
+    denoised,
+    harmonics,
+    orders_of,
+    with_frequency,
+)
+from arraylab.butler.matrix import dft
 
 METHODS = ("full", "circulant", "diagonal", "none")
 _QUALITY = {
@@ -38,7 +45,7 @@ def _solve(
     series: Complex, ideal: Complex, highest: int, method: str, damping: float, symmetric: bool
 ) -> dict[str, Any]:
     """One calibration, from the series (element, order) of the patterns and of the ideal ring."""
-    n, equaliser, clean = len(series), ring.equalising(ideal, highest), denoised(series)
+    n, equaliser, clean = len(series), ideal_ring.equalising(ideal, highest), denoised(series)
     orders, modes = orders_of(clean), orders_of(equaliser)
     left, sizes, right = np.linalg.svd(clean, full_matrices=False)
     real = sizes > 1e-9 * sizes[0]
@@ -127,7 +134,7 @@ def calibrate(
         raise InputError(f"radius = {radius:g} puts the elements {across:.0f} λ apart; give metres, and hertz")
     theta = cone_of(data)
     seen = radius * np.sin(np.radians(theta.values)).max()
-    highest = ring.highest_in_use(n, seen, hertz.values.min(), virtual_elements)
+    highest = ideal_ring.highest_in_use(n, seen, hertz.values.min(), virtual_elements)
     series = harmonics(data, highest)
     series.values[dead_elements(data)] = 0
     reach = series.sizes["order"] // 2
@@ -138,9 +145,9 @@ def calibrate(
             f"patterns resolves only orders up to {reach}, and misses the aliases: use finer steps in phi"
         ]
     for values, at, polar in track(list(cases), "Calibration", show=progress):
-        ideal = ring.ideal_series(n, radius, float(at), reach, element, float(polar))
+        ideal = ideal_ring.ideal_series(n, radius, float(at), reach, element, float(polar))
         kr = wavenumber(at) * radius * np.sin(np.radians(polar))
-        troubles = ring.doubts(values, ideal, highest, kr, f"at {at / 1e9:.6g} GHz")
+        troubles = ideal_ring.doubts(values, ideal, highest, kr, f"at {at / 1e9:.6g} GHz")
         for kind, words in troubles.items():
             doubts.setdefault(kind, []).append(words)
         found.append(_solve(values, ideal, highest, method, damping, symmetric))
@@ -181,8 +188,129 @@ def from_correction(
     )
     if values.ndim != 1 or values.size < 3 or not values.any():
         raise InputError(f"row must hold one weight for each of 3 or more elements, not all zero; got {values.shape}")
-    n, highest = values.size, ring.highest_in_use(values.size, radius, hertz, None)
-    equaliser = ring.equalising(ring.ideal_series(n, radius, hertz, highest, element), highest)
+    n, highest = values.size, ideal_ring.highest_in_use(values.size, radius, hertz, None)
+    equaliser = ideal_ring.equalising(ideal_ring.ideal_series(n, radius, hertz, highest, element), highest)
     coords = {"mode": orders_of(equaliser), "element": np.arange(n), "output": coordinate("output", np.arange(n))}
     result = Cases().dataset([stages(circulant(values.astype(complex)).T, equaliser)], STAGES, **coords)
     return label(result, method=method, radius=radius, frequency=hertz, virtual_elements=2 * highest + 1)
+
+
+#: The variables that describe the hardware.
+STAGES: Variables = {
+    "matrix": (("mode", "element"), "Elements to virtual array", "1"),
+    "correction": (("output", "element"), "Correction matrix", "1"),
+    "diagonal": (("mode",), "Mode compensation Λ", "1"),
+    "equaliser": (("mode",), "Mode equaliser", "1"),
+}
+
+
+def stages(correction: Complex, equaliser: Complex) -> dict[str, Complex]:
+    """The `STAGES` of a correction matrix, whose mean diagonal entry is moved into the equaliser."""
+    transform = dft(orders_of(equaliser), len(correction))
+    mixed = transform @ correction
+    diagonal = (mixed * transform.conj()).sum(axis=1)
+    least = 1e-9 * np.abs(correction).max()
+    scale, middle = (x if abs(x) > least else 1.0 for x in (np.diag(correction).mean(), diagonal[diagonal.size // 2]))
+    return {
+        "matrix": equaliser[:, None] * mixed,
+        "correction": correction / scale,
+        "diagonal": diagonal / middle,
+        "equaliser": equaliser * scale,
+    }
+
+
+def rebuilt(matrix: Complex, correction: Complex, equaliser: Complex) -> dict[str, Complex]:
+    """The `stages` with the correction changed so that they give `matrix`."""
+    transform = dft(orders_of(equaliser), len(correction))
+    return stages(correction + transform.conj().T @ (matrix / equaliser[:, None] - transform @ correction), equaliser)
+
+
+def averaged(correction: Complex, symmetric: bool = False) -> Complex:
+    """The circulant matrix of the means along the wrapped diagonals; `symmetric` also joins the offsets ±i."""
+    n = len(correction)
+    offsets = circulant(np.arange(n))
+    means = np.array([correction[offsets == offset].mean() for offset in range(n)])
+    return circulant((means + means[-np.arange(n)]) / 2 if symmetric else means)
+
+
+def misfit(matrix: Complex, series: Complex) -> float:
+    """‖B·A − exp(jmφ)‖ over the norm of exp(jmφ), in dB."""
+    wanted = np.equal.outer(orders_of(matrix.T), orders_of(series))
+    return float(to_db(np.linalg.norm(matrix @ series - wanted) / np.sqrt(len(matrix))))
+
+
+def hardware(calibration: Any, *names: str) -> xr.Dataset:
+    """The result of `calibrate`, checked."""
+    if not isinstance(calibration, xr.Dataset) or not set(STAGES) <= set(calibration.data_vars):
+        raise InputError(
+            f"calibration must be the Dataset that butler.calibrate gives; got {type(calibration).__name__}"
+        )
+    for name in names:
+        if name not in calibration.attrs:
+            raise InputError(f"calibration has lost its attribute {name!r}; use it as butler.calibrate gave it")
+    checks.finite("calibration", calibration["matrix"])
+    return calibration
+
+
+def uncompensated(calibration: xr.Dataset) -> xr.Dataset:
+    """A calibration whose `matrix` leaves out the correction."""
+    transform = xr.DataArray(dft(calibration["mode"], calibration.sizes["element"]), dims=("mode", "element"))
+    return calibration.assign(matrix=calibration["equaliser"] * transform)
+
+
+def frequency_of(data: xr.DataArray, calibration: xr.Dataset) -> xr.DataArray:
+    """The frequency of `checked` patterns: their own, or else the calibration's."""
+    own = "frequency" in data.coords or "frequency" in data.attrs
+    return with_frequency(data, None if own else calibration.attrs.get("frequency"))[1]
+
+
+def _factors(matrix: Complex, series: Complex, wanted: Complex) -> Complex:
+    """The complex factor at each frequency that brings B·A closest to the virtual array, at the same power."""
+    virtual = matrix @ series
+    return np.exp(-1j * np.angle((virtual * wanted).sum(axis=(1, 2)))) * np.sqrt(
+        len(matrix) / (np.abs(virtual) ** 2).sum(axis=(1, 2))
+    )
+
+
+def band_calibration(patterns: Patterns, *, radius: float, method: str = "full", **options: Any) -> xr.Dataset:
+    """One calibration for all frequencies of the patterns, where `calibrate` gives one for each.
+
+    It minimises Σ_f ‖c_f·B·A_f − Ã‖² by turns over B and the factors c_f, which absorb whatever the elements have in
+    common, such as a cable. The arguments and variables are those of `calibrate`; `residual_db`, `condition_number`
+    and `correlation` lie over `frequency`, and `separate_residual_db` is the residual of separate calibrations.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate(frequency=np.linspace(5.15e9, 5.25e9, 5), noise_db=-40, cable_delay=5e-9)
+    >>> found = band_calibration(patterns, radius=0.02885)
+    >>> found.matrix.dims, found.residual_db.dims
+    (('mode', 'element'), ('frequency',))
+    """
+    method, data = checks.choice("method", method, METHODS[:3]), checked(patterns)
+    if data.dims[:-2] != ("frequency",):
+        raise InputError(f"patterns must lie over frequency, element and phi alone; it lies over {data.dims}")
+    each = calibrate(data, radius=radius, method=method, **options)
+    data = data.sel(frequency=each["frequency"].values)
+    if "frequency" not in each.dims:
+        raise InputError("frequency selects a single frequency; use calibrate for that")
+    series = harmonics(data, each.sizes["mode"] // 2).values
+    middle = each.isel(frequency=np.argsort(each["frequency"].values)[each.sizes["frequency"] // 2])
+    matrix, correction, equaliser = (middle[name].values for name in ("matrix", "correction", "equaliser"))
+    series = series * (np.abs(correction).sum(axis=0) > 1e-9)[:, None]  # without dead elements
+    wanted = np.equal.outer(orders_of(equaliser), orders_of(series))
+    products, targets = series @ series.conj().swapaxes(1, 2), wanted @ series.conj().swapaxes(1, 2)
+    damping = from_db(options.get("damping_db") or -np.inf) ** 2 / len(correction)
+    for _ in range(20):
+        factors = _factors(matrix, series, wanted)
+        normal = np.tensordot(np.abs(factors) ** 2, products, 1)
+        normal += damping * np.trace(normal) * np.eye(len(normal))
+        matrix = np.tensordot(factors.conj(), targets, 1) @ np.linalg.pinv(normal, hermitian=True)
+    found = rebuilt(matrix, correction, equaliser)
+    if method != "full":
+        found = stages(averaged(found["correction"], options.get("symmetric", False)), found["equaliser"])
+    factors = _factors(found["matrix"], series, wanted)
+    residual = [misfit(factor * found["matrix"], one) for factor, one in zip(factors, series, strict=True)]
+    separate = each["residual_db"].assign_attrs(described("Residual of separate calibrations", "dB"))
+    result = each.assign(Cases().dataset([found], STAGES).data_vars)
+    return label(result.assign(residual_db=each["residual_db"].copy(data=residual), separate_residual_db=separate))

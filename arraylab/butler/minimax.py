@@ -20,11 +20,10 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import from_db, wrap
-from arraylab.butler.beams import mode_weights, paired
-from arraylab.butler.cases import Cases, axis, coordinate
-from arraylab.butler.patterns import Patterns, checked, dead_elements
-from arraylab.butler.series import denoised, harmonics, sampled
-from arraylab.butler.stages import STAGES, hardware, rebuilt
+from arraylab.butler.beamforming import mode_weights, paired
+from arraylab.butler.calibration import STAGES, hardware, rebuilt
+from arraylab.butler.dimensions import Cases, axis, coordinate
+from arraylab.butler.embedded_patterns import Patterns, checked, dead_elements, denoised, harmonics, sampled
 from arraylab.butler.steering import azimuths, noise_gain, steering_angles
 
 

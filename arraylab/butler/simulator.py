@@ -17,8 +17,8 @@ from arraylab.basics.propagation import noise, phase_lag
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wavelength
-from arraylab.butler.cases import Cases, axis, coordinate
-from arraylab.butler.wires import Wire, currents, far_fields
+from arraylab.butler.dimensions import Cases, axis, coordinate
+from arraylab.butler.moment_method import Wire, currents, far_fields
 
 #: The thesis's array: eight of these on a ring of half a wavelength. It gives no wire radius; 0.4 mm is assumed.
 THESIS_WIRE = Wire("monopole", 0.0127, 0.0004)

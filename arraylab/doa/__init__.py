@@ -2,9 +2,9 @@
 
 from arraylab.doa.covariances import covariance, noise_covariance
 from arraylab.doa.peaks import direction_error, find_directions
-from arraylab.doa.rooting import root_music
 from arraylab.doa.signal_model import cramer_rao_bound, snapshots
 from arraylab.doa.spectra import bartlett, capon, music
+from arraylab.doa.subspace import root_music
 
 __all__ = [
     "bartlett",

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.constants import c
 
 from arraylab import arrays
-from arraylab.arrays.trials import Errors
+from arraylab.arrays.tolerance import Errors
 from arraylab.basics import ArraylabWarning, InputError
 
 LINE, TAPER, PHI = arrays.linear(24, 0.5), arrays.chebyshev(24, -35), np.arange(0, 180.1, 0.5)
@@ -64,8 +64,8 @@ def test_a_trial_is_the_pattern_of_the_moved_array_across_the_seam():
 
 def test_results_depend_on_the_seed_and_not_on_chunks(monkeypatch):
     whole = study(frequency=[0.8 * c, c], trials=30, **ALL)
-    monkeypatch.setattr("arraylab.arrays.trials._STEP", 60_000)
-    monkeypatch.setattr("arraylab.arrays.trials._BLOCK", 1000)
+    monkeypatch.setattr("arraylab.arrays.tolerance._STEP", 60_000)
+    monkeypatch.setattr("arraylab.arrays.tolerance._BLOCK", 1000)
     xr.testing.assert_allclose(study(trials=30, **ALL), whole.sel(frequency=c), atol=1e-5)
     np.testing.assert_allclose(study(trials=9, **ALL).trial_sidelobe_db, whole.trial_sidelobe_db[1, :9], atol=1e-5)
     assert not np.allclose(study(trials=30, seed=1, **ALL).trial_sidelobe_db, whole.trial_sidelobe_db[1], atol=0.1)

@@ -10,10 +10,10 @@ from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
-from arraylab.butler import network
-from arraylab.butler.cases import Cases, coordinate
-from arraylab.butler.series import orders_of
-from arraylab.butler.stages import STAGES, hardware, stages
+from arraylab.butler.calibration import STAGES, hardware, stages
+from arraylab.butler.dimensions import Cases, coordinate
+from arraylab.butler.embedded_patterns import orders_of
+from arraylab.butler.matrix import by_mode, dft
 
 
 def _polar(weights: xr.DataArray, prefix: str = "", words: str = "") -> dict[str, xr.DataArray]:
@@ -90,7 +90,7 @@ def rounded(calibration: xr.Dataset, resolution: float) -> xr.Dataset:
         if calibration.attrs["method"] in ("full", "circulant"):
             built = coarse(correction)
         else:
-            transform = network.dft(orders_of(equaliser), len(correction))
+            transform = dft(orders_of(equaliser), len(correction))
             change = np.divide(coarse(diagonal) - diagonal, diagonal, out=0 * diagonal, where=diagonal != 0)
             built = correction + (transform.conj().T * change) @ transform @ correction
         found.append(stages(built, equaliser) | {"correction": built, "equaliser": equaliser})
@@ -113,12 +113,12 @@ def with_network(calibration: xr.Dataset, butler_matrix: xr.DataArray) -> xr.Dat
     if not isinstance(butler_matrix, xr.DataArray) or dict(butler_matrix.sizes) != {"port": n, "element": n}:
         raise InputError(f"butler_matrix must lie over {n} ports and {n} elements, as butler.hybrid_network({n}) does")
     modes = calibration["mode"].values
-    real = network.by_mode(checks.finite("butler_matrix", butler_matrix.transpose("port", "element")), modes)
+    real = by_mode(checks.finite("butler_matrix", butler_matrix.transpose("port", "element")), modes)
     found = []
     for matrix, correction, diagonal, equaliser in cases:
         if calibration.attrs["method"] in ("full", "circulant"):
             built = equaliser[:, None] * real @ correction
         else:
-            built = (matrix * network.dft(modes, n).conj()).sum(axis=1)[:, None] * real
+            built = (matrix * dft(modes, n).conj()).sum(axis=1)[:, None] * real
         found.append({"matrix": built, "correction": correction, "diagonal": diagonal, "equaliser": equaliser})
     return _changed(calibration, cases, found)

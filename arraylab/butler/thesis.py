@@ -11,7 +11,7 @@ import xarray as xr
 from arraylab import arrays
 from arraylab.basics.labels import described, label
 from arraylab.butler.calibration import calibrate, from_correction
-from arraylab.butler.cases import coordinate
+from arraylab.butler.dimensions import coordinate
 from arraylab.butler.simulator import THESIS_FREQUENCY, THESIS_RADIUS, simulate
 from arraylab.butler.steering import steering_study
 from arraylab.butler.tolerance import required_tolerance, tolerance_study

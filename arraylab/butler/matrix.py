@@ -12,8 +12,8 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db
-from arraylab.butler.cases import coordinate
-from arraylab.butler.series import waves
+from arraylab.butler.dimensions import coordinate
+from arraylab.butler.embedded_patterns import waves
 
 
 def dft(modes: ArrayLike, n: int) -> Complex:

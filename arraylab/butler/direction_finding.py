@@ -14,11 +14,19 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wrap
-from arraylab.butler.beams import paired
-from arraylab.butler.cases import Cases
-from arraylab.butler.patterns import Patterns, checked, dead_elements, numbered
-from arraylab.butler.series import denoised, harmonics, orders_of, sampled
-from arraylab.butler.stages import hardware, uncompensated
+from arraylab.butler.beamforming import paired
+from arraylab.butler.calibration import hardware, uncompensated
+from arraylab.butler.dimensions import Cases
+from arraylab.butler.embedded_patterns import (
+    Patterns,
+    checked,
+    dead_elements,
+    denoised,
+    harmonics,
+    numbered,
+    orders_of,
+    sampled,
+)
 from arraylab.butler.steering import azimuths
 from arraylab.doa.covariances import adjoint
 

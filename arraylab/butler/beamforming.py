@@ -1,4 +1,4 @@
-"""Weights and beams through the phase modes of a calibration, and null steering."""
+"""Weights and beams: phase-mode excitation, co-phasal and conjugate weights, and null steering."""
 
 from __future__ import annotations
 
@@ -16,10 +16,21 @@ from arraylab.basics.angles import Cut
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength
-from arraylab.butler.cases import Cases, at_frequencies, axis
-from arraylab.butler.patterns import Patterns, checked, dead_elements, numbered, uncovered
-from arraylab.butler.series import denoised, harmonics, orders_of, sampled, waves
-from arraylab.butler.stages import hardware
+from arraylab.butler.calibration import hardware
+from arraylab.butler.dimensions import Cases, at_frequencies, axis
+from arraylab.butler.embedded_patterns import (
+    Patterns,
+    checked,
+    dead_elements,
+    denoised,
+    harmonics,
+    numbered,
+    orders_of,
+    sampled,
+    uncovered,
+    waves,
+    with_frequency,
+)
 
 WEIGHTS = {"weights": (("element",), "Weight", "1")}
 
@@ -203,3 +214,50 @@ def with_nulls(patterns: Patterns, weights: ArrayLike, nulls: ArrayLike) -> xr.D
         warn("a null lies in the main lobe, above half power, and splits the beam; move it away from the beam")
     result = cases.dataset(found, WEIGHTS, element=data["element"].variable)["weights"]
     return label(result, **given.attrs | {"nulls": angles})
+
+
+def element_weights(
+    patterns: Patterns,
+    *,
+    method: str = "conjugate",
+    steer: ArrayLike = 0.0,
+    radius: float | None = None,
+    frequency: ArrayLike | None = None,
+) -> xr.DataArray:
+    """Weights that steer a ring without phase modes, and without control of its sidelobes.
+
+    Parameters
+    ----------
+    patterns, radius, frequency
+        As in `calibrate`. "conjugate" needs no radius or frequency.
+    method
+        "cophasal": exp(−jkR·cos(φ₀ − φₙ)). "optimum_snr": the same times |Aₙ(φ₀)|. "conjugate": Aₙ(φ₀)*/Σ|Aₙ(φ₀)|².
+    steer
+        φ₀ in degrees: one angle or a row.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> round(abs(butler.combine(patterns, element_weights(patterns, steer=30)).sel(phi=30).item()), 6)
+    1.0
+    """
+    method, data = checks.choice("method", method, ("cophasal", "optimum_snr", "conjugate")), checked(patterns)
+    n, angles, hertz = data.sizes["element"], axis("steer", steer), xr.DataArray(0.0)
+    if method != "conjugate":
+        if radius is None:
+            raise InputError(f"method {method!r} needs the radius in metres")
+        (data, hertz), ring = with_frequency(data, frequency), arrays.circular(n, radius)
+    dead_elements(data)
+    cases, found = Cases(patterns=(harmonics(data, 1), ["element", "order"]), hertz=(hertz, []), steer=(angles, [])), []
+    for series, at, angle in cases:
+        toward = sampled(denoised(series), angle)
+        if method == "conjugate":
+            row = toward.conj() / np.vdot(toward, toward).real
+        else:
+            row = arrays.steering(
+                ring, at, theta=90, phi=angle, taper=1 if method == "cophasal" else abs(toward)
+            ).values
+        found.append({"weights": row})
+    result = cases.dataset(found, WEIGHTS, element=data["element"].variable)["weights"]
+    return label(result, method=method, radius=radius, steer=None if angles.ndim else angles.values)

@@ -15,7 +15,7 @@ from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wavelength, wavenumber
-from arraylab.butler.series import orders_of, waves
+from arraylab.butler.embedded_patterns import orders_of, waves
 
 #: A mode this far under the rms of the modes in use is in a null: equalising it adds 26 dB to its errors.
 _NULL = 0.05
