@@ -1,9 +1,9 @@
 """Element excitations from a spherical scan, and the faults that they show."""
 
-from arraylab.imaging.chain import centred_pattern, transform
 from arraylab.imaging.comparison import compare, error_cdf
-from arraylab.imaging.diagnosis import diagnose, faults
-from arraylab.imaging.estimate import METHODS, excitations
+from arraylab.imaging.diagnostics import diagnose, faults
+from arraylab.imaging.estimation import METHODS, excitations
+from arraylab.imaging.near_to_far import centred_pattern, transform
 from arraylab.imaging.paper import paper_array, paper_table
 from arraylab.imaging.response import impulse_response
 from arraylab.imaging.simulator import simulate, simulate_element

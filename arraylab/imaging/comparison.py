@@ -13,7 +13,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
 from arraylab.imaging import layout
-from arraylab.imaging.estimate import METHODS, estimate
+from arraylab.imaging.estimation import METHODS, estimate
 
 
 def compare(

@@ -10,7 +10,7 @@ import xarray as xr
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wrap
-from arraylab.imaging.samples import Samples
+from arraylab.imaging.interpolation import Samples
 
 
 def pattern(name: str, data: Any) -> xr.Dataset:

@@ -16,7 +16,7 @@ from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
 from arraylab.imaging.gridding import quickest
-from arraylab.imaging.samples import Samples
+from arraylab.imaging.interpolation import Samples
 from arraylab.imaging.sums import mirrored
 
 _LEAST_RIDGE = 1e-13  # relative to the norm of G; below it rounding decides

@@ -16,9 +16,9 @@ from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import collecting, track
 from arraylab.basics.units import from_db, to_db
 from arraylab.imaging import layout
-from arraylab.imaging.chain import transform
-from arraylab.imaging.diagnosis import diagnose
-from arraylab.imaging.estimate import excitations
+from arraylab.imaging.diagnostics import diagnose
+from arraylab.imaging.estimation import excitations
+from arraylab.imaging.near_to_far import transform
 from arraylab.imaging.simulator import simulate, simulate_element
 
 _LABELS = {

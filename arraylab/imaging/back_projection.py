@@ -15,7 +15,7 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import direction, from_db, wavelength, wavenumber
 from arraylab.imaging import layout
-from arraylab.imaging.samples import Samples
+from arraylab.imaging.interpolation import Samples
 from arraylab.imaging.sums import Aperture, outer_sum
 
 _FLAT = 0.01  # wavelengths by which elements may leave their plane

@@ -12,8 +12,8 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import wavelength
 from arraylab.imaging import inputs, layout
+from arraylab.imaging.back_projection import back_project
 from arraylab.imaging.least_squares import Fit
-from arraylab.imaging.windows import back_project
 
 #: The methods, and what figures call them.
 METHODS = {
