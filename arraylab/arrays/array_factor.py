@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab.arrays.elements import Element
-from arraylab.arrays.scenes import Scene, coordinates, matched, named, positions_of, weights_for
+from arraylab.arrays.scenes import Scene, coordinates, positions_of, weights_for
 from arraylab.basics import checks
+from arraylab.basics.broadcasting import matched, named
 from arraylab.basics.labels import described, label
 from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import track
@@ -62,18 +63,18 @@ def pattern(
     looped = scene.dims("array", "frequency")
     looped += [dim for dim in of_weights if dim in of_angles and dim not in looped]
     beams, angles = ([dim for dim in dims if dim not in looped] for dims in (of_weights, of_angles))
-    cases, n = list(scene.cases(looped)), scene.sizes["element"]
+    cases, n = scene.cases(beams, angles), scene.sizes["element"]
+    each = list(cases)
     field = np.empty((len(cases), math.prod(scene.shape(beams)), math.prod(scene.shape(angles))), complex)
     steps = [(index, span) for index in range(len(cases)) for span in chunks(field.shape[2], _STEP // n)]
     for index, span in track(steps, "Pattern", show=progress):
-        case = cases[index]
         if span.start == 0:
-            summation, hertz = scene.summation(case), scene.take("frequency", case).item()
-            rows = scene.take("weights", case, [*beams, "element"]).reshape(-1, n).astype(complex)
-            directions = scene.directions(case, angles)
+            positions, rows, hertz, *toward = each[index]
+            summation, directions = scene.summation(positions), direction(*toward).reshape(-1, 3)
+            rows = rows.reshape(-1, n).astype(complex)
         for part in summation.parts(len(rows), span.stop - span.start):
-            field[index, :, span][:, part] = summation.total(rows, directions[span][part], hertz)
-    dims = [*looped, *beams, *angles]
+            field[index, :, span][:, part] = summation.total(rows, directions[span][part], float(hertz))
+    dims = [*cases.sizes, *beams, *angles]
     result = xr.DataArray(field.reshape(scene.shape(dims)), scene.coords_over(dims), dims, "pattern")
     last = list(dict.fromkeys(dim for name in ("frequency", "theta", "phi") for dim in scene.parts[name].dims))
     return label(result.transpose(..., *last).assign_attrs(described("Pattern")), **scene.parameters)
@@ -87,11 +88,12 @@ def element_patterns(
     looped = scene.dims("array", "frequency")
     angles = [dim for dim in scene.parts["theta"].dims + scene.parts["phi"].dims if dim not in looped]
     angles = list(dict.fromkeys(angles))
+    cases = scene.cases([], angles)
     terms = [
-        scene.summation(case).terms(scene.directions(case, angles), scene.take("frequency", case).item())
-        for case in scene.cases(looped)
+        scene.summation(positions).terms(direction(*toward).reshape(-1, 3), float(hertz))
+        for positions, _, hertz, *toward in cases
     ]
-    dims = [*looped, "element", *angles]
+    dims = [*cases.sizes, "element", *angles]
     result = xr.DataArray(np.reshape(terms, scene.shape(dims)), scene.coords_over(dims), dims, "element_patterns")
     return label(result.transpose("element", ...).assign_attrs(described("Element pattern")), **scene.parameters)
 

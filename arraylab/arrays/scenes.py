@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from arraylab.arrays.elements import Element
 from arraylab.arrays.summation import Summation
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
+from arraylab.basics.broadcasting import Cases, in_order_of, matched, named
 from arraylab.basics.reporting import InputError
-from arraylab.basics.units import direction
-
-Index = Mapping[Hashable, int]
 
 
 def positions_of(array: xr.Dataset) -> xr.DataArray:
@@ -50,45 +48,8 @@ def weights_for(positions: xr.DataArray, weights: ArrayLike, name: str = "weight
         raise InputError(f"{name} needs a dimension named element; rename one of {weights.dims}")
     if weights.sizes["element"] != n:
         raise InputError(f"{name} has {weights.sizes['element']} values for {n} elements; give one for each")
-    weights = _in_order_of(positions, weights, "element")
+    weights = in_order_of(positions, weights, "element")
     return weights.drop_vars([key for key, coord in weights.coords.items() if "element" in coord.dims])
-
-
-def named(name: str, value: ArrayLike) -> xr.DataArray:
-    """Real values as a DataArray. A plain row lies over a dimension `name`."""
-    values = checks.reals(name, value)
-    if isinstance(value, xr.DataArray):
-        return value.copy(data=values)
-    if values.ndim > 1:
-        raise InputError(f"{name} has shape {values.shape}; give one number, one row, or a DataArray with named dims")
-    return xr.DataArray(values, {name: values}, name) if values.ndim else xr.DataArray(values)
-
-
-def _in_order_of(model: xr.DataArray, data: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """`data` in the order of `model` along `dim`, if the two have the same labels."""
-    if dim in model.indexes and dim in data.indexes:
-        wanted, have = model.indexes[dim], data.indexes[dim]
-        if not wanted.equals(have) and have.is_unique and set(wanted) == set(have):
-            return data.isel({dim: have.get_indexer(wanted)})
-    return data
-
-
-def matched(parts: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
-    """The arguments with their shared dimensions in one order. Dimensions that disagree are refused."""
-    result: dict[str, xr.DataArray] = {}
-    for name, part in parts.items():
-        for other_name, other in result.items():
-            for dim in set(part.dims) & set(other.dims):
-                part = _in_order_of(other, part, dim)
-                labelled = dim in part.indexes and dim in other.indexes
-                if part.sizes[dim] != other.sizes[dim] or (
-                    labelled and not part.indexes[dim].equals(other.indexes[dim])
-                ):
-                    raise InputError(
-                        f"{name} and {other_name} differ along {dim}; give both the same values, or rename it in one"
-                    )
-        result[name] = part
-    return result
 
 
 def coordinates(parts: Mapping[str, xr.DataArray], values: Sequence[str]) -> dict[Hashable, xr.Variable]:
@@ -144,22 +105,19 @@ class Scene:
         """The lengths of `dims`."""
         return tuple(self.sizes[dim] for dim in dims)
 
-    def cases(self, dims: Sequence[Hashable]) -> Iterator[Index]:
-        """Every combination of indices along `dims`."""
-        return (dict(zip(dims, index, strict=True)) for index in np.ndindex(self.shape(dims)))
+    def cases(self, beams: Sequence[Hashable], angles: Sequence[Hashable]) -> Cases:
+        """The positions, weights (*beams, element), frequency, theta and phi (*angles) of each case."""
+        cores: dict[str, Sequence[Hashable]] = {
+            "array": ["element", "xyz"],
+            "weights": [*beams, "element"],
+            "frequency": [],
+        }
+        return Cases(
+            **{name: (self.parts[name], core) for name, core in (cores | {"theta": angles, "phi": angles}).items()}
+        )
 
-    def take(self, name: str, case: Index, dims: Sequence[Hashable] = ()) -> NDArray[Any]:
-        """One argument in one case, broadcast over `dims`."""
-        variable = self.parts[name].variable.isel(case, missing_dims="ignore")
-        return variable.set_dims({dim: self.sizes[dim] for dim in dims}).values
-
-    def directions(self, case: Index, dims: Sequence[Hashable]) -> Floats:
-        """Unit vectors (direction, 3), flattened over `dims`."""
-        return direction(self.take("theta", case, dims), self.take("phi", case, dims)).reshape(-1, 3)
-
-    def summation(self, case: Index) -> Summation:
+    def summation(self, positions: Floats) -> Summation:
         """The array of one case. Its structure is found anew only when the positions change."""
-        positions = self.take("array", case, ("element", "xyz"))
         if self._summation is None or not np.array_equal(positions, self._summation[0]):
             self._summation = positions, Summation(positions, self.element)
         return self._summation[1]

@@ -36,6 +36,7 @@ def chebyshev(n: int, sidelobe_db: float) -> xr.DataArray:
     array([0.319, 0.768, 1.   , 0.768, 0.319])
     """
     n, level = checks.count("n", n), checks.sidelobe_level(sidelobe_db)
+    # scipy.signal.windows.chebwin warns above −45 dB, and silencing a warning is not thread-safe.
     order, psi = n - 1, 2 * np.pi * np.arange(n) / n
     x0 = np.cosh(np.arccosh(from_db(-level)) / max(order, 1))
     samples = np.cos(order * np.arccos(x0 * np.cos(psi / 2) + 0j)).real

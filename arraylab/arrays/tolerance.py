@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,11 +15,11 @@ from arraylab.arrays.summation import Summation
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.angles import Cut, cut_dimension
-from arraylab.basics.labels import described, label
+from arraylab.basics.labels import label
 from arraylab.basics.numerics import chunks, phasor
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track, warn
-from arraylab.basics.units import from_db, to_db, wavenumber, wrap
+from arraylab.basics.units import direction, from_db, to_db, wavenumber, wrap
 from arraylab.patterns import lobes
 
 _BLOCK = 2**16  # element-direction pairs in a work array
@@ -108,7 +107,7 @@ def _beams(cut: Cut, rows: Floats) -> Floats:
     return np.array([lobes.sidelobe_ratio(rows, periodic=cut.periodic, gaps=cut.gaps), width, peak, top])
 
 
-def _statistics(cut: Cut, ideal: Floats, rows: Floats, percentiles: Floats, doubts: set[str]) -> dict[str, Any]:
+def _statistics(cut: Cut, ideal: Floats, rows: Floats, percentiles: Floats, cautions: set[str]) -> dict[str, Any]:
     """The variables of one case, from the error-free magnitudes (1, angle) and those of the trials."""
     ideal_ratio, ideal_width, ideal_peak, ideal_top = _beams(cut, ideal)[:, 0]
     if ideal_top == 0:
@@ -118,11 +117,13 @@ def _statistics(cut: Cut, ideal: Floats, rows: Floats, percentiles: Floats, doub
     lost = (np.abs(pointing) > ideal_width / 2) | (top == 0)
     ratio[lost], width[top == 0], pointing[top == 0] = 1.0, np.nan, np.nan
     if ideal_ratio > 0.99:
-        doubts.add("the error-free cut has a second beam as high as the first: narrow the cut to the one that matters")
+        cautions.add(
+            "the error-free cut has a second beam as high as the first: narrow the cut to the one that matters"
+        )
     if cut.coarse(ideal_width, cut.angles[0] + ideal_peak):
-        doubts.add("the cut has too few samples across the main beam for an accurate result: use finer steps")
+        cautions.add("the cut has too few samples across the main beam for an accurate result: use finer steps")
     if np.isnan(ideal_width) or np.isnan(width).any():
-        doubts.add(
+        cautions.add(
             "some beamwidths are NaN and left out of the percentiles, since the cut ends before half power or every "
             "element is dead: widen the cut (a negative theta lies across the pole) or lower the errors"
         )
@@ -224,34 +225,26 @@ def error_study(
     cut = Cut.through(along, scene.parts[along])
     if dim in scene.dims("array", "weights", "frequency"):
         raise InputError(f"array, weights and frequency must not vary along {dim}, the dimension of the cut; rename it")
-    if taken := {"trial", "percentile"} & set(scene.sizes):
-        raise InputError(f"an argument has a dimension {taken.pop()}, which the result needs for itself; rename it")
-    others = [other for other in scene.dims(*scene.parts) if other != dim]
-    batches = errors.batches(trials, n, scene.sizes[dim])
-    steps = [(case, batch) for case in scene.cases(others) for batch in batches]
+    cases, batches = scene.cases([], [dim]), errors.batches(trials, n, scene.sizes[dim])
+    steps = [(case, batch) for case in cases for batch in batches]
     found, rows = [], np.empty((trials, scene.sizes[dim]))
-    doubts: set[str] = set()
-    for case, batch in track(steps, "Error study", show=progress):
-        summation, nominal = scene.summation(case), scene.take("weights", case, ["element"])
-        view = scene.directions(case, [dim]), scene.take("frequency", case).item()
+    cautions: set[str] = set()
+    for (positions, nominal, hertz, *toward), batch in track(steps, "Error study", show=progress):
+        summation, view = scene.summation(positions), (direction(*toward), float(hertz))
         shifts, gains = errors.draw(batch, n)
         rows[batch] = magnitudes(summation, nominal * gains, shifts, *view)
         if batch.stop == trials:
             ideal = magnitudes(summation, nominal[None], np.zeros((1, n, 3)), *view)
-            found.append(_statistics(cut, ideal, rows, levels, doubts))
-    for doubt in sorted(doubts):
-        warn(doubt)
-    coords = scene.coords_over([*others, dim]) | {"trial": np.arange(trials), "percentile": levels}
+            found.append(_statistics(cut, ideal, rows, levels, cautions))
+    for caution in sorted(cautions):
+        warn(caution)
+    variables = {
+        name: (tuple(dim if one == "angle" else one for one in own), long_name, units)
+        for name, (own, long_name, units) in _VARIABLES.items()
+    }
+    result = cases.dataset(found, variables, trial=np.arange(trials), percentile=levels)
     sizes = {"position_error": errors.position, "amplitude_error_db": errors.amplitude_db, "phase_error": errors.phase}
     sizes |= {"dead_probability": errors.dead, "trials": trials, "seed": errors.seed, "along": along}
-    return label(xr.Dataset(_stacked(found, scene, others, dim), coords), **scene.parameters | sizes)
-
-
-def _stacked(found: list[dict[str, Any]], scene: Scene, others: list[Hashable], dim: str) -> dict[str, Any]:
-    """The variables of all cases, with their dimensions and labels."""
-    variables = {}
-    for name, (own, long_name, units) in _VARIABLES.items():
-        values = np.array([case[name] for case in found])
-        dims = [*others, *(dim if one == "angle" else one for one in own)]
-        variables[name] = (dims, values.reshape(scene.shape(others) + values.shape[1:]), described(long_name, units))
-    return variables
+    return label(
+        result.reset_coords(drop=True).assign_coords(scene.coords_over([*cases.sizes, dim])), **scene.parameters | sizes
+    )

@@ -13,21 +13,22 @@ from arraylab import arrays
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
 from arraylab.basics.angles import Cut
+from arraylab.basics.broadcasting import Cases
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength
-from arraylab.butler.calibration import hardware
-from arraylab.butler.dimensions import Cases, at_frequencies, axis
+from arraylab.butler.calibration import checked_calibration
+from arraylab.butler.dimensions import at_frequencies, axis
 from arraylab.butler.embedded_patterns import (
     Patterns,
-    checked,
+    checked_patterns,
     dead_elements,
     denoised,
     harmonics,
+    missing_sector,
     numbered,
     orders_of,
     sampled,
-    uncovered,
     waves,
     with_frequency,
 )
@@ -35,8 +36,8 @@ from arraylab.butler.embedded_patterns import (
 WEIGHTS = {"weights": (("element",), "Weight", "1")}
 
 
-def paired(data: xr.DataArray, other: Any, name: str) -> Any:
-    """Weights or a calibration, at the frequencies of `checked` patterns and with their elements."""
+def aligned_with(data: xr.DataArray, other: Any, name: str) -> Any:
+    """Weights or a calibration, at the frequencies of checked patterns and with their elements."""
     if other.sizes.get("element") != data.sizes["element"]:
         raise InputError(
             f"{name} is for {other.sizes.get('element', 'no')} elements, and patterns has {data.sizes['element']}; "
@@ -89,7 +90,7 @@ def weights(
     taper: ArrayLike | None = None,
 ) -> xr.DataArray:
     """The element weights wₙ = Σ_m t_m·exp(−jm·steer)·B_mn/Σt_m of a phase-mode beam. See `beam` for the arguments."""
-    matrix = hardware(calibration)["matrix"]
+    matrix = checked_calibration(calibration)["matrix"]
     count = matrix.sizes["mode"]
     if sum(option is not None for option in (sidelobe_db, first_null, taper)) != 1:
         raise InputError("give one of sidelobe_db (such as -30), first_null (degrees) and taper (1 for a uniform one)")
@@ -107,11 +108,11 @@ def weights(
 
 
 def _summed(data: xr.DataArray, factors: Any, name: str) -> xr.DataArray:
-    """Σ factors·patterns over `element`, for `checked` patterns."""
-    factors = paired(data, factors, name)
+    """Σ factors·patterns over `element`, for checked patterns."""
+    factors = aligned_with(data, factors, name)
     checks.finite(name, factors)
     with contextlib.suppress(InputError):  # One or two angles are a look at single directions, not a cut.
-        if words := uncovered(Cut.through("the phi coordinate of patterns", data["phi"].values)):
+        if words := missing_sector(Cut.through("the phi coordinate of patterns", data["phi"].values)):
             warn(f"{words}, so that the beam may have higher sidelobes elsewhere")
     dead_elements(data)
     cases = Cases(weights=(factors, ["element"]), patterns=(data, ["element", "phi"]))
@@ -132,13 +133,13 @@ def as_weights(values: ArrayLike) -> xr.DataArray:
 
 def combine(patterns: Patterns, weights: ArrayLike) -> xr.DataArray:
     """The beam Σ wₙ·Aₙ(φ) of any weights over `element`, at the patterns' own angles."""
-    return _summed(checked(patterns), as_weights(weights), "weights")
+    return _summed(checked_patterns(patterns), as_weights(weights), "weights")
 
 
 def virtual_array(patterns: Patterns, calibration: xr.Dataset) -> xr.DataArray:
     """The patterns B·A of the virtual elements, over `mode` and `phi`. Perfect compensation gives exp(jmφ)."""
-    matrix = hardware(calibration)["matrix"].assign_attrs(calibration.attrs)
-    result = _summed(checked(patterns), matrix, "calibration")
+    matrix = checked_calibration(calibration)["matrix"].assign_attrs(calibration.attrs)
+    result = _summed(checked_patterns(patterns), matrix, "calibration")
     return result.rename("virtual_array").assign_attrs(described("Virtual element pattern"))
 
 
@@ -180,9 +181,9 @@ def beam(
     >>> round(float(arrays.sidelobe_level(beam(patterns, calibration, sidelobe_db=-40))))
     -36
     """
-    data = checked(patterns)
+    data = checked_patterns(patterns)
     chosen = weights(calibration, sidelobe_db=sidelobe_db, steer=steer, first_null=first_null, taper=taper)
-    chosen = chosen if nulls is None else with_nulls(data, paired(data, chosen, "calibration"), nulls)
+    chosen = chosen if nulls is None else with_nulls(data, aligned_with(data, chosen, "calibration"), nulls)
     return _summed(data, chosen, "calibration")
 
 
@@ -197,8 +198,8 @@ def with_nulls(patterns: Patterns, weights: ArrayLike, nulls: ArrayLike) -> xr.D
     >>> bool(abs(combine(patterns, with_nulls(patterns, weights, [90, 130])).sel(phi=[90, 130])).max() < 1e-9)
     True
     """
-    data, angles = checked(patterns), np.unique(checks.reals("nulls", nulls) % 360)
-    given, n = paired(data, as_weights(weights), "weights"), data.sizes["element"]
+    data, angles = checked_patterns(patterns), np.unique(checks.reals("nulls", nulls) % 360)
+    given, n = aligned_with(data, as_weights(weights), "weights"), data.sizes["element"]
     if angles.size >= n:
         raise InputError(f"nulls has {angles.size} angles, and {n} elements can steer {n - 1} at most")
     cases = Cases(weights=(given, ["element"]), patterns=(harmonics(data, n // 2), ["element", "order"]))
@@ -242,7 +243,7 @@ def element_weights(
     >>> round(abs(butler.combine(patterns, element_weights(patterns, steer=30)).sel(phi=30).item()), 6)
     1.0
     """
-    method, data = checks.choice("method", method, ("cophasal", "optimum_snr", "conjugate")), checked(patterns)
+    method, data = checks.choice("method", method, ("cophasal", "optimum_snr", "conjugate")), checked_patterns(patterns)
     n, angles, hertz = data.sizes["element"], axis("steer", steer), xr.DataArray(0.0)
     if method != "conjugate":
         if radius is None:

@@ -16,14 +16,15 @@ from scipy.linalg import circulant
 from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
+from arraylab.basics.broadcasting import Cases, Variables
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import from_db, to_db, wavenumber
 from arraylab.butler import ideal_ring
-from arraylab.butler.dimensions import Cases, Variables, coordinate
+from arraylab.butler.dimensions import coordinate
 from arraylab.butler.embedded_patterns import (
     Patterns,
-    checked,
+    checked_patterns,
     cone_of,
     dead_elements,
     denoised,
@@ -45,7 +46,7 @@ def _solve(
     series: Complex, ideal: Complex, highest: int, method: str, damping: float, symmetric: bool
 ) -> dict[str, Any]:
     """One calibration, from the series (element, order) of the patterns and of the ideal ring."""
-    n, equaliser, clean = len(series), ideal_ring.equalising(ideal, highest), denoised(series)
+    n, equaliser, clean = len(series), ideal_ring.mode_equaliser(ideal, highest), denoised(series)
     orders, modes = orders_of(clean), orders_of(equaliser)
     left, sizes, right = np.linalg.svd(clean, full_matrices=False)
     real = sizes > 1e-9 * sizes[0]
@@ -60,13 +61,13 @@ def _solve(
         gains = np.diag(equaliser[:, None] * dft(modes, n) @ series[:, np.abs(orders_of(series)) <= highest])
         correction = np.eye(n) * np.exp(-1j * np.angle(gains.sum())) / np.abs(gains).mean()
     elif method != "full":
-        correction = averaged(correction, symmetric)
+        correction = circulant_average(correction, symmetric)
     found: dict[str, Any] = stages(correction, equaliser)
     products = clean @ clean.conj().T
     norms = np.sqrt(np.diag(products).real).clip(1e-150)
     found["correlation"] = products / np.outer(norms, norms)
     found["condition_number"] = sizes[0] / max(sizes[-1] if sizes.size == n else 0, 1e-16 * sizes[0])
-    return found | {"residual_db": misfit(found["matrix"], series)}
+    return found | {"residual_db": residual_db(found["matrix"], series)}
 
 
 def calibrate(
@@ -128,7 +129,7 @@ def calibrate(
     """
     method, radius = checks.choice("method", method, METHODS), checks.number("radius", radius, above=0)
     damping = 0.0 if damping_db is None else from_db(checks.number("damping_db", damping_db, at_most=0))
-    data, hertz = with_frequency(checked(patterns), frequency)
+    data, hertz = with_frequency(checked_patterns(patterns), frequency)
     n, labels = data.sizes["element"], data["element"].values
     if (across := wavenumber(hertz.values.min()) * radius / n) > 10:
         raise InputError(f"radius = {radius:g} puts the elements {across:.0f} λ apart; give metres, and hertz")
@@ -139,22 +140,22 @@ def calibrate(
     series.values[dead_elements(data)] = 0
     reach = series.sizes["order"] // 2
     cases, found = Cases(patterns=(series, ["element", "order"]), frequency=(hertz, []), theta=(theta, [])), []
-    doubts: dict[str, list[str]] = {}
+    cautions: dict[str, list[str]] = {}
     if 2 * reach + 1 < n or reach < min(n - highest, wavenumber(hertz.values.max()) * seen + 2):
-        doubts["steps"] = [
+        cautions["steps"] = [
             f"patterns resolves only orders up to {reach}, and misses the aliases: use finer steps in phi"
         ]
     for values, at, polar in track(list(cases), "Calibration", show=progress):
         ideal = ideal_ring.ideal_series(n, radius, float(at), reach, element, float(polar))
         kr = wavenumber(at) * radius * np.sin(np.radians(polar))
-        troubles = ideal_ring.doubts(values, ideal, highest, kr, f"at {at / 1e9:.6g} GHz")
-        for kind, words in troubles.items():
-            doubts.setdefault(kind, []).append(words)
+        findings = ideal_ring.diagnose(values, ideal, highest, kr, f"at {at / 1e9:.6g} GHz")
+        for kind, words in findings.items():
+            cautions.setdefault(kind, []).append(words)
         found.append(_solve(values, ideal, highest, method, damping, symmetric))
-    if method != "none" and not doubts and (worst := max(case["residual_db"] for case in found)) > -6:
+    if method != "none" and not cautions and (worst := max(case["residual_db"] for case in found)) > -6:
         cure = "check the patterns or use fewer virtual_elements" if method == "full" else "use method='full'"
         warn(f"the calibration leaves a residual of {worst:.1f} dB, as unequal cables or elements would: {cure}")
-    for first, *others in doubts.values():
+    for first, *others in cautions.values():
         warn(first + (f" (and so in {len(others)} more of {len(cases)} cases)" if others else ""))
     coords: dict[str, Any] = {"mode": np.arange(-highest, highest + 1), "element": labels}
     coords |= {name: coordinate(name, labels) for name in ("output", "other")}
@@ -189,7 +190,7 @@ def from_correction(
     if values.ndim != 1 or values.size < 3 or not values.any():
         raise InputError(f"row must hold one weight for each of 3 or more elements, not all zero; got {values.shape}")
     n, highest = values.size, ideal_ring.highest_in_use(values.size, radius, hertz, None)
-    equaliser = ideal_ring.equalising(ideal_ring.ideal_series(n, radius, hertz, highest, element), highest)
+    equaliser = ideal_ring.mode_equaliser(ideal_ring.ideal_series(n, radius, hertz, highest, element), highest)
     coords = {"mode": orders_of(equaliser), "element": np.arange(n), "output": coordinate("output", np.arange(n))}
     result = Cases().dataset([stages(circulant(values.astype(complex)).T, equaliser)], STAGES, **coords)
     return label(result, method=method, radius=radius, frequency=hertz, virtual_elements=2 * highest + 1)
@@ -219,13 +220,13 @@ def stages(correction: Complex, equaliser: Complex) -> dict[str, Complex]:
     }
 
 
-def rebuilt(matrix: Complex, correction: Complex, equaliser: Complex) -> dict[str, Complex]:
+def stages_for_matrix(matrix: Complex, correction: Complex, equaliser: Complex) -> dict[str, Complex]:
     """The `stages` with the correction changed so that they give `matrix`."""
     transform = dft(orders_of(equaliser), len(correction))
     return stages(correction + transform.conj().T @ (matrix / equaliser[:, None] - transform @ correction), equaliser)
 
 
-def averaged(correction: Complex, symmetric: bool = False) -> Complex:
+def circulant_average(correction: Complex, symmetric: bool = False) -> Complex:
     """The circulant matrix of the means along the wrapped diagonals; `symmetric` also joins the offsets ±i."""
     n = len(correction)
     offsets = circulant(np.arange(n))
@@ -233,13 +234,13 @@ def averaged(correction: Complex, symmetric: bool = False) -> Complex:
     return circulant((means + means[-np.arange(n)]) / 2 if symmetric else means)
 
 
-def misfit(matrix: Complex, series: Complex) -> float:
+def residual_db(matrix: Complex, series: Complex) -> float:
     """‖B·A − exp(jmφ)‖ over the norm of exp(jmφ), in dB."""
     wanted = np.equal.outer(orders_of(matrix.T), orders_of(series))
     return float(to_db(np.linalg.norm(matrix @ series - wanted) / np.sqrt(len(matrix))))
 
 
-def hardware(calibration: Any, *names: str) -> xr.Dataset:
+def checked_calibration(calibration: Any, *names: str) -> xr.Dataset:
     """The result of `calibrate`, checked."""
     if not isinstance(calibration, xr.Dataset) or not set(STAGES) <= set(calibration.data_vars):
         raise InputError(
@@ -259,7 +260,7 @@ def uncompensated(calibration: xr.Dataset) -> xr.Dataset:
 
 
 def frequency_of(data: xr.DataArray, calibration: xr.Dataset) -> xr.DataArray:
-    """The frequency of `checked` patterns: their own, or else the calibration's."""
+    """The frequency of checked patterns: their own, or else the calibration's."""
     own = "frequency" in data.coords or "frequency" in data.attrs
     return with_frequency(data, None if own else calibration.attrs.get("frequency"))[1]
 
@@ -287,7 +288,7 @@ def band_calibration(patterns: Patterns, *, radius: float, method: str = "full",
     >>> found.matrix.dims, found.residual_db.dims
     (('mode', 'element'), ('frequency',))
     """
-    method, data = checks.choice("method", method, METHODS[:3]), checked(patterns)
+    method, data = checks.choice("method", method, METHODS[:3]), checked_patterns(patterns)
     if data.dims[:-2] != ("frequency",):
         raise InputError(f"patterns must lie over frequency, element and phi alone; it lies over {data.dims}")
     each = calibrate(data, radius=radius, method=method, **options)
@@ -306,11 +307,11 @@ def band_calibration(patterns: Patterns, *, radius: float, method: str = "full",
         normal = np.tensordot(np.abs(factors) ** 2, products, 1)
         normal += damping * np.trace(normal) * np.eye(len(normal))
         matrix = np.tensordot(factors.conj(), targets, 1) @ np.linalg.pinv(normal, hermitian=True)
-    found = rebuilt(matrix, correction, equaliser)
+    found = stages_for_matrix(matrix, correction, equaliser)
     if method != "full":
-        found = stages(averaged(found["correction"], options.get("symmetric", False)), found["equaliser"])
+        found = stages(circulant_average(found["correction"], options.get("symmetric", False)), found["equaliser"])
     factors = _factors(found["matrix"], series, wanted)
-    residual = [misfit(factor * found["matrix"], one) for factor, one in zip(factors, series, strict=True)]
+    residual = [residual_db(factor * found["matrix"], one) for factor, one in zip(factors, series, strict=True)]
     separate = each["residual_db"].assign_attrs(described("Residual of separate calibrations", "dB"))
     result = each.assign(Cases().dataset([found], STAGES).data_vars)
     return label(result.assign(residual_db=each["residual_db"].copy(data=residual), separate_residual_db=separate))

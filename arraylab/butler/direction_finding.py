@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from arraylab import arrays
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.broadcasting import Cases
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wrap
-from arraylab.butler.beamforming import paired
-from arraylab.butler.calibration import hardware, uncompensated
-from arraylab.butler.dimensions import Cases
+from arraylab.butler.beamforming import aligned_with
+from arraylab.butler.calibration import checked_calibration, uncompensated
 from arraylab.butler.embedded_patterns import (
     Patterns,
-    checked,
+    checked_patterns,
     dead_elements,
     denoised,
     harmonics,
@@ -89,14 +89,14 @@ def directions(
     if not isinstance(data, xr.DataArray) or "element" not in data.dims:
         raise InputError("data must be a DataArray over element and snapshot, as arrays.snapshots gives")
     covariance = arrays.covariance(numbered("data", data))
-    matrix = paired(covariance, hardware(calibration)["matrix"], "calibration")
+    matrix = aligned_with(covariance, checked_calibration(calibration)["matrix"], "calibration")
     count = matrix.sizes["mode"]
     sources = checks.count(f"sources, for {count} modes,", sources, at_most=2 * count // 3)
     subarray = max(count - sources, sources + 1) if subarray is None else subarray
     found = arrays.root_music(covariance, sources, transform=matrix, subarray=subarray)
     if patterns is None:
         return found
-    series = paired(covariance, harmonics(checked(patterns), count // 2), "patterns")
+    series = aligned_with(covariance, harmonics(checked_patterns(patterns), count // 2), "patterns")
     cases = Cases(
         start=(found["phi"], ["source"]),
         data=(covariance, ["element", "other_element"]),
@@ -141,8 +141,8 @@ def direction_study(
     >>> study.algorithm.values[study.rms_error.values.argsort()].tolist()
     ['refined', 'compensated', 'uncompensated']
     """
-    data, levels = checked(patterns), checks.reals("snr_db", snr_db)
-    if data.ndim > 2 or hardware(calibration)["matrix"].ndim > 2:
+    data, levels = checked_patterns(patterns), checks.reals("snr_db", snr_db)
+    if data.ndim > 2 or checked_calibration(calibration)["matrix"].ndim > 2:
         raise InputError("patterns and calibration must be for one array at one frequency; select it with .sel")
     dead_elements(data)
     angles, sources = azimuths(data.sizes["element"], 90), checks.reals("phi", phi).size

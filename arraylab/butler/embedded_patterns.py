@@ -22,7 +22,7 @@ DEAD_DB = -20.0
 _WIDEST_HOLE = 15.0  # degrees
 
 
-def checked(patterns: Any) -> xr.DataArray:
+def checked_patterns(patterns: Any) -> xr.DataArray:
     """Finite complex patterns over (..., element, phi), with numbered elements in rising order."""
     key = "patterns"
     if isinstance(patterns, xr.Dataset):
@@ -90,7 +90,7 @@ def dead_elements(data: xr.DataArray) -> NDArray[np.bool_]:
     return dead
 
 
-def uncovered(cut: Cut) -> str:
+def missing_sector(cut: Cut) -> str:
     """Words for a cut that leaves out part of the circle; none for one that only lacks a sample or two."""
     if cut.periodic or cut.gaps.max() <= _WIDEST_HOLE:
         return ""
@@ -98,12 +98,12 @@ def uncovered(cut: Cut) -> str:
 
 
 def harmonics(data: xr.DataArray, needed: int) -> xr.DataArray:
-    """The coefficients of exp(j·order·φ) over (..., element, order), of `checked` patterns, to order `needed` or more.
+    """The coefficients of exp(j·order·φ) over (..., element, order), of checked patterns, to order `needed` or more.
 
     Uneven angles are fitted by least squares, up to the order that their widest gap resolves.
     """
     cut = Cut.through("the phi coordinate of patterns", data["phi"].values)
-    if words := uncovered(cut):
+    if words := missing_sector(cut):
         raise InputError(f"{words}; phase modes need all 360°, so measure the rest")
     values, widest = cut.arrange(data.values), cut.gaps.max()
     even = np.ptp(cut.gaps) < 2 * SAME_ANGLE

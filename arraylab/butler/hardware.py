@@ -7,11 +7,12 @@ import xarray as xr
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
+from arraylab.basics.broadcasting import Cases
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
-from arraylab.butler.calibration import STAGES, hardware, stages
-from arraylab.butler.dimensions import Cases, coordinate
+from arraylab.butler.calibration import STAGES, checked_calibration, stages
+from arraylab.butler.dimensions import coordinate
 from arraylab.butler.embedded_patterns import orders_of
 from arraylab.butler.matrix import by_mode, dft
 
@@ -51,7 +52,7 @@ def weight_table(weights: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """
     if isinstance(weights, xr.DataArray):
         columns = _polar(weights)
-    elif (method := hardware(weights, "method").attrs["method"]) == "full":
+    elif (method := checked_calibration(weights, "method").attrs["method"]) == "full":
         columns = _polar(weights["correction"])
     elif method == "circulant":
         row = weights["correction"].isel(output=0, drop=True).rename(element="offset")
@@ -63,7 +64,9 @@ def weight_table(weights: xr.Dataset | xr.DataArray) -> xr.Dataset:
 
 
 def _parts(calibration: xr.Dataset) -> Cases:
-    return Cases(**{name: (hardware(calibration, "method")[name], dims) for name, (dims, *_) in STAGES.items()})
+    return Cases(
+        **{name: (checked_calibration(calibration, "method")[name], dims) for name, (dims, *_) in STAGES.items()}
+    )
 
 
 def _changed(calibration: xr.Dataset, cases: Cases, found: list[dict[str, Complex]]) -> xr.Dataset:

@@ -64,7 +64,7 @@ def ideal_series(
     return response * waves(-orders_of(response), 360 * np.arange(n) / n).T
 
 
-def equalising(ideal: Complex, highest: int) -> Complex:
+def mode_equaliser(ideal: Complex, highest: int) -> Complex:
     """J = 1/(√n·R_m) over the modes in use, from the series (element, order) of the ideal ring."""
     response = ideal[0, np.abs(orders_of(ideal)) <= highest]
     return 1 / (np.sqrt(len(ideal)) * np.where(np.abs(response) < _LEAST, _LEAST, response))
@@ -96,13 +96,13 @@ def aliasing(
     return label(xr.Dataset(levels, wanted.coords), n=n, radius=radius, element=element_name(element))
 
 
-def _likeness(first: Complex, second: Complex) -> float:
+def _mean_correlation(first: Complex, second: Complex) -> float:
     """The mean correlation of two sets of patterns, whatever the gain and phase of each element."""
     sizes = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
     return float(np.mean(np.abs((first.conj() * second).sum(axis=1))[sizes > 0] / sizes[sizes > 0]))
 
 
-def doubts(series: Complex, ideal: Complex, highest: int, kr: float, at: str) -> dict[str, str]:
+def diagnose(series: Complex, ideal: Complex, highest: int, kr: float, at: str) -> dict[str, str]:
     """Kinds of trouble, each with its cause and cure, in patterns (element, order) beside those of the ideal ring."""
     n, orders, found = len(series), orders_of(series), {}
     used = np.abs(orders) <= highest
@@ -125,19 +125,22 @@ def doubts(series: Complex, ideal: Complex, highest: int, kr: float, at: str) ->
             f"the radius is {2 * kr / n:.3g} times R_max = Nλ/4π {at}, so that the elements are over λ/2 apart and "
             "the modes alias: use more elements or a smaller radius (in metres)"
         )
-    slips = {
+    mistakes = {
         "are conjugated (time factor exp(−jωt)) or turned by 180°: use patterns.conj(), or shift phi": (
             ideal[:, ::-1].conj()
         ),
         "are numbered clockwise: reverse the elements or the sign of phi": ideal[:, ::-1],
         "have their phase referred to each element: refer it to the array's centre": np.tile(orders == 0, (n, 1)),
     }
-    likeness, slip = _likeness(series, ideal), max(slips, key=lambda words: _likeness(series, slips[words]))
-    if _likeness(series, slips[slip]) > max(0.6, likeness + 0.15):
-        found["slip"] = f"patterns look as if they {slip}"
-    elif likeness < 0.35:
+    correlation, mistake = (
+        _mean_correlation(series, ideal),
+        max(mistakes, key=lambda words: _mean_correlation(series, mistakes[words])),
+    )
+    if _mean_correlation(series, mistakes[mistake]) > max(0.6, correlation + 0.15):
+        found["slip"] = f"patterns look as if they {mistake}"
+    elif correlation < 0.35:
         found["slip"] = (
-            f"patterns are unlike those of this ring {at} (correlation {likeness:.2f}): check radius and frequency, "
+            f"patterns are unlike those of this ring {at} (correlation {correlation:.2f}): check radius and frequency, "
             "that the first element lies at phi = 0, and that the phase is referred to the centre"
         )
     return found

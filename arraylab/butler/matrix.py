@@ -53,7 +53,7 @@ def ports(n: int) -> tuple[np.ndarray, Floats]:
     return np.where(modes > n // 2, modes - n, modes), np.array([90.0 * word.count("1") % 360 for word in bits])
 
 
-def wired(normal: Floats, amplitude_db: float, phase: float) -> Complex:
+def hybrid_transmission(normal: Floats, amplitude_db: float, phase: float) -> Complex:
     """The network (..., port, element), from standard normal numbers (..., stage, hybrid, 4) for its errors.
 
     Each stage joins the transforms of two interleaved halves of the ring. A shifter in one arm and a hybrid
@@ -111,7 +111,7 @@ def hybrid_network(n: int, *, amplitude_error_db: float = 0.0, phase_error: floa
     n = checks.count("n", n, at_least=2, at_most=1024)
     amplitude = checks.number("amplitude_error_db", amplitude_error_db, at_least=0, at_most=100)
     phase = checks.number("phase_error", phase_error, at_least=0)
-    values = wired(stream(seed, 2).standard_normal((depth(n), n // 2, 4)), amplitude, phase)
+    values = hybrid_transmission(stream(seed, 2).standard_normal((depth(n), n // 2, 4)), amplitude, phase)
     modes, phases = ports(n)
     coords = {"port": coordinate("port", np.arange(n)), "element": np.arange(n), "mode": ("port", modes)}
     coords["fixed_phase"] = ("port", phases, described("Fixed phase", "deg"))

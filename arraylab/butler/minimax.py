@@ -17,17 +17,18 @@ from numpy.typing import ArrayLike
 from arraylab import arrays
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.broadcasting import Cases
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import from_db, wrap
-from arraylab.butler.beamforming import mode_weights, paired
-from arraylab.butler.calibration import STAGES, hardware, rebuilt
-from arraylab.butler.dimensions import Cases, axis, coordinate
-from arraylab.butler.embedded_patterns import Patterns, checked, dead_elements, denoised, harmonics, sampled
+from arraylab.butler.beamforming import aligned_with, mode_weights
+from arraylab.butler.calibration import STAGES, checked_calibration, stages_for_matrix
+from arraylab.butler.dimensions import axis, coordinate
+from arraylab.butler.embedded_patterns import Patterns, checked_patterns, dead_elements, denoised, harmonics, sampled
 from arraylab.butler.steering import azimuths, noise_gain, steering_angles
 
 
-class _Problem:
+class _MinimaxProblem:
     """The beams at the angles `steer` of one set of patterns (element, order)."""
 
     def __init__(
@@ -57,7 +58,7 @@ class _Problem:
         over = None if together else 1
         n, power = len(self.around), (np.abs(self.toward) ** 2).sum(axis=1)
         products = (self.around.conj()[:, None] * self.around).reshape(n * n, -1).T.copy()
-        emphasis, penalty = self.counts / self.counts.sum(axis=1, keepdims=True), np.full(len(power), 1e-4)
+        lawson_weights, penalty = self.counts / self.counts.sum(axis=1, keepdims=True), np.full(len(power), 1e-4)
         rows: Complex = self.start
         best, lowest = rows.copy(), np.full(len(power), np.inf)
         for done in range(rounds + 1):
@@ -66,15 +67,17 @@ class _Problem:
             score = np.full_like(score, score.max()) if together else score
             best[score < lowest], lowest = rows[score < lowest], np.minimum(score, lowest)
             if done:
-                emphasis = emphasis * (errors + 1e-12)
-                emphasis = (emphasis / emphasis.sum(axis=over, keepdims=True)).clip(1e-12) * self.counts
+                lawson_weights = lawson_weights * (errors + 1e-12)
+                lawson_weights = (lawson_weights / lawson_weights.sum(axis=over, keepdims=True)).clip(
+                    1e-12
+                ) * self.counts
                 penalty = (penalty * (1.003 * excess).clip(0.7, 1.4) ** 3).clip(1e-9, 1e6)
-            normal = (emphasis[:, 3:] @ products.view(float)).view(complex).reshape(-1, n, n)
-            normal += (self.edges.conj() * emphasis[:, None, :3]) @ self.edges.swapaxes(1, 2)
+            normal = (lawson_weights[:, 3:] @ products.view(float)).view(complex).reshape(-1, n, n)
+            normal += (self.edges.conj() * lawson_weights[:, None, :3]) @ self.edges.swapaxes(1, 2)
             # The penalty is on the part of w that adds noise and no signal; it thus never shrinks the beam.
             idle = power[:, None, None] * np.eye(n) - self.toward.conj()[:, :, None] * self.toward[:, None]
             normal += (penalty / (len(power) if together else 1))[:, None, None] * idle
-            rows = solve(normal, emphasis[:, :1] * self.toward.conj())
+            rows = solve(normal, lawson_weights[:, :1] * self.toward.conj())
         if np.isinf(lowest).any():
             raise InputError(
                 f"no weights were found with a noise gain under {10 * np.log10(self.limit):.2f} dB at every steering "
@@ -91,13 +94,13 @@ def _arguments(
     widening: float,
     iterations: int,
 ) -> tuple[Cases, xr.Dataset]:
-    data = checked(patterns)
+    data = checked_patterns(patterns)
     checks.sidelobe_level(sidelobe_db)
     checks.count("iterations", iterations)
     checks.number("widening, a share such as 0.1,", widening, at_least=0, at_most=1)
     if noise_gain_db is not None:
         checks.number("noise_gain_db", noise_gain_db, above=0, at_most=200)
-    given = paired(data, hardware(calibration)[list(STAGES)], "calibration")
+    given = aligned_with(data, checked_calibration(calibration)[list(STAGES)], "calibration")
     series = harmonics(data, given.sizes["mode"] // 2)
     series.values[dead_elements(data)] = 0
     parts = {name: (given[name], STAGES[name][0]) for name in ("matrix", "correction", "equaliser")}
@@ -155,9 +158,13 @@ def minimax_weights(
     for series, matrix, *_ in track(list(cases), "Minimax weights", show=progress):
         limit = noise_gain_db
         if limit is None:  # from the whole circle, so that an angle's weights do not depend on the other angles
-            limit = 10 * np.log10(_Problem(series, matrix, sidelobe_db, azimuths(len(series), 8), None, 0).limit)
+            limit = 10 * np.log10(_MinimaxProblem(series, matrix, sidelobe_db, azimuths(len(series), 8), None, 0).limit)
         found.append(
-            {"weights": _Problem(series, matrix, sidelobe_db, angles, limit, widening).lawson(solve, iterations, False)}
+            {
+                "weights": _MinimaxProblem(series, matrix, sidelobe_db, angles, limit, widening).lawson(
+                    solve, iterations, False
+                )
+            }
         )
     coords = {"steer": coordinate("steer", angles), "element": given["element"].variable}
     result = cases.dataset(found, {"weights": (("steer", "element"), "Weight", "1")}, **coords)["weights"]
@@ -200,7 +207,7 @@ def minimax_calibration(
         warn(f"a matrix of {n * count} weights takes long to optimise; minimax_weights is far quicker")
     found = []
     for series, matrix, correction, equaliser in track(list(cases), "Minimax calibration", show=progress):
-        problem = _Problem(series, matrix, sidelobe_db, azimuths(n, 8), noise_gain_db, widening)
+        problem = _MinimaxProblem(series, matrix, sidelobe_db, azimuths(n, 8), noise_gain_db, widening)
 
         def solve(normal: Complex, right: Complex, shapes: Complex = problem.shapes) -> Complex:
             turns = shapes / np.abs(shapes)
@@ -210,7 +217,7 @@ def minimax_calibration(
             return turns @ solved.reshape(count, n)
 
         best = np.linalg.lstsq(problem.shapes, problem.lawson(solve, iterations, True))[0]
-        found.append(rebuilt(np.asarray(best, complex), correction, equaliser))
+        found.append(stages_for_matrix(np.asarray(best, complex), correction, equaliser))
     result = cases.dataset(found, STAGES, **{dim: given[dim].variable for dim in ("mode", "element", "output")})
     return label(
         result,

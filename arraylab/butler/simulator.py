@@ -12,12 +12,13 @@ from arraylab import arrays
 from arraylab.arrays.scenes import positions_of
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.broadcasting import Cases
 from arraylab.basics.labels import label
 from arraylab.basics.propagation import noise, phase_lag
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wavelength
-from arraylab.butler.dimensions import Cases, axis, coordinate
+from arraylab.butler.dimensions import axis, coordinate
 from arraylab.butler.moment_method import Wire, currents, far_fields
 
 #: The thesis's array: eight of these on a ring of half a wavelength. It gives no wire radius; 0.4 mm is assumed.

@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike
 from arraylab import arrays
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.broadcasting import Cases
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import to_db, wavenumber, wrap
-from arraylab.butler.beamforming import mode_weights, paired
-from arraylab.butler.calibration import frequency_of, hardware, uncompensated
-from arraylab.butler.dimensions import Cases, axis, coordinate
+from arraylab.butler.beamforming import aligned_with, mode_weights
+from arraylab.butler.calibration import checked_calibration, frequency_of, uncompensated
+from arraylab.butler.dimensions import axis, coordinate
 from arraylab.butler.embedded_patterns import (
     Patterns,
-    checked,
+    checked_patterns,
     cone_of,
     dead_elements,
     denoised,
@@ -27,7 +28,7 @@ from arraylab.butler.embedded_patterns import (
     orders_of,
     sampled,
 )
-from arraylab.butler.ideal_ring import equalising, ideal_series
+from arraylab.butler.ideal_ring import ideal_series, mode_equaliser
 from arraylab.butler.matrix import dft
 from arraylab.patterns import lobes
 
@@ -84,7 +85,7 @@ def noise_gain(rows: Complex, toward: Complex) -> Floats:
     return (np.abs(rows) ** 2).sum(axis=-1) * (np.abs(toward) ** 2).sum(axis=-1) / np.maximum(signal, 1e-300)
 
 
-def measured(rows: Complex, series: Complex, steer: Floats) -> dict[str, Any]:
+def beam_figures(rows: Complex, series: Complex, steer: Floats) -> dict[str, Any]:
     """The variables of `steering_study`, for weights (steer, element) on patterns (element, order)."""
     clean = denoised(series)
     phi = azimuths(len(clean), 45)
@@ -144,7 +145,7 @@ def steering_study(
     >>> round(float(study.best_sidelobe_db)), round(float(study.worst_sidelobe_db))
     (-36, -30)
     """
-    data = checked(patterns)
+    data = checked_patterns(patterns)
     dead_elements(data)
     series = harmonics(data, (data.sizes["element"] - 1) // 2), ["element", "order"]
     if isinstance(calibration, xr.DataArray):
@@ -152,18 +153,18 @@ def steering_study(
             calibration = calibration.assign_coords(steer=calibration.attrs["steer"])
         if sidelobe_db is not None or steer is not None:
             raise InputError("weights have their own taper and steering angles; leave out sidelobe_db and steer")
-        given = paired(data, checks.variable("weights", calibration, "weights", dims=["steer"]), "weights")
+        given = aligned_with(data, checks.variable("weights", calibration, "weights", dims=["steer"]), "weights")
         checks.finite("weights", given)
         angles, cases = given["steer"].values, Cases(weights=(given, ["steer", "element"]), patterns=series)
-        found = [measured(rows, values, angles) for rows, values in track(list(cases), "Steering", show=progress)]
+        found = [beam_figures(rows, values, angles) for rows, values in track(list(cases), "Steering", show=progress)]
     else:
         if sidelobe_db is None:
             raise InputError("give sidelobe_db, the level of the taper, such as -30")
-        matrix = paired(data, hardware(calibration)["matrix"], "calibration")
+        matrix = aligned_with(data, checked_calibration(calibration)["matrix"], "calibration")
         angles = steering_angles(steer, data.sizes["element"], 16)
         cases = Cases(calibration=(matrix, ["mode", "element"]), patterns=series, level=(requested(sidelobe_db), []))
         found = [
-            measured(mode_weights(arrays.chebyshev(len(rows), float(level)), angles) @ rows, values, angles)
+            beam_figures(mode_weights(arrays.chebyshev(len(rows), float(level)), angles) @ rows, values, angles)
             for rows, values, level in track(list(cases), "Steering", show=progress)
         ]
     result = cases.dataset(found, _VARIABLES, steer=coordinate("steer", angles))
@@ -192,15 +193,15 @@ def compare(patterns: Patterns, calibration: xr.Dataset, *, sidelobe_db: float, 
     >>> round(float(beams.ideal_sidelobe_db)), round(float(beams.raw_sidelobe_db))
     (-35, -15)
     """
-    data, radius = checked(patterns), hardware(calibration, "radius").attrs["radius"]
+    data, radius = checked_patterns(patterns), checked_calibration(calibration, "radius").attrs["radius"]
     n, count, angle = data.sizes["element"], calibration.sizes["mode"], np.array([checks.number("steer", steer)])
     shape, phi = mode_weights(arrays.chebyshev(count, sidelobe_db), angle), np.arange(-180, 180, 1 if n < 32 else 0.25)
     dead_elements(data)
     cases, found = (
         Cases(
             patterns=(harmonics(data, count // 2), ["element", "order"]),
-            raw=(paired(data, uncompensated(calibration)["matrix"], "calibration"), ["mode", "element"]),
-            calibration=(paired(data, calibration["matrix"], "calibration"), ["mode", "element"]),
+            raw=(aligned_with(data, uncompensated(calibration)["matrix"], "calibration"), ["mode", "element"]),
+            calibration=(aligned_with(data, calibration["matrix"], "calibration"), ["mode", "element"]),
             frequency=(frequency_of(data, calibration), []),
             theta=(cone_of(data), []),
         ),
@@ -209,13 +210,13 @@ def compare(patterns: Patterns, calibration: xr.Dataset, *, sidelobe_db: float, 
     for series, raw, matrix, hertz, theta in cases:
         reach = n + int(wavenumber(hertz) * radius) + 12
         ideal = ideal_series(n, radius, float(hertz), reach, "isotropic", float(theta))
-        equaliser = equalising(ideal, count // 2)
+        equaliser = mode_equaliser(ideal, count // 2)
         davies = equaliser[:, None] * dft(orders_of(equaliser), n)
         case: dict[str, Any] = {}
         for name, rows, values in zip(_BEAMS, (davies, raw, matrix), (ideal, series, series), strict=True):
             field, figures = (
                 np.abs(shape @ rows @ sampled(denoised(values), phi))[0],
-                measured(shape @ rows, values, angle),
+                beam_figures(shape @ rows, values, angle),
             )
             case |= {f"{name}_db": to_db(field / field.max()), f"{name}_sidelobe_db": figures["worst_sidelobe_db"]}
         found.append(case | {key: figures[key][0] for key in ("beamwidth", "noise_gain_db")})

@@ -13,17 +13,18 @@ from numpy.typing import ArrayLike
 from arraylab import arrays
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.broadcasting import Cases
 from arraylab.basics.labels import described, label
 from arraylab.basics.numerics import chunks
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import from_db, wavenumber
-from arraylab.butler.beamforming import mode_weights, paired
-from arraylab.butler.calibration import STAGES, frequency_of, hardware
-from arraylab.butler.dimensions import Cases, axis, coordinate
+from arraylab.butler.beamforming import aligned_with, mode_weights
+from arraylab.butler.calibration import STAGES, checked_calibration, frequency_of
+from arraylab.butler.dimensions import axis, coordinate
 from arraylab.butler.embedded_patterns import (
     Patterns,
-    checked,
+    checked_patterns,
     cone_of,
     dead_elements,
     denoised,
@@ -31,7 +32,7 @@ from arraylab.butler.embedded_patterns import (
     orders_of,
     sampled,
 )
-from arraylab.butler.matrix import by_mode, depth, dft, wired
+from arraylab.butler.matrix import by_mode, depth, dft, hybrid_transmission
 from arraylab.butler.moment_method import Wire, far_fields, plane_waves
 from arraylab.butler.simulator import unit_shifts
 from arraylab.butler.steering import azimuths, requested, sidelobes, steering_angles
@@ -64,7 +65,7 @@ class Design:
     theta: float
 
 
-class Copies:
+class MonteCarlo:
     """`trials` copies of a design. A copy's errors keep their shape whatever their size, the frequency and `trials`."""
 
     def __init__(self, design: Design, trials: int, seed: int, distribution: str) -> None:
@@ -104,7 +105,7 @@ class Copies:
         butler = ideal = dft(modes, n)
         if errors.network_error_db or errors.network_phase_error:
             normal = stream(self.seed, 2).standard_normal((self.trials, depth(n), n // 2, 4))
-            butler = by_mode(wired(normal, errors.network_error_db, errors.network_phase_error), modes)
+            butler = by_mode(hybrid_transmission(normal, errors.network_error_db, errors.network_phase_error), modes)
         if design.method in ("full", "circulant"):
             return design.equaliser[:, None] * (butler @ self._perturbed(design.correction, errors))
         actual = (ideal @ design.correction * ideal.conj()).sum(axis=1)
@@ -140,14 +141,14 @@ class _Study:
     def __init__(
         self, patterns: Patterns, calibration: xr.Dataset, options: dict[str, Any], **swept: xr.DataArray
     ) -> None:
-        data, self.attrs = checked(patterns), hardware(calibration, "method", "radius").attrs
+        data, self.attrs = checked_patterns(patterns), checked_calibration(calibration, "method", "radius").attrs
         dead_elements(data)
         self.wire = options["wire"] or Wire.recorded(data.attrs)
         if not isinstance(self.wire, Wire | None):
             raise InputError(f"wire must be a butler.Wire; got {self.wire!r}")
         self.draw = checks.count("trials", options["trials"]), options["seed"], options["distribution"]
         self.steer = steering_angles(options["steer"], data.sizes["element"], 4)
-        given = paired(data, calibration[list(STAGES)], "calibration")
+        given = aligned_with(data, calibration[list(STAGES)], "calibration")
         self.cases = Cases(
             patterns=(harmonics(data, given.sizes["mode"] // 2), ["element", "order"]),
             **{name: (given[name], STAGES[name][0]) for name in ("correction", "diagonal", "equaliser")},
@@ -159,10 +160,10 @@ class _Study:
         self.parameters |= dict(zip(("trials", "seed", "distribution"), self.draw, strict=True))
         self.parameters |= {"steer": self.steer, "coupling": "unchanged" if self.wire is None else "recomputed"}
 
-    def copies(self, case: list[Any]) -> Copies:
+    def copies(self, case: list[Any]) -> MonteCarlo:
         series, correction, diagonal, equaliser, hertz, theta = case[:6]
         ring = self.attrs["method"], self.attrs["radius"], float(hertz), self.wire, float(theta)
-        return Copies(Design(series, correction, diagonal, equaliser, *ring), *self.draw)
+        return MonteCarlo(Design(series, correction, diagonal, equaliser, *ring), *self.draw)
 
 
 def _errors(sizes: dict[str, Any]) -> Errors:
@@ -240,7 +241,7 @@ def tolerance_study(
     for case in track(list(study.cases), "Tolerance study", show=progress):
         sizes, copies = _errors(errors | dict(zip(swept, case[6:], strict=True))), study.copies(case)
         built = copies.levels(sizes, levels.values.ravel(), study.steer)
-        nominal = Copies(copies.design, 1, seed, distribution).levels(Errors(), levels.values.ravel(), study.steer)
+        nominal = MonteCarlo(copies.design, 1, seed, distribution).levels(Errors(), levels.values.ravel(), study.steer)
         found.append(
             {
                 "median_sidelobe_db": np.median(built, axis=1),
@@ -323,15 +324,15 @@ def required_tolerance(
         warn(f"{trials} trials hold under 5 failures at a yield of {wanted:g}, too few to trust; use more trials")
     if error == "position_error":
         most *= 2 * study.attrs["radius"] * np.sin(np.pi / calibration.sizes["element"])
-    found, doubts = [], {}
+    found, cautions = [], {}
     for case in track(list(study.cases), "Tolerance", show=progress):
         copies, level = study.copies(case), np.atleast_1d(case[6])
 
-        def share(size: float, copies: Copies = copies, level: Floats = level) -> float:
+        def share(size: float, copies: MonteCarlo = copies, level: Floats = level) -> float:
             return float(np.mean(copies.levels(replace(others, **{error: size}), level, study.steer) <= limit))
 
         if (best := share(0.0)) < wanted:
-            doubts["none"] = (
+            cautions["none"] = (
                 f"even with no {error} only {best:.0%} of the copies meet {limit:g} dB, so the tolerance is NaN: raise "
                 "limit_db, steer over fewer angles, or improve the calibration"
             )
@@ -339,10 +340,10 @@ def required_tolerance(
             continue
         size = _largest(lambda size: share(size) >= wanted, most)
         if size == most:
-            doubts["all"] = f"the yield is met at {error} = {most:.3g}, the largest searched; the tolerance is wider"
+            cautions["all"] = f"the yield is met at {error} = {most:.3g}, the largest searched; the tolerance is wider"
         found.append({"tolerance": size, "yield_fraction": share(size)})
-    for doubt in doubts.values():
-        warn(doubt)
+    for caution in cautions.values():
+        warn(caution)
     variables = {"tolerance": ((), f"Tolerable {long_name.lower()}", units), "yield_fraction": ((), "Yield", "1")}
     goal = {"error": error, "limit_db": limit, "wanted_yield": wanted, "requested_db": np.asarray(sidelobe_db, float)}
     return label(study.cases.dataset(found, variables), **study.parameters, **errors, **goal)

@@ -14,9 +14,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from arraylab.arrays.scenes import matched
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
+from arraylab.basics.broadcasting import matched
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 
