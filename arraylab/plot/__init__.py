@@ -6,11 +6,11 @@ Every function takes ``into=``, a figure that it returned earlier, and then upda
 
 from arraylab.basics.lazy import on_first_use
 from arraylab.plot.canvas import draw
+from arraylab.plot.export import report, save, to_matplotlib
 from arraylab.plot.general import auto, layout, pattern, relative_db
 from arraylab.plot.images import image
 from arraylab.plot.polar_axes import polar
 from arraylab.plot.previews import overview, preview
-from arraylab.plot.reports import report
 from arraylab.plot.tables import Table, table
 from arraylab.plot.traces import band, bundle, level, line, notes, points, upright
 
@@ -37,7 +37,9 @@ __all__ = [
     "preview",
     "relative_db",
     "report",
+    "save",
     "table",
+    "to_matplotlib",
     "turntable",
     "upright",
 ]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, LegendItem, LogAxis, Range1d
+from bokeh.models import ColumnDataSource, CustomJSHover, FixedTicker, HoverTool, LegendItem, LogAxis, Range1d, SaveTool
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -17,6 +17,7 @@ from arraylab.plot.traces import Trace
 
 #: The two ends of an axis in the data's own units; None leaves that end to the data.
 Limits = tuple[float | None, float | None]
+_TRACE_NAME = r"""return special_vars.name.replace(/^\w+: (_.*)?|'+$/g, "")"""  # from the renderer's "kind: name"
 _MARKS: dict[bool, Any] = {False: {"size": 9, "fill_alpha": 0.7}, True: {"size": 16, "fill_alpha": 0}}
 
 
@@ -168,10 +169,14 @@ def paint(
     y_limits: Limits = (None, None),
     x_label: str | None = None,
     y_label: str | None = None,
+    readout: Mapping[str, str] | None = None,
 ) -> figure:
-    """Make `traces` the traces of `fig`, leaving its other renderers, such as an image or a grid, beneath them."""
+    """Make `traces` the traces of `fig`, leaving its other renderers, such as an image or a grid, beneath them.
+
+    `readout` gives the label of each column that the hover shows, if those are not x and y.
+    """
     traces = _numbered(fig, list(traces))
-    fig.title.text = style.plain(title)
+    set_title(fig, title)
     x_unit = _set_axis(fig, "x", traces, x_limits, x_label)
     y_unit = _set_axis(fig, "y", traces, y_limits, y_label)
 
@@ -182,7 +187,7 @@ def paint(
         key = f"{trace.kind}: {trace.name}"
         while key in shown:
             key += "'"
-        data = _columns(trace, x_unit, y_unit)
+        data = _columns(trace, x_unit, y_unit) | dict(trace.readout)
         if key in old:
             old[key].data_source.data = data
         shown[key] = old.get(key) or _add(fig, trace, key, data)
@@ -192,14 +197,26 @@ def paint(
         fig.renderers = [*(other for other in fig.renderers if "trace" not in other.tags), *shown.values()]
         fig.legend.items = [LegendItem(label={"value": name}, renderers=parts) for name, parts in entries.items()]
         fig.legend.visible = len(entries) > 1 or any(trace.kind in ("level", "upright") for trace in traces)
-        _hover(fig, [renderer for key, renderer in shown.items() if key.startswith(("line", "points"))])
+    hovered = [renderer for key, renderer in shown.items() if key.startswith(("line", "points", "bundle"))]
+    _hover(fig, hovered, readout or {"x": fig.xaxis[0].axis_label or "x", "y": fig.yaxis[0].axis_label or "y"})
     return fig
 
 
-def _hover(fig: Any, renderers: list[Any]) -> None:
-    tools = [tool for tool in fig.tools if tool.name == "read-out"]
-    if tools:
-        tools[0].renderers = renderers
-    else:
-        tips = [("x", "@x{0.[0000]}"), ("y", "@y{0.[0000]}")]
-        fig.add_tools(HoverTool(name="read-out", tooltips=tips, renderers=renderers, visible=False))
+def set_title(fig: figure, title: str) -> None:
+    """Set the title, and name the toolbar's PNG file after it."""
+    fig.title.text = style.plain(title)
+    for tool in fig.tools:
+        if isinstance(tool, SaveTool) and (title or not tool.filename):
+            tool.filename = style.file_name(title)
+
+
+def _hover(fig: figure, renderers: list[Any], labels: Mapping[str, str]) -> None:
+    """Show the name of the trace under the pointer, and its values under their axes' titles."""
+    tool = next((tool for tool in fig.tools if tool.name == "read-out"), None)
+    if tool is None:
+        formatters = {"$name": CustomJSHover(code=_TRACE_NAME), **{f"@{key}": style.digits() for key in labels}}
+        tool = HoverTool(name="read-out", formatters=formatters, line_policy="nearest", limit=3, visible=False)
+        fig.add_tools(tool)
+    tips = [("", "$name{custom}"), *((label, f"@{key}{{custom}}") for key, label in labels.items())]
+    if (tool.renderers, tool.tooltips) != (renderers, tips):
+        tool.update(renderers=renderers, tooltips=tips)

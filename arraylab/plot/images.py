@@ -39,8 +39,8 @@ def _prepared(equal: bool) -> figure:
     source = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")})
     renderer = fig.image("image", "x", "y", "dw", "dh", source=source, color_mapper=colours, name="image")
     fig.add_layout(ColorBar(color_mapper=colours, width=12, padding=4, title_text_font_style="normal"), "right")
-    tips = [("x", "$x"), ("y", "$y"), ("value", "@image")]
-    fig.add_tools(HoverTool(tooltips=tips, renderers=[renderer], visible=False))
+    formatters = dict.fromkeys(("$x", "$y", "@image"), style.digits())
+    fig.add_tools(HoverTool(name="pixel", formatters=formatters, renderers=[renderer], visible=False))
     return fig
 
 
@@ -94,4 +94,7 @@ def image(
         "dh": [(top - bottom) / y_unit],
     }
     fig.right[0].title = name
+    labels = {"$x": fig.xaxis[0].axis_label, "$y": fig.yaxis[0].axis_label, "@image": name or "Value"}
+    hover = next(tool for tool in fig.tools if tool.name == "pixel")
+    hover.tooltips = [(label, f"{field}{{custom}}") for field, label in labels.items()]
     return fig

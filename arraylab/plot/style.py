@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from bokeh.models import DataRange1d, Legend, Range1d, Title
+from bokeh.models import CustomJSHover, DataRange1d, Legend, Range1d, Title
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -27,6 +27,17 @@ def plain(text: object) -> str:
     return re.sub(r"(\$(?=\$)|\\(?=[\[(]))", "\\1\u2060", str(text))
 
 
+def file_name(title: str, otherwise: str = "figure") -> str:
+    """A title as the stem of a file's name.
+
+    Examples
+    --------
+    >>> file_name("The pattern at 2.45 GHz: raw / clean")
+    'the-pattern-at-2p45-ghz-raw-clean'
+    """
+    return "-".join(re.findall(r"\w+", re.sub(r"(?<=\d)\.(?=\d)", "p", title.lower())))[:80] or otherwise
+
+
 def axis(data: xr.DataArray, values: NDArray[Any] | None = None) -> tuple[str, float]:
     """The axis title for `data`, and the display unit (such as 1e9 for GHz) by which to divide its values."""
     name, units = COMMON.get(str(data.name), (str(data.name or ""), ""))
@@ -37,6 +48,11 @@ def axis(data: xr.DataArray, values: NDArray[Any] | None = None) -> tuple[str, f
         scale, units = next((step for step in _PREFIXES[units] if largest >= step[0]), _PREFIXES[units][-1])
     units = {"deg": "°", "1": ""}.get(units, units)
     return plain(f"{name} ({units})" if units else name), scale
+
+
+def digits() -> CustomJSHover:
+    """The format of a number in the hover readout: five significant digits, at any size."""
+    return CustomJSHover(code="return Number.isFinite(value) ? String(Number(value.toPrecision(5))) : '–'")
 
 
 def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = False, height: int = 250) -> figure:
@@ -58,11 +74,10 @@ def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = 
         frame_height=height,
         match_aspect=equal,
         tools="pan,box_zoom,reset,save",
-        min_border_right=16,
         **options,
     )
     fig.toolbar.update(logo=None, autohide=True)
-    fig.update(toolbar_inner=True, toolbar_location="above")
+    fig.toolbar_location = "right"  # outside the frame, where it covers no data
     for side in fig.axis:
         side.update(axis_label_text_font_size="14px", axis_label_text_font_style="normal")
         side.update(major_label_text_font_size="13px")

@@ -27,6 +27,7 @@ class Trace:
     upper: xr.DataArray | None = None
     text: tuple[str, ...] = ()
     hollow: bool = False
+    readout: tuple[tuple[str, NDArray[Any]], ...] = ()  # further columns for the hover, by name
 
     def values(self, side: str) -> NDArray[Any]:
         """All the numbers that the trace spans on the side "x" or "y"."""
