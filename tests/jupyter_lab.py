@@ -36,6 +36,11 @@ THUMBNAILS = """canvases => canvases.filter(c => c.width > 100).map(c => {
   small.drawImage(c, 0, 0, 96, 96);
   return [...small.getImageData(0, 0, 96, 96).data].filter((_, i) => i % 4 == 0);
 })"""
+OPACITIES = """figures => figures.map(part => {
+  let opacity = 1;
+  for (; part; part = part.parentElement ?? part.getRootNode().host) opacity *= getComputedStyle(part).opacity;
+  return opacity;
+})"""
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 IDLE = "() => window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
 
@@ -106,8 +111,8 @@ def browser(chromium):
 class Page:
     """A browser page that notes errors, and blocks and notes any request that would leave this machine."""
 
-    def __init__(self, browser, height=1000):
-        self.page = browser.new_page(viewport={"width": 1280, "height": height})
+    def __init__(self, browser, height=1000, width=1280):
+        self.page = browser.new_page(viewport={"width": width, "height": height})
         self.page.set_default_timeout(180_000)
         self.errors, self.outside = [], []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -140,6 +145,10 @@ class Page:
         self.settled()
         until(lambda: not "".join(self.page.locator(".arraylab-progress").all_inner_texts()), "the full result")
         return self.settled()
+
+    def opacities(self):
+        """How opaque each plot looks, with the fading of all that holds it."""
+        return self.page.locator(".bk-Figure").evaluate_all(OPACITIES)
 
     def problems(self):
         shown = self.page.locator(

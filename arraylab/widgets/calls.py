@@ -17,7 +17,14 @@ _WIDTH = 100
 
 
 class Call:
-    """A function with its arguments, not yet run. Arguments are plain values, other calls, or lists and dicts of both.
+    """A function with its arguments, not yet run.
+
+    Parameters
+    ----------
+    function
+        The function to call.
+    *args, **kwargs
+        Its arguments: plain values, other calls, or lists and dicts of both.
 
     Examples
     --------
@@ -53,14 +60,32 @@ class Plan:
     steps
         Calls by the variable name that they get in the printed code. The one named "result" becomes `.result`.
     plots
-        Calls that give one figure each; their functions take ``into=``.
+        Calls that give one figure each, and whose functions take ``into=``. A list is shown all at once. A dict
+        gives a tab for each name, with one call or a list, and only the open tab is computed.
     summary
-        Makes the line above the plots from the steps' values, by name.
+        Makes the sentence above the plots from the steps' values, by name.
+    tiles
+        Makes the key figures from the steps' values: for each label, the value as text with its unit.
+
+    Examples
+    --------
+    >>> from arraylab import arrays, plot
+    >>> taper = Call(arrays.chebyshev, 8, -30)
+    >>> plan = Plan({"result": taper}, {"Weights": Call(plot.auto, taper), "In dB": Call(plot.pattern, taper)})
+    >>> list(plan.tabs)
+    ['Weights', 'In dB']
     """
 
     steps: Mapping[str, Call]
-    plots: Sequence[Call]
+    plots: Sequence[Call] | Mapping[str, Call | Sequence[Call]]
     summary: Callable[[Mapping[str, Any]], str] | None = None
+    tiles: Callable[[Mapping[str, Any]], Mapping[str, str]] | None = None
+
+    @property
+    def tabs(self) -> dict[str, list[Call]]:
+        """The calls of each tab. A plain list of plots is one tab without a name."""
+        named = self.plots if isinstance(self.plots, Mapping) else {"": self.plots}
+        return {name: [calls] if isinstance(calls, Call) else list(calls) for name, calls in named.items()}
 
 
 def _item(owner: Any, key: Any) -> Any:

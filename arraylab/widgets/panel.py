@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -12,39 +12,58 @@ import ipywidgets
 from arraylab.widgets.view import BokehView, arranged
 
 STYLE = f"<style>{Path(__file__).with_name('explorer.css').read_text(encoding='utf-8')}</style>"
+_NO_MATH = "mathjax_ignore tex2jax_ignore"  # or Jupyter takes the dollar signs in a file's name for LaTeX
 
 
 def text(content: str, kind: str) -> str:
     """HTML that shows `content` as it is, in the style ``arraylab-<kind>``."""
     role = ' role="alert"' if kind == "error" else ""
-    return f'<div class="arraylab-{kind}"{role}>{escape(content)}</div>'
+    return f'<div class="arraylab-{kind} {_NO_MATH}"{role}>{escape(content)}</div>'
+
+
+def _cell(control: Any) -> Any:
+    return ipywidgets.VBox([control, ipywidgets.HTML(text(getattr(control, "explanation", ""), "hint"))])
+
+
+def _grid(cells: Iterable[Any]) -> Any:
+    return ipywidgets.GridBox(list(cells)).add_class("arraylab-controls")
 
 
 def control_grid(controls: Iterable[Any]) -> Any:
     """Controls in columns, each above its explanation."""
-    cells = [
-        ipywidgets.VBox([control, ipywidgets.HTML(text(getattr(control, "explanation", ""), "hint"))])
-        for control in controls
-    ]
-    return ipywidgets.GridBox(cells).add_class("arraylab-controls")
+    return _grid(map(_cell, controls))
+
+
+def _mark(widget: Any, name: str, on: bool) -> None:
+    (widget.add_class if on else widget.remove_class)(f"arraylab-{name}")
 
 
 class Panel:
-    """Title and buttons, controls, a summary, the plots, messages and the code.
+    """A heading, controls at the side, key figures above one plot or a row of tabs, warnings, export and the code.
 
     Warnings stand below the plots, so that nothing moves under the pointer during a drag.
     """
 
-    def __init__(self, title: str, controls: Mapping[str, Any], buttons: Sequence[Any]) -> None:
-        self.view = BokehView(arranged([]))
-        self.summary, self.progress, self.messages, self.code = (ipywidgets.HTML() for _ in range(4))
+    def __init__(
+        self, title: str, controls: Mapping[str, Any], more: Collection[str], buttons: Sequence[Any], downloads: Any
+    ) -> None:
+        self.view, self.downloads = BokehView(arranged([])), downloads
+        self.stage = ipywidgets.VBox([self.view])  # An anywidget ignores changes of its classes, so this box fades.
+        self.summary, self.tiles, self.progress, self.messages, self.code = (ipywidgets.HTML() for _ in range(5))
+        self.tabs = ipywidgets.ToggleButtons(layout={"display": "none"}).add_class("arraylab-tabs")
+        self.cells = {name: _cell(control) for name, control in controls.items()}
+        side = [_grid(cell for name, cell in self.cells.items() if name not in more)]
+        if more:
+            side.append(ipywidgets.Accordion([_grid(self.cells[name] for name in more)], titles=["More"]))
+        self.side = ipywidgets.VBox(side).add_class("arraylab-side")
+        main = ipywidgets.VBox([self.tiles, self.summary, self.tabs, self.stage]).add_class("arraylab-main")
+        self.body = ipywidgets.Box([self.side, main]).add_class("arraylab-body")
         heading = ipywidgets.HTML(STYLE + text(title, "title"), layout={"flex": "1 1 auto"})
         header = ipywidgets.HBox([heading, *buttons], layout={"flex_flow": "row wrap"})
-        self.listing = ipywidgets.Accordion(
-            [self.code], titles=["The Python code for what is on screen"], selected_index=0
-        )
-        grid = control_grid(controls.values())
-        self.parts = [header, grid, self.summary, self.view, self.progress, self.messages, self.listing]
+        footer = ipywidgets.HBox([downloads, self.progress]).add_class("arraylab-footer")
+        self.listing = ipywidgets.Accordion([self.code], titles=["The Python code for what is on screen"])
+        self.parts = [header, self.body, self.messages, footer, self.listing]
+        self.unfolded = False  # whether warnings are shown in full at once
         self.report("")
 
     def offer_files(self, opened: Callable[[], object]) -> Any:
@@ -55,20 +74,44 @@ class Panel:
         self.parts.append(section)
         return holder
 
+    def arrange(self, tabs: Sequence[str], shown: str, *, stacked: bool) -> None:
+        """Offer the tabs. `stacked` puts the controls above the plots, which leaves a grid of them the whole width."""
+        if tuple(tabs) != self.tabs.options:
+            self.tabs.options = tuple(tabs)
+        self.tabs.value, self.tabs.layout.display = shown, None if len(tabs) > 1 else "none"
+        _mark(self.body, "stacked", stacked)
+
     def report(self, progress: str) -> None:
         """Say what is being computed."""
         self.progress.value = text(progress, "progress")
 
-    def succeeded(self, summary: str, warnings: Sequence[str], code: str) -> None:
+    def fade(self, outdated: bool) -> None:
+        """Fade the plots and the key figures while they do not belong to the settings on screen."""
+        for part in (self.stage, self.tiles):
+            _mark(part, "outdated", outdated)
+
+    def succeeded(self, summary: str, tiles: Mapping[str, str], warnings: Sequence[str], code: str) -> None:
         """Show the words that go with fresh plots."""
-        self.summary.value = text(f"{summary} {'⚠ See the warning below.' if warnings else ''}", "summary")
-        self.messages.value = "".join(text(f"Warning: {warning}", "warning") for warning in warnings)
+        self.summary.value = text(summary, "summary") if summary else ""
+        cards = (f"<div>{text(name, 'tile-name')}{text(value, 'tile-value')}</div>" for name, value in tiles.items())
+        self.tiles.value = f'<div class="arraylab-tiles">{"".join(cards)}</div>' if tiles else ""
+        self.messages.value = _folded(warnings, unfolded=self.unfolded)
         self.code.value = f"<pre>{escape(code)}</pre>"
-        self.view.remove_class("arraylab-outdated")
+        self.fade(False)
 
     def failed(self, error: str, *, outdated: bool) -> None:
         """Show an error, and fade the plots of the last setting that worked."""
         after = " The faded plots are from the last setting that worked." if outdated else ""
         self.summary.value = text(f"Error: {error.rstrip('.')}.{after}", "error")
         self.messages.value = ""
-        self.view.add_class("arraylab-outdated")
+        self.fade(True)
+
+
+def _folded(warnings: Sequence[str], *, unfolded: bool) -> str:
+    """Warnings in one line, which opens to show them in full."""
+    if not warnings:
+        return ""
+    lead = "Warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
+    first = f"<summary>{lead}: {escape(warnings[0])}</summary>"
+    rest = "".join(f"<div>{escape(warning)}</div>" for warning in warnings[1:])
+    return f'<details class="arraylab-warning {_NO_MATH}"{" open" * unfolded}>{first}{rest}</details>'

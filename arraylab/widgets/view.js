@@ -15,6 +15,7 @@ export default {
 
     async function handle(message, buffers) {
       if (removed) return;
+      host.className = "arraylab-live";  // The kernel answers, so the saved picture gives way.
       if (message.kind === "document" && message.view === id) {
         if (!bokeh()) new Function(new TextDecoder().decode(buffers[0])).call(window);
         views?.clear();

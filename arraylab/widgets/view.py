@@ -5,8 +5,11 @@ Changes travel one way, from Python to the browser. Only the core of BokehJS is 
 
 from __future__ import annotations
 
+import base64
 import contextlib
 import threading
+import uuid
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,13 +22,61 @@ from bokeh.document import Document
 from bokeh.models import GridBox, LayoutDOM
 from bokeh.protocol import Protocol
 from bokeh.settings import settings
+from IPython.display import display
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
+from arraylab.plot import export
+
+#: A notebook holds a view's picture twice, in base 64, which makes under 150 kB in all.
+_STILL_BYTES = 54_000
+# JupyterLab shows "model not found" for a widget whose kernel has gone, and ignores the picture in the same output.
+# This rule, in the next output, puts the picture in its place. Sites that strip styles show the picture themselves.
+_STAND_IN = """<style class="{name}">
+.jp-OutputArea-child:has(+ * .{name}) .jp-OutputArea-output:not(:has(img, .arraylab-live)) {{
+  content: url(data:image/png;base64,{png}); width: auto; height: auto; max-width: {width}px; }}
+.jp-OutputArea-child:has(.{name}) {{ display: none; }}
+</style>"""
 
 
-class BokehView(anywidget.AnyWidget):
-    """Shows a Bokeh figure or layout, and follows every later change to it."""
+class Pictured:
+    """A widget whose output also carries a picture of its `figures`, for a notebook that is read without a kernel."""
+
+    def _still(self) -> bytes:
+        raise NotImplementedError
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        bundle = super()._repr_mimebundle_(**options)  # type: ignore[misc]
+        data = bundle[0] if isinstance(bundle, tuple) else bundle
+        if data is not None and (png := self._still()):
+            data["image/png"] = base64.b64encode(png).decode()
+        return data
+
+    def _ipython_display_(self) -> None:
+        data = self._repr_mimebundle_()
+        display(data, raw=True)
+        if "image/png" in data:
+            width = int.from_bytes(base64.b64decode(data["image/png"])[16:20])  # from the PNG's header
+            rule = _STAND_IN.format(name=f"arraylab-{uuid.uuid4().hex}", png=data["image/png"], width=width)
+            display({"text/html": rule, "text/plain": ""}, raw=True)
+
+
+class BokehView(Pictured, anywidget.AnyWidget):
+    """A widget that shows a Bokeh figure or layout, and follows every later change to it.
+
+    Parameters
+    ----------
+    root
+        The figure or layout. It can be in only one view at a time.
+    **options
+        The keywords of any ipywidget, such as ``layout``.
+
+    Examples
+    --------
+    >>> from arraylab import plot
+    >>> len(BokehView(plot.auto([1, 4, 9])).figures)
+    1
+    """
 
     _esm = Path(__file__).with_name("view.js").read_text(encoding="utf-8")
     _bokeh_version = traitlets.Unicode(bokeh.__version__).tag(sync=True)
@@ -41,6 +92,17 @@ class BokehView(anywidget.AnyWidget):
         self.document.add_root(root)
         self.document.on_change_dispatch_to(self)
         self.on_msg(self._pull)
+
+    @property
+    def figures(self) -> list[Any]:
+        """The figures in the view."""
+        return export.panels(self.root)
+
+    def _still(self) -> bytes:
+        # A user's own glyphs or letters may be beyond matplotlib, which must not spoil the live view.
+        with self._lock, contextlib.suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
+            return export.still(self.figures, len(getattr(self.root, "cols", None) or [1]), _STILL_BYTES)
+        return b""
 
     @contextlib.contextmanager
     def updating(self) -> Iterator[None]:
@@ -110,7 +172,29 @@ def arranged(figures: Sequence[LayoutDOM], columns: int = 2, *, into: GridBox | 
 
 
 def show(*figures: LayoutDOM, columns: int = 2) -> BokehView:
-    """Put figures in a notebook, side by side. Unlike `bokeh.io.show`, this needs no network and no set-up call."""
+    """Put figures in a notebook, side by side.
+
+    Unlike `bokeh.io.show`, this needs no network and no set-up call. The output also carries a picture of the
+    figures, which a saved notebook shows when it is read without a kernel.
+
+    Parameters
+    ----------
+    *figures
+        Bokeh figures, such as those of `arraylab.plot`.
+    columns
+        The number of figures in a row.
+
+    Returns
+    -------
+    BokehView
+        A widget, which a notebook displays when it is the last value of a cell.
+
+    Examples
+    --------
+    >>> from arraylab import arrays, plot
+    >>> show(plot.auto(arrays.chebyshev(8, -30)), plot.layout(arrays.circular(8, 0.1)))
+    BokehView()
+    """
     for figure in figures:
         if not isinstance(figure, LayoutDOM):
             raise InputError(f"show takes Bokeh figures; got {type(figure).__name__}. Try show(plot.auto(result))")

@@ -8,6 +8,8 @@ from servers import serving
 
 from arraylab.launch.notebooks import TOPICS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", TOPICS)
 def test_it_draws_answers_the_keyboard_and_survives_a_reload(name, lab, notebook):
@@ -23,7 +25,7 @@ def test_it_draws_answers_the_keyboard_and_survives_a_reload(name, lab, notebook
     reloaded = notebook.reload()
     assert difference(reloaded, moved) < difference(reloaded, first) / 2
     assert notebook.problems() == []
-    assert (lab[0] / f"{name}.ipynb").stat().st_size < 50_000
+    assert (lab[0] / f"{name}.ipynb").stat().st_size < 150_000
 
 
 def test_the_app_serves_a_live_explorer_without_code(browser, tmp_path):

@@ -121,3 +121,43 @@ def test_a_closed_explorer_stops_computing():
     explorer.close()
     explorer.controls["slope"].value = 2.0
     assert explorer.result[1] == 1
+
+
+def test_only_the_open_tab_is_computed():
+    runs = []
+
+    def doubled(values):
+        runs.append(values[1].item())
+        return 2 * values
+
+    def plan(slope):
+        result = Call(ramp, slope)
+        tabs = {"Ramp": Call(plot.auto, result), "Doubled": Call(plot.auto, Call(doubled, result))}
+        return Plan({"result": result}, tabs, tiles=lambda results: {"<Top>": f"{results['result'].max():g} m"})
+
+    explorer = Explorer({"slope": slope_control()}, plan)
+    explorer.set(slope=2.0)
+    assert (explorer.tab, runs, explorer.tiles) == ("Ramp", [], {"<Top>": "8 m"})
+    assert "&lt;Top&gt;" in explorer._panel.tiles.value
+    explorer.tab = "Doubled"
+    explorer.set(slope=3.0)
+    assert (explorer.tab, runs) == ("Doubled", [2, 3])
+    assert explorer.figures[0].renderers[0].data_source.data["y"][1] == 6
+    with pytest.raises(InputError, match="'Ramp', 'Doubled'"):
+        explorer.tab = "Other"
+
+
+def test_an_explorer_exports_what_is_on_screen_and_nothing_after_an_error():
+    explorer = widgets.explore(lambda slope: ramp(1 / slope).rename("=level"), slope=slope_control(), title="My ramp")
+    explorer.set(slope=0.5)
+    name, content = explorer.export("Plotted data")
+    assert name == "my-ramp-figure.csv"
+    assert content.decode().splitlines()[:3] == [
+        "point,Curve,Frequency (GHz),'=level",
+        "0,'=level,1.0,0.0",
+        "1,'=level,1.25,2.0",
+    ]
+    assert explorer.export("CSV")[1].decode().splitlines()[2] == "1250000000.0,2.0"
+    explorer.set(slope=0.0)
+    with pytest.raises(InputError, match="no result"):
+        explorer.export("PDF")

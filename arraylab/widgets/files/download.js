@@ -3,8 +3,11 @@ export default {
   render({ model, el }) {
     const view = Math.random().toString(36);
     const status = Object.assign(document.createElement("span"), { className: "arraylab-upload-status" });
+    el.classList.add("arraylab-downloads");
+    el.append(Object.assign(document.createElement("span"), { textContent: `${model.get("verb")}:` }));
     for (const kind of model.get("kinds")) {
-      const button = Object.assign(document.createElement("button"), { textContent: `Download ${kind}` });
+      const button = Object.assign(document.createElement("button"), { textContent: kind });
+      button.setAttribute("aria-label", `${model.get("verb")} ${kind}`);
       button.className = "jupyter-widgets jupyter-button widget-button";
       button.style.width = "auto";
       button.onclick = () => { status.textContent = "Preparing the file…"; model.send({ view, kind }); };

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,15 +11,12 @@ import ipywidgets
 
 from arraylab import io, plot
 from arraylab.basics import checks
-from arraylab.basics.reporting import InputError
-from arraylab.widgets.calls import Call, Plan, resolve
+from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.evaluation import Evaluation
 from arraylab.widgets.explorer import Explorer
 from arraylab.widgets.files import facts
-from arraylab.widgets.files.transfer import Download, Upload
+from arraylab.widgets.files.transfer import Upload
 from arraylab.widgets.panel import STYLE, control_grid, text
-
-_ENDINGS = {"netCDF": "nc", "CSV": "csv", "HTML report": "html"}
 
 
 @dataclass(frozen=True)
@@ -65,14 +61,15 @@ class Form(Explorer):
     def __init__(self, job: Job) -> None:
         self.data: Any = None
         self._job, self._goal = job, ""
-        self._finished: tuple[Plan, Sequence[plot.Table]] | None = None
+        self._finished = False
         path = facts.text("Path", "A file, folder or zip on the machine that runs Jupyter.", "scan.zip", required=True)
-        super().__init__({"path": path, **job.reading, **job.facts}, lambda: (), title=f"arraylab: {job.name}")
+        boxes = {"path": path, **job.reading, **job.facts}
+        super().__init__(boxes, lambda: (), title=f"arraylab: {job.name}", name=job.name)
         self.upload = Upload(lambda place: self._press("read", path=str(place)))
-        self._overview, self._tables = (ipywidgets.HTML().add_class("arraylab-table") for _ in range(2))
-        self._downloads = Download(list(_ENDINGS), self.export)
+        self._overview, self._listed = (ipywidgets.HTML().add_class("arraylab-table") for _ in range(2))
         panel = self._panel
-        panel.parts = [
+        panel.downloads.verb, panel.unfolded = "Download", True
+        self.children = [
             ipywidgets.HTML(STYLE + text(job.words, "words")),
             self.upload,
             control_grid([path, *job.reading.values()]),
@@ -80,9 +77,10 @@ class Form(Explorer):
             self._overview,
             control_grid(job.facts.values()),
             self._action("Run the job", "run"),
-            *(panel.progress, panel.summary, panel.messages, self._downloads, panel.view, self._tables, panel.listing),
+            *(panel.progress, panel.tiles, panel.summary, panel.messages, panel.downloads, panel.tabs, panel.stage),
+            *(self._listed, panel.listing),
         ]
-        self.children = panel.parts
+        panel.parts += self.children  # so that closing the form closes them all
         self._withdraw()
 
     def read(self, **values: Any) -> Any:
@@ -95,27 +93,8 @@ class Form(Explorer):
         self._press("run", now=True, **values)
         return self.result if self._finished else None
 
-    def export(self, kind: str) -> tuple[str, bytes]:
-        """The name and the content of the result as "netCDF", "CSV" or "HTML report"."""
-        name = f"{self._job.name}.{_ENDINGS[checks.choice('kind', kind, _ENDINGS)]}"
-        if self._finished is None:
-            raise InputError("there is no result for these settings yet; run the job first")
-        if kind == "HTML report":
-            return name, self._report(*self._finished).encode()
-        with tempfile.TemporaryDirectory() as folder:
-            (io.save if kind == "netCDF" else io.write_csv)(self.result, Path(folder, name))
-            return name, Path(folder, name).read_bytes()
-
-    def _report(self, plan: Plan, tables: Sequence[plot.Table]) -> str:
-        known = Evaluation(self._memo, lambda: False, lambda _: None, 0)
-        with known.capturing():
-            arguments = [resolve((call.args, call.kwargs), known.run) for call in plan.plots]
-            figures = [
-                call.function(*args, **kwargs) for call, (args, kwargs) in zip(plan.plots, arguments, strict=True)
-            ]
-        settings = {box.description: box.value for box in self.controls.values() if box.value != ""}
-        words: dict[str, Any] = {"summary": self.summary, "warnings": self.warnings, "code": self.code}
-        return plot.report(self.title, figures, tables=[*tables, plot.overview(self.data)], settings=settings, **words)
+    def _tables(self) -> list[plot.Table]:
+        return [*super()._tables(), *self._job.tables(self.results), plot.overview(self.data)]
 
     def _action(self, name: str, goal: str) -> Any:
         button = ipywidgets.Button(description=name, button_style="primary")
@@ -137,11 +116,15 @@ class Form(Explorer):
 
     def _withdraw(self) -> None:
         """Take back a result that no longer belongs to the settings on screen."""
-        self._finished, self._tables.value, self._downloads.layout.display = None, "", "none"
-        self._panel.view.add_class("arraylab-outdated")
+        self._finished, self._shown = False, None
+        self._listed.value, self._panel.downloads.layout.display = "", "none"
+        self._panel.fade(True)
 
     def _passes(self, stale: Callable[[], bool]) -> Iterator[bool]:
         goal, job, panel = self._goal, self._job, self._panel
+        if self._finished and self._shown is not None:  # Only the tab has changed.
+            self._show(self._shown, Evaluation(self._memo, stale, panel.report, 0))
+            goal = ""
         if goal:
             panel.report("Reading the files…")
             self._memo = {} if goal == "read" else self._memo
@@ -152,6 +135,7 @@ class Form(Explorer):
                 {"result": source}, [Call(plot.preview, source)], lambda _: "Check the table, then run the job."
             )
             self._show(first, Evaluation(self._memo, stale, panel.report, 0))
+            self._shown = None  # A preview is no result to export.
             self.data, self._overview.value = self.result, plot.overview(self.result)._repr_html_()
         if goal == "run":
             panel.report("Running the job…")
@@ -159,11 +143,9 @@ class Form(Explorer):
             self._show(
                 replace(plan, steps={"data": source, **plan.steps}), Evaluation(self._memo, stale, panel.report, 0)
             )
-            tables = job.tables(self.results)
-            if stale():
-                self._withdraw()
-            else:
-                self._finished, self._downloads.layout.display = (plan, tables), None
-                self._tables.value = "".join(table._repr_html_() for table in tables)
+            self._listed.value = "".join(table._repr_html_() for table in job.tables(self.results))
+            self._finished, panel.downloads.layout.display = True, None
+        if stale():  # A box changed while the last plots were drawn.
+            self._withdraw()
         panel.report("")
         yield False

@@ -100,6 +100,7 @@ class Download(anywidget.AnyWidget):
 
     _esm = _script("download.js")
     kinds = traitlets.List(traitlets.Unicode()).tag(sync=True)
+    verb = traitlets.Unicode("Export").tag(sync=True)
 
     def __init__(self, kinds: Sequence[str], make: Callable[[str], tuple[str, bytes]]) -> None:
         super().__init__(kinds=list(kinds))
