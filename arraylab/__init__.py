@@ -21,8 +21,10 @@ if TYPE_CHECKING:
         io,
         patterns,
         plot,
+        quality,
         spherical,
         studies,
+        timedomain,
         turntable,
         widgets,
     )
@@ -40,8 +42,10 @@ __all__ = [
     "io",
     "patterns",
     "plot",
+    "quality",
     "spherical",
     "studies",
+    "timedomain",
     "turntable",
     "widgets",
 ]

@@ -1,5 +1,7 @@
+import importlib
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -25,6 +27,15 @@ def shared_data():
     if not folder.is_dir():
         lacking("the public sample files are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def bench(shared_data):
+    """Import one of the independent scene generators beside the sample files, as in ``bench("range_scenes")``."""
+    folder = str(shared_data.parent / "bench")
+    sys.path.append(folder)
+    yield importlib.import_module
+    sys.path.remove(folder)
 
 
 @pytest.fixture(scope="session")
