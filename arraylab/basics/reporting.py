@@ -82,14 +82,9 @@ def track(items: Collection[T], description: str, *, show: bool = True) -> Itera
             listener.progress(description, done, len(items))
             yield item
     elif show and len(items) > 1:
-        from tqdm.auto import tqdm
+        from tqdm import tqdm  # A text bar: a closed widget would reopen as "model not found".
 
-        with tqdm(total=len(items), desc=description, delay=1, leave=False) as bar:
-            try:
-                for item in items:
-                    yield item
-                    bar.update()
-            finally:
-                bar.total = None  # A notebook keeps a bar that ended early, in red, as if the work had failed.
+        stream = sys.stdout if "ipykernel" in sys.modules else None  # A notebook shows stderr in red.
+        yield from tqdm(items, desc=description, delay=1, leave=False, file=stream)
     else:
         yield from items
