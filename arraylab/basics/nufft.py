@@ -51,7 +51,7 @@ def _window_series(width: int) -> Floats:
     nodes = chebyshev.chebpts1(width + 3)
     distance = np.arange(width) + (nodes[:, None] + 1 - width) / 2
     values = np.i0(_SHAPE * width * np.sqrt(1 - (2 * distance / width) ** 2)) / np.i0(_SHAPE * width)
-    return chebyshev.chebfit(nodes, values, width + 2)
+    return chebyshev.chebfit(nodes, values, width + 2).astype(float)
 
 
 class _Windows:
