@@ -17,7 +17,7 @@ from scipy.interpolate import BarycentricInterpolator
 from arraylab.basics.aliases import Complex, Floats, Indices
 from arraylab.quality.findings import Finding, Scan, power_db
 from arraylab.timedomain.direct import smooth_terms
-from arraylab.timedomain.sweeps import delayed, sample
+from arraylab.timedomain.sweeps import ANGLES, delayed, sample
 from arraylab.timedomain.transform import squared
 
 #: Each sweep is reduced to its mean in this many overlapping sub-bands, which averages out the echoes.
@@ -28,12 +28,16 @@ SMALLEST_JUMP = 0.12
 LARGE_JUMP, JUMP_CONTRAST = 0.6, 6.0
 #: Where the usual change is this share of the amplitude or more, the scan is too rough to show a jump.
 ROUGHEST = 0.25
+#: A jump in phase alone counts only where the usual change is below this share, as the positions are then exact.
+STEADY_PHASE = 0.04
 #: A jump is compared with this many steps on either side.
 NEIGHBOURS = 4
 #: A run with more than this many times the amplitude of its surroundings may be a narrow beam, and is left alone.
 STRONGEST_GLITCH = 2.0
 #: A bad sweep with less than this share of the expected power is called lost.
 LOST_SHARE = 0.03
+#: A sweep with less than this share of both its neighbours' power is lost, however rough the scan.
+SILENT_SHARE = 0.01
 #: A glitch is undone by one complex factor if that leaves no more than this share of the direct path's power in error.
 RESCALED_ERROR = 0.01
 #: The longest run of bad sweeps that is interpolated.
@@ -99,20 +103,20 @@ def _surprise(along: Floats, means: Complex) -> Floats:
 def _outliers(along: Floats, means: Complex) -> NDArray[np.bool_]:
     """The samples of one line that stand between two jumps, or between a jump and the line's end."""
     bad, count = np.zeros(along.size, bool), along.size
-    if count <= NEIGHBOURS + 1:
+    if count < 2 * NEIGHBOURS:
         return bad
     surprise, size = _surprise(along, means), _norm(means)
     level = np.maximum(size[1:], size[:-1])
     usual = np.median(_around(surprise, NEIGHBOURS), axis=1)
     smooth = usual < ROUGHEST * np.median(_around(level, NEIGHBOURS), axis=1)
     share = surprise / (_around(level, 1).max(axis=1) + 1e-300)
-    jumps = smooth & (share > SMALLEST_JUMP)
+    contrast = JUMP_CONTRAST * np.maximum(LARGE_JUMP / (share + 1e-300), 1)
+    jumps = smooth & (share > SMALLEST_JUMP) & (share > contrast * np.median(share))
     # A step beside an outlier is compared with that outlier too, so the usual change is that of the other steps.
     calm = np.where(jumps, np.nan, surprise)
     for step in np.flatnonzero(jumps):
         near = _around(calm, NEIGHBOURS)[step]
-        contrast = JUMP_CONTRAST * max(LARGE_JUMP / share[step], 1)
-        jumps[step] = np.isfinite(near).sum() > NEIGHBOURS / 2 and surprise[step] > contrast * np.nanmedian(near)
+        jumps[step] = np.isfinite(near).sum() > NEIGHBOURS / 2 and surprise[step] > contrast[step] * np.nanmedian(near)
     edges = np.concatenate([[0], np.flatnonzero(jumps) + 1, [count]])
 
     def oddness(run: tuple[int, int]) -> tuple[int, float]:
@@ -124,10 +128,30 @@ def _outliers(along: Floats, means: Complex) -> NDArray[np.bool_]:
         if end - first > count / 3 or bad[beside].any():
             continue
         ratio = size[first:end].max() / max(size[beside].max(), 1e-30)
-        # One jump alone may be a slip of the positioner, which leaves the level as it was and the sweeps sound.
-        at_end = ratio**2 < LOST_SHARE or (end - first <= 2 and abs(ratio - 1) > SMALLEST_JUMP)
-        bad[first:end] = ratio < STRONGEST_GLITCH and (len(beside) == 2 or at_end)
+        # An error of position changes the phase alone, and leaves the sweep sound.
+        near = beside if len(beside) == 2 else [end, end + 2] if first == 0 else [first - 3, first - 1]
+        expected = np.polyval(np.polyfit(along[near] - along[first], size[near], 1), along[first:end] - along[first])
+        level_changed = (np.abs(size[first:end] - expected) > SMALLEST_JUMP * np.abs(expected)).all()
+        if len(beside) == 2:
+            bad[first:end] = ratio < STRONGEST_GLITCH and (level_changed or np.median(share) < STEADY_PHASE)
+        else:
+            bad[first:end] = ratio**2 < LOST_SHARE or (ratio < STRONGEST_GLITCH and level_changed and end - first <= 2)
     return bad
+
+
+def _silent(scan: Scan, lines: Indices, means: Complex, levels: Floats, *, has_nulls: bool) -> Indices:
+    """The sweeps that are far weaker than two strong neighbours. It needs no smooth course, so it serves rough scans.
+
+    A pattern changes its sign in a null, and with coarse steps that may look the same.
+    """
+    lines = lines if has_nulls else np.pad(lines, ((0, 0), (1, 1)), mode="reflect")
+    before, middle, after = lines[:, :-2], lines[:, 1:-1], lines[:, 2:]
+    power = squared(levels).mean(axis=1)
+    beside = np.minimum(power[before], power[after])
+    silent = (power[middle] < SILENT_SHARE * beside) & (beside > LOST_SHARE * scan.power)
+    if has_nulls:
+        silent &= (means[before] * means[after].conj()).real.sum(axis=-1) > 0
+    return middle[silent]
 
 
 def _repeats(scan: Scan, means: Complex) -> NDArray[np.bool_]:
@@ -182,16 +206,18 @@ def mend_bad_sweeps(scan: Scan, aligned: Complex) -> None:
     repeated = _repeats(scan, means)
     scan.bad |= repeated
     lines, roughness = [], []
-    for _, indices, along in scan.lines():
+    for dim, indices, along in scan.lines():
         if along.size < 3:
             continue
+        if scan.broadband:
+            scan.bad[_silent(scan, indices, means, levels, has_nulls=dim in ANGLES)] = True
         rough = float(
             np.median([np.median(_surprise(along, means[line])) for line in indices]) / (np.median(_norm(means)) or 1)
         )
         lines.append((indices, along))
         roughness.append(rough)
         # The level also shows a lost sweep where the phase is too rough to judge.
-        for course in (means, levels) if rough > ROUGHEST / JUMP_CONTRAST else (means,):
+        for course in (means, np.abs(means), levels) if rough > STEADY_PHASE else (means,):
             for line in indices:
                 while (found := _outliers(along[(kept := ~scan.bad[line])], course[line[kept]])).any():
                     scan.bad[line[kept][found]] = True

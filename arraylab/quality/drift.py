@@ -13,8 +13,8 @@ from arraylab.quality.findings import Finding, Scan, power_db
 from arraylab.timedomain.sweeps import ANGLES
 from arraylab.timedomain.transform import squared
 
-#: Drift is reported from this change of the complex gain on, which is 2° or 0.3 dB, or from 0.1 dB in level alone.
-SMALLEST_DRIFT, SMALLEST_LEVEL_DRIFT = 0.035, 0.0115
+#: Drift is reported from this change of the complex gain on, which is 3° or 0.4 dB, or from 0.1 dB in level alone.
+SMALLEST_DRIFT, SMALLEST_LEVEL_DRIFT = 0.05, 0.0115
 #: It must also stand this many standard deviations above the noise.
 SIGNIFICANCE = 5.0
 #: A reference sweep is of the reference position only if drift explains all but this share of its power.

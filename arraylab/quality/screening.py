@@ -110,6 +110,9 @@ def _mend(trace: xr.DataArray, reference: xr.DataArray | None) -> tuple[Scan, Co
 
 def _examine(data: Data) -> tuple[Data, list[Finding]]:
     """The repaired data, and the findings. A dimension that is no position holds separate scans."""
+    if isinstance(data, xr.DataArray | xr.Dataset) and "frequency" not in {*data.coords, *data.dims}:
+        single, found = _examine(data.assign_coords(frequency=1e9))  # The value of a single frequency cancels.
+        return single.drop_vars("frequency"), found
     whole = Sweeps.of("sweeps", data, fewest=1).data
     places = {dim for name in (*ANGLES, *LENGTHS) if name in whole.coords for dim in whole[name].dims}
     others = [dim for dim in whole.dims if places and dim not in places | {"frequency"}]
