@@ -1,18 +1,18 @@
 """Files: sweeps from network analysers, fields from solvers and ranges, and results as netCDF or CSV."""
 
-from arraylab.io.csv_export import write_csv
 from arraylab.io.fields.cuts import field_cut, turntable_cut
+from arraylab.io.fields.elements import element_patterns
+from arraylab.io.fields.near_fields import near_field
 from arraylab.io.fields.reading import read_field
-from arraylab.io.fields.scans import near_field
-from arraylab.io.fields.sets import element_patterns
 from arraylab.io.fields.writing import write_field
-from arraylab.io.layout import read_array
-from arraylab.io.limits import LIMITS
+from arraylab.io.files.limits import LIMITS
 from arraylab.io.modes.reading import read_modes
 from arraylab.io.modes.writing import write_modes
-from arraylab.io.netcdf import load, save
+from arraylab.io.results.csv_export import write_csv
+from arraylab.io.results.netcdf import load, save
 from arraylab.io.sweeps.reading import read_sweeps
 from arraylab.io.sweeps.writing import write_sweeps, write_touchstone
+from arraylab.io.tables.array import read_array
 
 __all__ = [
     "LIMITS",

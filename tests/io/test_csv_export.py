@@ -7,7 +7,7 @@ import xarray as xr
 
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError
-from arraylab.io.csv_export import write_csv
+from arraylab.io.results.csv_export import write_csv
 
 
 def rows(result, folder):

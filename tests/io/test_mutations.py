@@ -14,7 +14,7 @@ from mutations import assert_read_or_refused, edits, mutated
 
 from arraylab import io
 from arraylab.basics.reporting import InputError
-from arraylab.io import numeric
+from arraylab.io.files import numeric
 
 FIRST = b"! x\n# MHz S DB R 50\n1 -1 2 -3 4 -5 6 -7 8\n2.5 -1 2 -3 4e1 -5 6 -7 8\n1 .7 .6 69 .3\n"
 SECOND = (

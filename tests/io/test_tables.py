@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from arraylab import io
 from arraylab.basics import checks
 from arraylab.basics.reporting import ArraylabWarning, InputError
-from arraylab.io.csv_export import write_csv
+from arraylab.io.results.csv_export import write_csv
 
 PHI, GHZ = [-10, 0, 7.5], [1, 2.01]
 S = np.array([[0.1 + 0.2j, -0.3 + 0.1j], [0.5j, 0.25 - 0.5j], [-0.02 - 0.01j, 0.4 + 0.3j]])

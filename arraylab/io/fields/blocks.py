@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics import polarisation
-from arraylab.io import limits, numeric
+from arraylab.io.files import limits, numeric
+from arraylab.io.files.text import problem
 from arraylab.io.naming import HERTZ
-from arraylab.io.text import problem
 
 Floats = NDArray[np.float64]
 Lines = NDArray[np.intp]

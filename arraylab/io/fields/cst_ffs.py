@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from arraylab.io import numeric
 from arraylab.io.fields.blocks import Block, columns, hertz, numbers_in, pair, require_rows, stated_count, tangential
-from arraylab.io.text import problem
+from arraylab.io.files import numeric
+from arraylab.io.files.text import problem
 
 NAME = "CST .ffs"
 COUNTED = True

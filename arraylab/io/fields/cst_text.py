@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from arraylab.basics import polarisation
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import from_db
-from arraylab.io import numeric
 from arraylab.io.fields.blocks import Block, Floats, columns, from_hands, tangential
-from arraylab.io.text import problem
+from arraylab.io.files import numeric
+from arraylab.io.files.text import problem
 
 NAME = "CST text"
 COUNTED = False

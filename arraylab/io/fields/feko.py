@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from arraylab.io import numeric
 from arraylab.io.fields.blocks import Block, columns, hertz, numbers_in, pair, require_rows, sections, stated_count
-from arraylab.io.text import problem
+from arraylab.io.files import numeric
+from arraylab.io.files.text import problem
 
 NAME = "FEKO .ffe/.efe"
 COUNTED = True

@@ -12,7 +12,7 @@ from arraylab.basics.labels import label
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import to_db
 from arraylab.io.fields.blocks import Block, Floats
-from arraylab.io.text import problem
+from arraylab.io.files.text import problem
 
 SAME = 2e-5  # degrees within which two angles are one
 _PRINTED = 0.0051  # the most that printing with two decimals moves an angle

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from arraylab.basics import polarisation
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db
-from arraylab.io import numeric
 from arraylab.io.fields.blocks import (
     Block,
     Floats,
@@ -25,8 +24,9 @@ from arraylab.io.fields.blocks import (
     numbers_in,
     tangential,
 )
+from arraylab.io.files import numeric
+from arraylab.io.files.text import problem
 from arraylab.io.naming import HERTZ
-from arraylab.io.text import problem
 
 NAME = "HFSS CSV"
 COUNTED = False

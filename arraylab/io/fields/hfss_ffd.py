@@ -6,7 +6,6 @@ import re
 
 import numpy as np
 
-from arraylab.io import numeric
 from arraylab.io.fields.blocks import (
     Block,
     columns,
@@ -18,7 +17,8 @@ from arraylab.io.fields.blocks import (
     stated_count,
     tangential,
 )
-from arraylab.io.text import problem
+from arraylab.io.files import numeric
+from arraylab.io.files.text import problem
 
 NAME = "HFSS .ffd"
 COUNTED = True

@@ -7,9 +7,9 @@ import re
 import numpy as np
 
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io import numeric
 from arraylab.io.fields.blocks import Block, columns, hertz, numbers_in, require_rows, sections, tangential
-from arraylab.io.text import problem
+from arraylab.io.files import numeric
+from arraylab.io.files.text import problem
 
 NAME = "NEC-2 output"
 COUNTED = True

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from arraylab.basics import polarisation
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
-from arraylab.io import numeric
 from arraylab.io.fields.blocks import (
     Block,
     Floats,
@@ -24,7 +23,8 @@ from arraylab.io.fields.blocks import (
     sections,
     tangential,
 )
-from arraylab.io.text import problem
+from arraylab.io.files import numeric
+from arraylab.io.files.text import problem
 
 NAME = "NSI2000 text"
 COUNTED = True

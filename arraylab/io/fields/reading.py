@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io import numeric
 from arraylab.io.fields import cst_ffs, cst_text, feko, grid, hfss_csv, hfss_ffd, nec, nsi, ticra_cut
 from arraylab.io.fields.blocks import Block, Floats, numbers_in
-from arraylab.io.sources import Entry, PathLike, one_entry
-from arraylab.io.text import decode, problem
+from arraylab.io.files import numeric
+from arraylab.io.files.sources import Entry, PathLike, one_entry
+from arraylab.io.files.text import decode, problem
 
 #: Each has NAME, COUNTED (whether its header gives the size), recognises(head) and read(text, where).
 FORMATS = (feko, cst_ffs, nec, nsi, cst_text, hfss_csv, hfss_ffd, ticra_cut)

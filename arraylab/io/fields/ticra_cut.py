@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics import polarisation
-from arraylab.io import numeric
 from arraylab.io.fields.blocks import (
     Block,
     Floats,
@@ -22,7 +21,8 @@ from arraylab.io.fields.blocks import (
     require_rows,
     stated_count,
 )
-from arraylab.io.text import problem
+from arraylab.io.files import numeric
+from arraylab.io.files.text import problem
 
 NAME = "TICRA .cut"
 COUNTED = False

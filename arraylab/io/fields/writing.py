@@ -9,10 +9,10 @@ import xarray as xr
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io import atomic
 from arraylab.io.fields import grid, ticra_cut
 from arraylab.io.fields.reading import COMPONENTS
-from arraylab.io.sources import PathLike
+from arraylab.io.files import atomic
+from arraylab.io.files.sources import PathLike
 
 
 def _components(field: xr.Dataset) -> xr.DataArray:

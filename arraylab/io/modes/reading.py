@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io import limits, numeric
 from arraylab.io.fields.blocks import hertz, numbers_in
 from arraylab.io.fields.reading import asked_frequencies, format_of, frequency_index
+from arraylab.io.files import limits, numeric
+from arraylab.io.files.sources import PathLike, one_entry
+from arraylab.io.files.text import decode, problem
 from arraylab.io.modes.ticra_sph import SCALE, file_order
-from arraylab.io.sources import PathLike, one_entry
-from arraylab.io.text import decode, problem
 
 _TITLE_LINES = 100  # the most that may stand before the counts
 _COUNTS = re.compile(r"[ \t;]*\d{1,18}(?:[ \t;,]+\d{1,18}){3,4}[ \t;,]*", re.ASCII)

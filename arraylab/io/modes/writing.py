@@ -7,9 +7,9 @@ import xarray as xr
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
-from arraylab.io import atomic, limits
+from arraylab.io.files import atomic, limits
+from arraylab.io.files.sources import PathLike
 from arraylab.io.modes.ticra_sph import SCALE, file_order
-from arraylab.io.sources import PathLike
 
 
 def _for_writing(modes: xr.Dataset) -> xr.DataArray:

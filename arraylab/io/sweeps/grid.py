@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
-from arraylab.io import limits, naming
+from arraylab.io import naming
+from arraylab.io.files import limits
 from arraylab.io.naming import HERTZ, Field
 from arraylab.io.sweeps import scan
 from arraylab.io.sweeps.scan import Axis

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics.reporting import InputError
-from arraylab.io import limits
+from arraylab.io.files import limits
 
 #: Name, such as ``scan.s21`` → the shape as MATLAB shows it, and a call that reads the values.
 Arrays = dict[str, tuple[tuple[int, ...], Callable[[], NDArray[Any]]]]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db
-from arraylab.io import numeric
+from arraylab.io.files import numeric
 from arraylab.io.naming import PER_DEGREE, Units
 
 #: The parts that give a parameter, the most exact first. "any" has a title that does not tell its form.

@@ -14,14 +14,14 @@ import xarray as xr
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.io import naming
+from arraylab.io.files.sources import Entry, PathLike, as_path, entries
+from arraylab.io.files.text import decode
 from arraylab.io.naming import Pattern, Units
 from arraylab.io.network import Ports
-from arraylab.io.sources import Entry, PathLike, as_path, entries
-from arraylab.io.sweeps import grid, matlab, objects, scan, selection, series, table, touchstone, traces
+from arraylab.io.sweeps import grid, matlab, scan, scikit_rf, selection, series, table, touchstone, traces
 from arraylab.io.sweeps.grid import Position
 from arraylab.io.sweeps.touchstone_header import EXTENSION
 from arraylab.io.sweeps.traces import Request, Traces
-from arraylab.io.text import decode
 
 Reader = Callable[[int], Traces]
 _TOUCHSTONE = re.compile(
@@ -104,23 +104,23 @@ def _by_name(
 
 
 def _from_objects(source: Any, pattern: str | None, request: Request, progress: bool) -> tuple[Traces, str | None]:
-    keys, networks = (list(part) for part in zip(*objects.members(source), strict=True))
+    keys, networks = (list(part) for part in zip(*scikit_rf.members(source), strict=True))
     where, names = "the networks", [str(key) for key in keys]
     if request.names:
         raise InputError("columns and variables apply to tables and MATLAB files, not to networks")
 
     def read(i: int) -> Traces:
-        return objects.read(networks[i], f"the network {names[i]!r}", request.ports)
+        return scikit_rf.read(networks[i], f"the network {names[i]!r}", request.ports)
 
     fields = {field.name: field for field in Pattern(pattern, request.units).fields} if pattern is not None else {}
-    positions: dict[str, Position] | None = objects.keyed(keys, list(fields or request.units or ["phi"]))
+    positions: dict[str, Position] | None = scikit_rf.keyed(keys, list(fields or request.units or ["phi"]))
     certain = positions is None or bool(fields or request.units)
-    positions = positions or (objects.parameters(networks) if pattern is None else None)
+    positions = positions or (scikit_rf.parameters(networks) if pattern is None else None)
     if positions is None:
-        files = [objects.file_name(name) for name in names]
+        files = [scikit_rf.file_name(name) for name in names]
         if pattern is None and len(files) > 1 and not any(re.search("[0-9]", name) for name in files):
             raise InputError("the networks have no positions in their params or names; give a dict: {angle: network}")
-        return _by_name(read, files, objects.file_name(pattern), request, where, progress)[0], pattern
+        return _by_name(read, files, scikit_rf.file_name(pattern), request, where, progress)[0], pattern
     axes = [
         scan.axis_of(fields[name], one.values, uneven=request.uneven)
         if name in fields and one.values.dtype.kind != "U"

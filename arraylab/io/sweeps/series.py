@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from arraylab.basics.reporting import InputError, track, warn
-from arraylab.io import limits
+from arraylab.io.files import limits
 from arraylab.io.sweeps import scan
 from arraylab.io.sweeps.scan import Axis
 from arraylab.io.sweeps.traces import Traces

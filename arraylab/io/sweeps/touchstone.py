@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from arraylab.basics.labels import described
 from arraylab.basics.reporting import InputError
-from arraylab.io import limits, numeric
+from arraylab.io.files import limits, numeric
+from arraylab.io.files.numeric import Rows
+from arraylab.io.files.sources import Entry
+from arraylab.io.files.text import decode, problem
 from arraylab.io.network import Matrices, Sweep, to_scattering
-from arraylab.io.numeric import Rows
-from arraylab.io.sources import Entry
 from arraylab.io.sweeps.touchstone_header import EXTENSION, Header, Options, split
-from arraylab.io.text import decode, problem
 
 _NOISE_WIDTH = 5
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics.reporting import InputError
-from arraylab.io import limits, numeric
+from arraylab.io.files import limits, numeric
+from arraylab.io.files.text import problem
 from arraylab.io.naming import HERTZ
-from arraylab.io.text import problem
 
 #: The ending of a Touchstone file's name; the group is the number of ports.
 EXTENSION = re.compile(r"\.(?:[syzhg]([0-9]{1,9})p|ts|snp)$", re.IGNORECASE)

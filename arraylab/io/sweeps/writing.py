@@ -10,9 +10,10 @@ import xarray as xr
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError, track, warn
-from arraylab.io import atomic, network
+from arraylab.io import network
+from arraylab.io.files import atomic
+from arraylab.io.files.sources import PathLike, as_path
 from arraylab.io.naming import Pattern, Units, to_number
-from arraylab.io.sources import PathLike, as_path
 from arraylab.io.sweeps import touchstone
 from arraylab.io.sweeps.touchstone_header import EXTENSION
 

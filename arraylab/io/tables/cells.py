@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics.reporting import InputError
+from arraylab.io.files.text import problem
 from arraylab.io.tables import titles
-from arraylab.io.text import problem
 
 
 def _number(cell: str) -> complex:

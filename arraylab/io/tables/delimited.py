@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from arraylab.basics.reporting import InputError
-from arraylab.io import limits, numeric
+from arraylab.io.files import limits, numeric
+from arraylab.io.files.text import problem
 from arraylab.io.tables import titles
 from arraylab.io.tables.cells import Table
-from arraylab.io.text import problem
 
 Line = tuple[int, str]
 _SEPARATORS = ("\t", ";", ",", "|", " ")

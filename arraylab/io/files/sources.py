@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from arraylab.basics.reporting import InputError
-from arraylab.io import limits
+from arraylab.io.files import limits
 
 PathLike = str | os.PathLike[str]
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)

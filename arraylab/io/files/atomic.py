@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from arraylab.basics.reporting import InputError
-from arraylab.io.sources import PathLike, as_path
+from arraylab.io.files.sources import PathLike, as_path
 
 
 @contextlib.contextmanager

@@ -18,8 +18,9 @@ import numpy as np
 import xarray as xr
 
 from arraylab.basics.reporting import InputError
-from arraylab.io import atomic, checksum, limits
-from arraylab.io.sources import PathLike, existing
+from arraylab.io.files import atomic, limits
+from arraylab.io.files.sources import PathLike, existing
+from arraylab.io.results import checksum
 
 FORMAT_VERSION = 1
 _VERSION, _MANIFEST = "arraylab_format", "arraylab_manifest"

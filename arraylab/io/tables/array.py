@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import from_db
-from arraylab.io import numeric
+from arraylab.io.files import numeric
+from arraylab.io.files.sources import PathLike, one_entry
+from arraylab.io.files.text import decode, problem
 from arraylab.io.naming import LENGTHS, PER_DEGREE, PER_METRE
-from arraylab.io.sources import PathLike, one_entry
 from arraylab.io.tables import delimited, titles
 from arraylab.io.tables.cells import Table
-from arraylab.io.text import decode, problem
 
 _NAMES = {
     **{axis: axis for axis in LENGTHS},

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from arraylab.basics.units import from_db
-from arraylab.io.text import problem
+from arraylab.io.files.text import problem
 
 #: A decimal number as programs write it, with a point or a comma, and E or Fortran's D.
 NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|inf)", re.IGNORECASE)

@@ -13,8 +13,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from arraylab.basics.reporting import InputError
-from arraylab.io import atomic
-from arraylab.io.sources import PathLike
+from arraylab.io.files import atomic
+from arraylab.io.files.sources import PathLike
 
 Dims = tuple[Hashable, ...]
 _ROWS_AT_ONCE = 20_000

@@ -17,8 +17,8 @@ from arraylab.basics.units import direction, wavenumber
 from arraylab.io import network
 from arraylab.io.fields import reading
 from arraylab.io.fields.cuts import component_of, field_cut, mirrored, require_phase
+from arraylab.io.files.sources import Entry, PathLike, as_path, entries
 from arraylab.io.naming import Pattern, to_number
-from arraylab.io.sources import Entry, PathLike, as_path, entries
 
 Source = PathLike | xr.Dataset | xr.DataArray | Sequence[PathLike | xr.Dataset]
 _EXAMPLE = "give a pattern such as 'port{element}.ffs', or a list of the files in order"

@@ -1,0 +1,1 @@
+"""Any result as a file: netCDF, MATLAB or CSV."""
