@@ -2,12 +2,13 @@
 
 from arraylab.io.fields.cuts import field_cut, turntable_cut
 from arraylab.io.fields.elements import element_patterns
-from arraylab.io.fields.near_fields import near_field
+from arraylab.io.fields.near_fields import near_field, planar_scan
 from arraylab.io.fields.reading import read_field
 from arraylab.io.fields.writing import write_field
 from arraylab.io.files.limits import LIMITS
 from arraylab.io.modes.reading import read_modes
 from arraylab.io.modes.writing import write_modes
+from arraylab.io.patterns import read_pattern
 from arraylab.io.results.csv_export import write_csv
 from arraylab.io.results.netcdf import load, save
 from arraylab.io.sweeps.reading import read_sweeps
@@ -20,9 +21,11 @@ __all__ = [
     "field_cut",
     "load",
     "near_field",
+    "planar_scan",
     "read_array",
     "read_field",
     "read_modes",
+    "read_pattern",
     "read_sweeps",
     "save",
     "turntable_cut",

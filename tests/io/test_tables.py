@@ -193,7 +193,7 @@ def test_magnitudes_alone_say_so(read):
         (LONG.replace("\n-10,1", "\n?,1"), r"line 2: '\?' under 'angle_deg'"),
         ("freq,re,im\n1e9,1,1\n#N/A,1,1\n3e9,1,1\n", "line 3: '#N/A'"),
         (LONG.replace("-0.5", "(0.5)"), r"line 5: '\(0.5\)'"),
-        ("Freq (Hz),Return Loss (dB)\n1e9,10\n2e9,12\n", "found no S-parameter"),
+        ("Freq (Hz),Return Loss (dB)\n1e9,10\n2e9,-12\n", "its sign is unclear"),
         ("freq_0deg,s21_0deg,freq_5deg,s21_5deg\n1e9,1j,2e9,1j\n", "both look like frequency"),
         (LONG.replace("0.25", "0,25"), "line 5: 5 cells"),
         (LONG.replace("angle_deg", "motor"), "line 4: .*doubled.*columns"),
@@ -219,7 +219,7 @@ def test_a_turn_in_a_table_is_treated_as_one_in_files(read):
     angles = np.arange(315) * 360 / 314
     lines = [f"{angle:.1f},1e9,1,{i % 314}\n" for i, angle in enumerate(angles)]
     scan = read("angle,freq,re,im\n" + "".join(lines))
-    assert_allclose(scan.phi, angles[:-1])
+    assert_allclose(scan.phi, angles)
     assert scan.repeated_angle == "phi = 360 deg"
     with pytest.raises(InputError, match=r"phi = 11\.\d+ deg is missing"):
         read("angle,freq,re,im\n" + "".join(lines[:10] + lines[11:]))

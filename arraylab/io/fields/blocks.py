@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics import polarisation
+from arraylab.basics.aliases import Floats, Indices
+from arraylab.basics.reporting import InputError
 from arraylab.io.files import limits, numeric
 from arraylab.io.files.text import problem
-from arraylab.io.naming import HERTZ
+from arraylab.io.grammar import HERTZ
 
-Floats = NDArray[np.float64]
-Lines = NDArray[np.intp]
+
+class NoComponents(InputError):
+    """A file gives a level, but not the components that make a field."""
 
 
 @dataclass
@@ -30,7 +33,7 @@ class Block:
     theta: Floats
     phi: Floats
     values: dict[str, NDArray[Any]]
-    lines: Lines
+    lines: Indices
     frequency: float | None = None
     name: str = ""
     numbers: dict[str, float] = field(default_factory=dict)
@@ -85,7 +88,7 @@ def columns(rows: numeric.Rows, width: int, where: str, meaning: str) -> Floats:
     return rows.values.reshape(-1, width).T
 
 
-def require_rows(lines: Lines, stated: int, where: str, header_line: int) -> None:
+def require_rows(lines: Indices, stated: int, where: str, header_line: int) -> None:
     """Refuse a table that has more or fewer rows than its header, on `header_line`, states."""
     limits.require(f"{where}, line {header_line}", 32 * stated, "bytes of data")
     if lines.size < stated:
@@ -119,6 +122,14 @@ def pair(first: Floats, second: Floats) -> NDArray[np.complex128]:
 def tangential(e_theta: NDArray[Any], e_phi: NDArray[Any]) -> dict[str, NDArray[Any]]:
     """The `values` of a block that has both components."""
     return {"e_theta": e_theta, "e_phi": e_phi}
+
+
+def from_azimuth_elevation(values: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """`values` with ``e_az`` and ``e_el`` renamed, for the azimuth as phi and theta = 90° − elevation."""
+    names = {"e_az": "e_phi", "e_el": "e_theta"}
+    return {
+        names.get(key, key): -part if key == "e_el" and np.iscomplexobj(part) else part for key, part in values.items()
+    }
 
 
 def from_hands(right: NDArray[Any], left: NDArray[Any], theta: Floats, phi: Floats) -> dict[str, NDArray[Any]]:

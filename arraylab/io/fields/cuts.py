@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from arraylab.basics import checks, polarisation
+from arraylab.basics.aliases import Floats
+from arraylab.basics.angles import SAME_ANGLE
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import wrap
-from arraylab.io.fields.blocks import Floats
 from arraylab.io.fields.grid import distinct, in_turn
 
 COMPONENTS = ("theta", "phi", "co", "cross", "right", "left")
@@ -24,7 +25,7 @@ _PLANES = {
     "zy": (90, 0, 1),
     "yz": (90, 90, -1),
 }
-_NEAR = 1e-3  # degrees
+_NEAR = 10 * SAME_ANGLE  # a user may type an angle with three decimals
 
 
 def _absent(field: xr.Dataset, name: str, wanted: float) -> InputError:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from arraylab.basics import checks
+from arraylab.basics.angles import SAME_ANGLE
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import direction, wavenumber
@@ -18,7 +19,8 @@ from arraylab.io import network
 from arraylab.io.fields import reading
 from arraylab.io.fields.cuts import component_of, field_cut, mirrored, require_phase
 from arraylab.io.files.sources import Entry, PathLike, as_path, entries
-from arraylab.io.naming import Pattern, to_number
+from arraylab.io.grammar import to_number
+from arraylab.io.naming import Pattern
 
 Source = PathLike | xr.Dataset | xr.DataArray | Sequence[PathLike | xr.Dataset]
 _EXAMPLE = "give a pattern such as 'port{element}.ffs', or a list of the files in order"
@@ -129,6 +131,8 @@ def _from_sweeps(sweeps: xr.Dataset | xr.DataArray, frequency: float | None, por
         raise InputError(f"source needs a dimension 'element'; it has {', '.join(map(str, patterns.dims))}")
     if "element" in patterns.coords and patterns.element.dtype.kind in "iuf":
         patterns = patterns.sortby("element")
+    if patterns.sizes["phi"] > 2 and abs(patterns.phi.values[-1] - patterns.phi.values[0] - 360) < SAME_ANGLE:
+        patterns = patterns.isel(phi=slice(-1))
     patterns = _at(patterns, frequency, "source")
     sources = sweeps.attrs.get("sources", [f"element {name}" for name in patterns.element.values])
     patterns = patterns.copy(deep=False)

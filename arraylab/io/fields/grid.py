@@ -2,33 +2,36 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from arraylab.basics import polarisation
+from arraylab.basics.aliases import Floats
+from arraylab.basics.angles import SAME_ANGLE
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import to_db
-from arraylab.io.fields.blocks import Block, Floats
+from arraylab.io.fields.blocks import Block
 from arraylab.io.files.text import problem
 
-SAME = 2e-5  # degrees within which two angles are one
 _PRINTED = 0.0051  # the most that printing with two decimals moves an angle
-_CLOSURE_DB = -20
+_CLOSURE_DB = -20  # two samples of one direction that differ by more are not just noise
 
 
 def distinct(angles: Floats) -> tuple[Floats, NDArray[np.intp]]:
     """The different values among `angles`, rising, and the index into them of each."""
     values, index = np.unique(angles, return_inverse=True)
-    new = np.diff(values, prepend=-np.inf) > SAME
+    new = np.diff(values, prepend=-np.inf) > SAME_ANGLE
     return values[new].round(10) + 0.0, (np.cumsum(new) - 1)[index]
 
 
 def in_turn(angles: Floats) -> Floats:
     """Angles in [0, 360), with those next to 0, 180 and 360 made exact."""
-    angles = np.where(np.abs((angles + 90) % 180 - 90) < SAME, np.round(angles / 180) * 180, angles)
+    angles = np.where(np.abs((angles + 90) % 180 - 90) < SAME_ANGLE, np.round(angles / 180) * 180, angles)
     return (angles % 360).round(10)
 
 
@@ -42,6 +45,34 @@ def _unrounded(axis: Floats) -> Floats:
     return even.round(10) if rounded and np.abs(even - axis).max() <= min(_PRINTED, step / 20) else axis
 
 
+def _with_whole_poles(block: Block) -> Block:
+    """A block that lists each pole once, as CST's polar cuts do, with the poles at every phi.
+
+    The field at a pole is one vector. Its components turn with phi at theta = 0, and against it at theta = 180°.
+    """
+    poles = [np.flatnonzero(np.abs(block.theta - pole) < SAME_ANGLE) for pole in (0, 180)]
+    phi, given = distinct(block.phi)[0], np.concatenate(poles)
+    if phi.size < 2 or max(one.size for one in poles) != 1 or given.size == block.theta.size:
+        return block
+    turn = (phi - block.phi[given, None]) * np.where(block.theta[given, None] > 90, -1, 1)
+    source = np.broadcast_to(given[:, None], turn.shape)
+    new, whole = np.abs(turn) > SAME_ANGLE, {"e_theta", "e_phi"} <= set(block.values)
+    added = {key: part[source[new]] for key, part in block.values.items()}
+    if whole and np.iscomplexobj(added["e_theta"]):
+        added["e_theta"], added["e_phi"] = polarisation.from_ludwig3(added["e_theta"], added["e_phi"], turn[new])
+    elif np.abs(np.sin(np.radians(turn))).max() > 1e-6:
+        return block
+    elif np.iscomplexobj(next(iter(added.values()))):
+        added = {key: part * np.cos(np.radians(turn[new])) for key, part in added.items()}
+    return replace(
+        block,
+        theta=np.append(block.theta, block.theta[source[new]]),
+        phi=np.append(block.phi, np.broadcast_to(phi, turn.shape)[new]),
+        lines=np.append(block.lines, block.lines[source[new]]),
+        values={key: np.append(part, added[key]) for key, part in block.values.items()},
+    )
+
+
 def tabulate(block: Block, where: str) -> tuple[Floats, Floats, dict[str, NDArray[Any]]]:
     """The file's own theta and phi, rising, and each component over them. Every position must occur once."""
     good = (np.abs(block.theta) <= 720) & (np.abs(block.phi) <= 1080)
@@ -50,6 +81,7 @@ def tabulate(block: Block, where: str) -> tuple[Floats, Floats, dict[str, NDArra
     for values in block.values.values():
         if not (good := np.abs(values) < 1e100).all():
             raise problem(where, block.lines[good.argmin()], "a value is infinite; the file is damaged there")
+    block = _with_whole_poles(block)
     (theta, row), (phi, column) = distinct(block.theta), distinct(block.phi)
     cell = row * phi.size + column
     order = np.argsort(cell, kind="stable")
@@ -97,7 +129,7 @@ def continued(field: xr.Dataset, where: str) -> xr.Dataset:
     """`field`, with its sign mended if it jumps where theta turns negative, as no real field does."""
     at = int(np.abs(field.theta.values).argmin())
     near = field.theta.values[max(at - 1, 0) : at + 2]
-    if near.size < 3 or abs(near[1]) > SAME or abs(near.sum()) > _PRINTED or near[2] > 10:
+    if near.size < 3 or abs(near[1]) > SAME_ANGLE or abs(near.sum()) > _PRINTED or near[2] > 10:
         return field
     keys = [key for key in ("e_theta", "e_phi") if key in field]
     values = np.array([field[key].transpose(..., "theta", "phi").values for key in keys])
@@ -106,7 +138,7 @@ def continued(field: xr.Dataset, where: str) -> xr.Dataset:
     if not jumping < 0.1 * smooth or np.abs(pole).max() < 0.1 * np.abs(values).max():
         return field
     warn(f"{where}: the components jump in sign at theta = 0, so those at negative theta were reversed")
-    sign = np.where(field.theta.values < -SAME, -1, 1)[:, None]
+    sign = np.where(field.theta.values < -SAME_ANGLE, -1, 1)[:, None]
     return field.assign({key: field[key].copy(data=part * sign) for key, part in zip(keys, values, strict=True)})
 
 
@@ -123,7 +155,7 @@ def _sources(theta: Floats, phi: Floats) -> tuple[Floats, Floats, NDArray[np.int
     # A sample on a pole also serves the opposite half-plane.
     rows = np.concatenate([np.arange(theta.size), np.flatnonzero(pole)])
     flipped = np.concatenate([back, ~back[pole]])
-    rank = np.concatenate([(theta < -SAME) | (theta > 180 + SAME), np.full(pole.sum(), 2)])
+    rank = np.concatenate([(theta < -SAME_ANGLE) | (theta > 180 + SAME_ANGLE), np.full(pole.sum(), 2)])
     rows, flipped = (part[np.argsort(rank, kind="stable")] for part in (rows, flipped))
     columns = column[flipped.astype(int)]
     use = wanted[columns]

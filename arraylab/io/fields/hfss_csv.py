@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import re
 from dataclasses import dataclass
@@ -11,22 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics import polarisation
-from arraylab.basics.reporting import InputError
+from arraylab.basics.aliases import Floats, Indices
 from arraylab.basics.units import from_db
-from arraylab.io.fields.blocks import (
-    Block,
-    Floats,
-    Lines,
-    columns,
-    from_hands,
-    hertz,
-    joined,
-    numbers_in,
-    tangential,
-)
+from arraylab.io.fields.blocks import Block, NoComponents, columns, from_hands, hertz, joined, numbers_in, tangential
 from arraylab.io.files import numeric
 from arraylab.io.files.text import problem
-from arraylab.io.naming import HERTZ
+from arraylab.io.grammar import HERTZ
+from arraylab.io.tables.cells import to_value
 
 NAME = "HFSS CSV"
 COUNTED = False
@@ -60,7 +52,7 @@ class _Table:
     where: str
     line: int
     rows: list[list[str]]
-    lines: Lines
+    lines: Indices
 
     def numbers(self, column: int) -> Floats:
         cells = [row[column].strip() for row in self.rows]
@@ -69,6 +61,18 @@ class _Table:
         gaps = np.diff(self.lines, prepend=self.lines[0]).tolist()
         text = "".join("\n" * gap + cell for gap, cell in zip(gaps, cells, strict=True))
         return columns(numeric.parse(text, self.where, self.lines[0]), 1, self.where, f"column {column + 1}")[0]
+
+    def complex_numbers(self, column: int) -> NDArray[np.complex128] | None:
+        """A column whose cells are written as ``1.5 + 0.5i``; None for any other."""
+        if not any(row[column].rstrip().endswith(("i", "j")) for row in self.rows):
+            return None
+        values = np.full(len(self.rows), np.nan, complex)
+        with contextlib.suppress(ValueError):
+            for i, row in enumerate(self.rows):
+                values[i] = to_value(row[column].strip())
+        if (bad := np.isnan(values)).any():
+            raise problem(self.where, self.lines[bad.argmax()], f"column {column + 1} is not a number; correct it")
+        return values
 
     def scale(self, unit: str, known: dict[str, Any], name: str) -> float:
         if unit not in known:
@@ -120,6 +124,8 @@ def _component(parts: dict[str, tuple[int, str]], table: _Table) -> tuple[NDArra
     size = next((key for key in ("mag", "db", "power", "power_db") if key in parts), None)
     if size is None:
         return None
+    if size == "mag" and (whole := table.complex_numbers(parts[size][0])) is not None:
+        return whole * table.scale(parts[size][1], _VOLTS, size), "V"
     levels = table.numbers(parts[size][0])
     if "db" not in size and (levels < 0).any():
         raise problem(
@@ -158,7 +164,10 @@ def _field(
                 outward = outward * np.cos(np.radians(theta)) - parts[2] * np.sin(np.radians(theta))
             return tangential(outward, around), unit, basis
     if partial is None:
-        raise problem(table.where, table.line, f"the columns lack the phase, or a component, of the field; {_CURE}")
+        raise NoComponents(
+            f"{table.where}, line {table.line}: the columns lack the phase, or a component, of the field; {_CURE}. "
+            "io.read_pattern reads the level alone"
+        )
     return partial
 
 
@@ -171,25 +180,40 @@ def _kind(function: str, family: str, unit: str) -> tuple[str, str]:
     return {"": "mag", "abs": "mag", "db20": "db"}.get(function, function), unit
 
 
+def _one_family(families: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """The components of one quantity: r·E, or else the gain or directivity with the most. Two must never be mixed.
+
+    The phase belongs to r·E, so a gain borrows it.
+    """
+    field = families.get("re", {})
+
+    def sized(family: str) -> int:
+        return sum(bool(set(parts) - {"ang", ""}) for name, parts in families[family].items() if name != "total")
+
+    best = max(families, key=lambda family: (min(sized(family), 2), family == "re"))
+    phases = {name: {"ang": parts["ang"]} for name, parts in field.items() if "ang" in parts}
+    return {name: phases.get(name, {}) | parts for name, parts in families[best].items()}
+
+
 def _sorted_titles(titles: list[str], table: _Table) -> tuple[dict[str, Floats], dict[Any, dict[str, Any]]]:
     """The columns that are swept, by name; and for each variation and component, its parts as (column, unit)."""
     swept: dict[str, Floats] = {}
-    results: dict[Any, dict[str, Any]] = {}
+    families: dict[Any, dict[str, dict[str, Any]]] = {}
     for column, title in enumerate(titles):
         name, bracket, rest = re.split(r" - |$", title, maxsplit=1)[0].partition("[")
         name, unit = name.strip().replace("frequency", "freq"), rest.partition("]")[0].strip()
         if result := _RESULT.fullmatch(name):
             variation = (*sorted(_VARIATION.findall(title)), *([("trace", result[4][1:])] if result[4] else []))
             kind, unit = _kind(result[1] or "", result[2], unit)
-            parts = results.setdefault(variation, {}).setdefault(result[3], {})
+            parts = families.setdefault(variation, {}).setdefault(result[2], {}).setdefault(result[3], {})
             if kind in parts and titles[parts[kind][0]] == title:
                 raise problem(table.where, table.line, f"two columns have the title {title!r}; keep one")
             parts.setdefault(kind, (column, unit))
         elif name in _SWEEPS:
             swept[name] = table.numbers(column) * table.scale(unit, _SWEEPS[name], name)
-        elif bracket and not results and "(" not in name:
+        elif bracket and not families and "(" not in name:
             swept[title] = table.numbers(column)
-    return swept, results
+    return swept, {variation: _one_family(found) for variation, found in families.items()}
 
 
 def read(text: str, where: str) -> list[Block]:
@@ -197,7 +221,7 @@ def read(text: str, where: str) -> list[Block]:
     titles, table = _table(text, where)
     swept, results = _sorted_titles(titles, table)
     if not results:
-        raise problem(where, table.line, f"no column holds a component of the field; {_CURE}")
+        raise NoComponents(f"{where}, line {table.line}: no column holds a component of the field; {_CURE}")
     pieces: dict[tuple[Any, str], list[Block]] = {}
     for variation, found in results.items():
         axes, name = dict(swept), []
@@ -209,7 +233,7 @@ def read(text: str, where: str) -> list[Block]:
             else:
                 raise problem(where, table.line, f"{key}={word!r} in a title is not a number with a unit")
         if absent := [key for key in ("theta", "phi") if key not in axes]:
-            raise InputError(f"{where} gives no {absent[0]}, as a column or in the titles; {_CURE}")
+            raise NoComponents(f"{where} gives no {absent[0]}, as a column or in the titles; {_CURE}")
         theta, phi = axes.pop("theta"), axes.pop("phi")
         values, units, basis = _field(found, theta, phi, table)
         settings, index = np.unique(np.column_stack([0 * table.lines, *axes.values()]), axis=0, return_inverse=True)

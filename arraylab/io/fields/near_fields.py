@@ -1,4 +1,4 @@
-"""A field from a spherical scan in two polarisations."""
+"""A near field from the sweeps of a spherical or a planar scan."""
 
 from __future__ import annotations
 
@@ -93,3 +93,59 @@ def near_field(
     for key, part in parts.items():
         part.attrs = described(COMPONENTS[key])
     return grid.canonical(label(xr.Dataset(parts), radius=radius, parameter=parameter), "the scan")
+
+
+def planar_scan(
+    along_x: Sweeps | None, along_y: Sweeps | None = None, *, distance: float = 0.0, parameter: str = "s21"
+) -> xr.Dataset:
+    """A near field for `planar.far_field`, from sweeps on a plane with a linear probe in one or two orientations.
+
+    Parameters
+    ----------
+    along_x, along_y : xarray.Dataset or xarray.DataArray or None
+        Sweeps over ``x`` and ``y`` in metres and ``frequency`` in hertz, with the probe along x and along y. Either may
+        be None. A Dataset that already holds ``e_x`` or ``e_y`` gives those.
+    distance : float
+        In metres, from the antenna under test (AUT) to the plane at which the sweeps' own ``z`` is zero, or to the
+        scan's plane if they have no ``z``.
+    parameter : str
+        The variable that holds the signal.
+
+    Returns
+    -------
+    xarray.Dataset
+        Complex ``e_x``, ``e_y`` or both, on the analyser's scale. The coordinate ``z`` is the distance from the AUT; it
+        is a scalar for one plane, and a dimension for several.
+
+    Examples
+    --------
+    >>> s21 = xr.DataArray([[1j, 2], [3, 4j]], {"x": [0, 0.01], "y": [0, 0.01]}).assign_coords(frequency=1e10, z=0.02)
+    >>> round(planar_scan(s21, distance=0.05).z.item(), 6)
+    0.07
+    """
+    distance = checks.number("distance", distance)
+    given = {"along_x": ("e_x", along_x), "along_y": ("e_y", along_y)}
+    if isinstance(along_x, xr.Dataset) and along_y is None and {"e_x", "e_y"} & set(along_x):
+        given = {f"along_{key[-1]}": (key, along_x[key]) for key in ("e_x", "e_y") if key in along_x}
+    scans = {
+        key: checks.variable(name, one, parameter, dims=("x", "y", "frequency"))
+        for name, (key, one) in given.items()
+        if one is not None
+    }
+    if not scans:
+        raise InputError("along_x and along_y are both None; give the sweeps of at least one polarisation")
+    if not all(map(np.iscomplexobj, scans.values())):
+        raise InputError("the sweeps hold magnitudes only, and a near field needs the phase; supply complex values")
+    if len(scans) == 2:
+        scans = dict(zip(scans, _alike(*scans.values()), strict=True))
+    scan = xr.Dataset(
+        {key: one.drop_attrs(deep=False).assign_attrs(described(f"E{key[-1]}")) for key, one in scans.items()}
+    )
+    scan = scan.squeeze("z") if scan.sizes.get("z") == 1 else scan
+    z = scan.z.variable + distance if "z" in scan.coords else xr.Variable((), distance)
+    if z.min() <= 0:
+        raise InputError(
+            f"the scan's plane would lie at z = {z.min().item():g} m, which is not in front of the antenna; "
+            "pass distance=, the metres from the antenna to the plane"
+        )
+    return label(scan.assign_coords(z=z).transpose(..., "x", "y", "frequency"))

@@ -10,19 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics import polarisation
+from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
-from arraylab.io.fields.blocks import (
-    Block,
-    Floats,
-    columns,
-    from_hands,
-    hertz,
-    numbers_in,
-    require_rows,
-    sections,
-    tangential,
-)
+from arraylab.io.fields.blocks import Block, columns, from_hands, hertz, numbers_in, require_rows, sections, tangential
 from arraylab.io.files import numeric
 from arraylab.io.files.text import problem
 

@@ -13,16 +13,30 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
+from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io.fields import cst_ffs, cst_text, feko, grid, hfss_csv, hfss_ffd, nec, nsi, ticra_cut
-from arraylab.io.fields.blocks import Block, Floats, numbers_in
+from arraylab.io.fields import (
+    cst_ffs,
+    cst_text,
+    feko,
+    grid,
+    hfss_csv,
+    hfss_ffd,
+    msi,
+    nec,
+    nsi,
+    satimo,
+    table,
+    ticra_cut,
+)
+from arraylab.io.fields.blocks import Block, numbers_in
 from arraylab.io.files import numeric
 from arraylab.io.files.sources import Entry, PathLike, one_entry
 from arraylab.io.files.text import decode, problem
 
 #: Each has NAME, COUNTED (whether its header gives the size), recognises(head) and read(text, where).
-FORMATS = (feko, cst_ffs, nec, nsi, cst_text, hfss_csv, hfss_ffd, ticra_cut)
+FORMATS = (feko, cst_ffs, nec, nsi, cst_text, satimo, hfss_csv, table, hfss_ffd, ticra_cut)
 COMPONENTS = {"e_theta": "Eθ", "e_phi": "Eφ", "e_r": "Er"}
 _SEPARATOR = re.compile(r";|,(?=[-+]?\d*\.)")
 _HEAD = 30_000
@@ -42,9 +56,12 @@ def _unknown(text: str, where: str) -> InputError:
         return InputError(f"{where} holds spherical-wave coefficients (.sph), not a field; use io.read_modes")
     if any(re.match(r"\s*#.*\b(ri|ma|db)\s+r\s+\d", line[:80]) for line in lines):
         return InputError(f"{where} is a Touchstone file, not a field; use io.read_sweeps")
+    if msi.recognises(text):
+        return InputError(f"{where} is an MSI Planet file, which holds two cuts without phase; use io.read_pattern")
     return InputError(
         f"{where} is not a field file that arraylab knows, or its header is missing or truncated; it starts with "
-        f"{text.strip()[:40]!r}. The formats are {', '.join(module.NAME for module in FORMATS)}"
+        f"{text.strip()[:40]!r}. The formats are {', '.join(module.NAME for module in FORMATS)}. "
+        "For levels without phase, use io.read_pattern"
     )
 
 
@@ -188,20 +205,21 @@ def read_entry(entry: Entry, frequency: ArrayLike | None = None, block: int | No
 def read_field(path: PathLike, *, frequency: ArrayLike | None = None, block: int | None = None) -> xr.Dataset:
     """Read a far field, or a near field on a sphere. The format is told from the content.
 
-    The formats are TICRA .cut, CST .ffs and text, HFSS .ffd and CSV, FEKO .ffe and .efe, NEC-2 output and NSI2000 text.
+    The formats are TICRA .cut, CST .ffs and text, HFSS .ffd and CSV, FEKO .ffe and .efe, NEC-2 output, NSI2000 text,
+    Satimo .trx and SatEnv text, and a plain table of Eθ and Eφ.
 
     Parameters
     ----------
-    path
+    path : path
         A file, or a zip or folder that holds one.
-    frequency
+    frequency : float or sequence of float, optional
         In hertz. For a file that states none, the frequency of each pattern in it. Otherwise those to read.
-    block
+    block : int, optional
         Which to read, from 0, if the file holds several requests, or several patterns without a frequency.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         Complex ``e_theta`` and ``e_phi`` (and ``e_r`` in a near field) over ``frequency``, ``theta`` in 0…180° and
         ``phi`` in [0, 360), for the time factor exp(+jωt). ``frequency`` is absent while unknown. Several patterns on
         one grid lie over ``block``. The level is the file's, in the variables' ``units``: a TICRA .cut holds the root
@@ -227,6 +245,6 @@ def holds_field(entry: Entry) -> bool:
     """Whether a file holds a field, rather than notes, a picture or the like."""
     head = entry.read()[: 4 * _HEAD]
     try:
-        return format_of(decode(head, entry.where)) is not None
+        return format_of(text := decode(head, entry.where)) is not None or msi.recognises(text)
     except InputError:
         return False

@@ -10,17 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics import polarisation
-from arraylab.io.fields.blocks import (
-    Block,
-    Floats,
-    columns,
-    hertz,
-    joined,
-    numbers_in,
-    pair,
-    require_rows,
-    stated_count,
-)
+from arraylab.basics.aliases import Floats
+from arraylab.io.fields.blocks import Block, columns, hertz, joined, numbers_in, pair, require_rows, stated_count
 from arraylab.io.files import numeric
 from arraylab.io.files.text import problem
 

@@ -9,10 +9,12 @@ import xarray as xr
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io.fields import grid, ticra_cut
+from arraylab.io.fields import ticra_cut
 from arraylab.io.fields.reading import COMPONENTS
 from arraylab.io.files import atomic
 from arraylab.io.files.sources import PathLike
+
+_EVEN = 2e-6  # degrees by which writing an axis as a start and a step may move an angle
 
 
 def _components(field: xr.Dataset) -> xr.DataArray:
@@ -43,7 +45,7 @@ def _components(field: xr.Dataset) -> xr.DataArray:
 
 
 def _is_even(axis: np.ndarray) -> bool:
-    return bool(np.abs(axis - np.linspace(axis[0], axis[-1], axis.size)).max() < grid.SAME / 10)
+    return bool(np.abs(axis - np.linspace(axis[0], axis[-1], axis.size)).max() < _EVEN)
 
 
 def write_field(field: xr.Dataset, path: PathLike, *, basis: str = "theta_phi", overwrite: bool = False) -> None:

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 from arraylab.basics.reporting import InputError
-from arraylab.io.files import limits
+from arraylab.io.files import limits, workbook
 
 PathLike = str | os.PathLike[str]
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
@@ -112,11 +112,31 @@ def _in_zip(archive: zipfile.ZipFile, path: Path) -> list[Entry]:
     return found
 
 
+def _in_workbook(path: Path, sheet: str | None) -> list[Entry]:
+    found = workbook.sheets(_read_file(str(path)), str(path))
+    if sheet is not None and sheet not in found:
+        raise InputError(f"{path} has no sheet {sheet!r} with numbers; those that have are {', '.join(found)}")
+    if len(found) == 1:
+        return [Entry(path.name, str(path), partial(bytes, *found.values()))]
+    chosen = [name for name in found if sheet in (None, name)]
+    return [Entry(f"{name}.tsv", f"{path}/{name}", partial(bytes, found[name])) for name in chosen]
+
+
+def _is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx" and path.is_file()
+
+
 @contextlib.contextmanager
 def entries(path: PathLike) -> Iterator[list[Entry]]:
-    """The files in a folder (at any depth) or a zip, without hidden ones; or the one file that `path` names."""
-    path = existing(path)
-    if path.is_dir():
+    """The files in a folder (at any depth) or a zip, without hidden ones; or the one file that `path` names.
+
+    A workbook counts as a folder of its sheets, so ``book.xlsx/Sheet2`` names one.
+    """
+    if _is_workbook((path := as_path(path)).parent):
+        yield _in_workbook(path.parent, path.name)
+    elif _is_workbook(path):
+        yield _in_workbook(path, None)
+    elif existing(path).is_dir():
         yield sorted(_in_folder(path), key=lambda entry: entry.name)
     elif path.is_file() and path.suffix.lower() == ".zip":
         try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 
 from arraylab.basics.reporting import InputError
+from arraylab.io.files import workbook
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,6 +33,12 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def decode(data: bytes, where: str) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with plain line ends, spaces and minus signs."""
+    if data.startswith(b"PK\3\4") and where.lower().endswith(".xlsx"):  # one of a folder of workbooks
+        data, *others = workbook.sheets(data, where).values()
+        if others:
+            raise InputError(f"{where} has several sheets with numbers; keep one, or read this workbook by itself")
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{where} is an old workbook or an archive; save it as .xlsx or CSV, or end its name in .zip")
     wide = _wide_encoding(data)
     try:
         text = data.decode(wide or "utf-8")

@@ -13,7 +13,8 @@ from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.io import naming
 from arraylab.io.files import limits
-from arraylab.io.naming import HERTZ, Field
+from arraylab.io.grammar import HERTZ, LEAST_HERTZ, MOST_HERTZ, size
+from arraylab.io.naming import Field
 from arraylab.io.sweeps import scan
 from arraylab.io.sweeps.scan import Axis
 from arraylab.io.sweeps.traces import Request, Traces
@@ -33,7 +34,7 @@ class _Points:
 
     where: str
     shape: tuple[int, ...]
-    lines: NDArray[np.intp] | None
+    lines: NDArray[Any] | None
 
     def line(self, point: Any) -> str:
         return "" if self.lines is None else f", line {np.broadcast_to(self.lines, self.shape).flat[point]}"
@@ -43,9 +44,9 @@ class _Points:
             raise InputError(f"{self.where}{self.line(np.broadcast_to(good, self.shape).argmin())}: {cause}")
 
 
-def _hertz(frequency: Position, request: Request, where: str) -> NDArray[np.float64]:
+def _hertz(frequency: Position, request: Request, where: str, notes: list[str]) -> NDArray[np.float64]:
     unit = request.units.get("frequency", frequency.unit)
-    if unit is None and frequency.values.max() < 1e5:
+    if unit is None and frequency.values.max() < LEAST_HERTZ:
         raise InputError(
             f"{where}: the frequencies have no unit and reach only {frequency.values.max():g}; "
             "pass units={'frequency': 'GHz'}, or 'MHz' or 'Hz'"
@@ -53,9 +54,19 @@ def _hertz(frequency: Position, request: Request, where: str) -> NDArray[np.floa
     if isinstance(unit, str | None):
         name = f"the unit of frequency (for {where}; set it in units)"
         unit = HERTZ[checks.choice(name, (unit or "hz").lower(), HERTZ)]
-    hertz = frequency.values * checks.number("the unit of frequency", unit, above=0)
-    # 2.01 GHz times 1e9 misses 2010000000 by a rounding error, and then cannot be selected.
-    return np.where(np.abs(hertz - hertz.round()) <= 4e-16 * hertz, hertz.round(), hertz)
+    scale = checks.number("the unit of frequency", unit, above=0)
+    hertz = frequency.values
+    if scale != 1:  # 2.01 GHz times 1e9 misses 2010000000 by a rounding error, and then cannot be selected
+        distinct = np.unique(hertz)
+        scaled = distinct * scale
+        hertz = np.where(np.abs(scaled - scaled.round()) <= 4e-16 * scaled, scaled.round(), scaled)
+        hertz = hertz[np.searchsorted(distinct, frequency.values)]
+    if hertz.max() > MOST_HERTZ or ("frequency" in request.units and frequency.unit and scale != size(frequency.unit)):
+        notes.append(
+            f"the numbers reach {frequency.values.max():g}, which gives {hertz.max() / 1e9:g} GHz in the unit that "
+            "was stated; correct it with units={'frequency': 'Hz'}, or 'MHz' or 'GHz'"
+        )
+    return hertz
 
 
 def axis(name: str, position: Position, request: Request, where: str) -> Axis:
@@ -71,8 +82,9 @@ def axis(name: str, position: Position, request: Request, where: str) -> Axis:
 def _require_full(axes: list[Axis], flat: NDArray[np.intp], points: _Points) -> None:
     """Refuse a grid with a point doubled or missing. Whole sweeps may be missing at the repeated end angle."""
     shape = [one.values.size for one in axes]
-    counts = np.bincount(flat, minlength=math.prod(shape))
-    if counts.max() > 1:
+    filled = np.zeros(shape, bool)
+    filled.reshape(-1)[flat] = True
+    if filled.sum() < flat.size:
         second = np.setdiff1d(np.arange(flat.size), np.unique(flat, return_index=True)[1])[0]
         first = np.argmax(flat == flat[second])
         raise InputError(
@@ -80,7 +92,6 @@ def _require_full(axes: list[Axis], flat: NDArray[np.intp], points: _Points) -> 
             f"is doubled{points.line(first).replace(',', ', as on')}; remove one, "
             "or name in columns what tells them apart"
         )
-    filled = counts.reshape(shape).astype(bool)
     for i in (i for i, one in enumerate(axes) if one.closed):
         end = np.moveaxis(filled, i, 0)[-1]
         end |= ~end.any(axis=-1, keepdims=True)
@@ -108,7 +119,7 @@ def arrange(
     values: dict[str, NDArray[Any]],
     request: Request,
     where: str,
-    lines: NDArray[np.intp] | None = None,
+    lines: NDArray[Any] | None = None,
 ) -> Traces:
     """Traces from `values` of one shape, against which `positions` and `lines` broadcast."""
     points = _Points(where, next(iter(values.values())).shape, lines)
@@ -116,19 +127,19 @@ def arrange(
         points.require(np.isfinite(trace), f"{name} is infinite or missing (NaN); correct the value")
     for name, position in positions.items():
         if position.values.dtype.kind != "U":
-            good = np.isreal(position.values) & (np.abs(position.values) < 1e15)
+            good = np.isreal(position.values) & (position.values.real < 1e15) & (position.values.real > -1e15)
             points.require(good, f"{name} is not a real number of ordinary size; correct the value")
             positions = positions | {name: Position(position.values.real, position.unit)}
     axes = [axis(name, position, request, where) for name, position in positions.items() if name != "frequency"]
     notes: list[str] = []
     axes = scan.scattered(axes, notes, uneven=request.uneven)
     known = "frequency" in positions
-    hertz = _hertz(positions["frequency"], request, where) if known else np.zeros(1)
+    hertz = _hertz(positions["frequency"], request, where, notes) if known else np.zeros(1)
     points.require(hertz >= 0, "a negative frequency; correct the value")
     last = scan.axis_of(Field("frequency", "", 1, "Hz", stated=True), hertz, uneven=True)
     shape, count = [one.values.size for one in (*axes, last)], math.prod(points.shape)
     limits.require(where, last.values.size, "frequencies")
-    rows = None if lines is None else np.broadcast_to(lines, points.shape).ravel()
+    rows = None if lines is None else np.broadcast_to(lines, points.shape).reshape(-1)
     if known and math.prod(shape[:-1]) == 1 and hertz.size == count and last.values.size > 0.9 * count:
         values = {name: trace.reshape(*shape[:-1], count) for name, trace in values.items()}
         return Traces(where, hertz.ravel(), values, axes=axes, lines=rows, notes=_one_sweep(hertz.ravel(), points))
@@ -147,5 +158,5 @@ def arrange(
     frequency[last.index] = hertz
     if rows is not None:
         rows, every = np.empty(shape[-1], np.intp), rows
-        rows[flat % shape[-1]] = every
+        rows[np.broadcast_to(last.index, points.shape).reshape(-1)] = every
     return Traces(where, frequency if known else None, arranged, axes=axes, lines=rows, notes=notes)

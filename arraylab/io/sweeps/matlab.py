@@ -1,4 +1,4 @@
-"""Sweeps from the variables of a MATLAB file, which the user names."""
+"""Sweeps from the variables of a MATLAB file, which the user names where that is not plain."""
 
 from __future__ import annotations
 
@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
+from arraylab.io.grammar import LEAST_HERTZ
 from arraylab.io.sweeps import columns, grid, matfile, parts
 from arraylab.io.sweeps.grid import Position
+from arraylab.io.sweeps.scan import is_turn
 from arraylab.io.sweeps.series import some
 from arraylab.io.sweeps.traces import Request, Traces
+from arraylab.io.tables import titles
 
 _EXAMPLE = "variables={'s21': 'S', 'frequency [GHz]': 'f', 'phi': 'az'}"
 
@@ -62,16 +65,53 @@ def _aligned(values: NDArray[Any], names: list[str], vectors: dict[str, int], te
     return values.transpose([dims.index(key) for key in vectors])
 
 
+def _guessed(arrays: dict[str, NDArray[Any]], notes: list[str]) -> dict[str, str]:
+    """The argument `variables`, as far as the names and the sizes make it plain.
+
+    The signal is the arrays that are named as S-parameters, or else the one complex array. Each of its dimensions needs
+    a vector of its length. One without a telling name is the frequency if it is in hertz, and otherwise the angle.
+    """
+    meanings = {name: titles.meaning(name.rpartition(".")[2]) for name, values in arrays.items() if values.size > 1}
+    signal = [(f"{one.name}_{one.part}", name) for name, one in meanings.items() if one and one.part and one.name]
+    signal = signal or [("s21", name) for name in meanings if np.iscomplexobj(arrays[name])]
+    found = {key.removesuffix("_any"): name for key, name in signal}
+    if not found or len(found) < len(signal):
+        return {}
+    shape = list(arrays[signal[0][1]].squeeze().shape)
+    vectors = [name for name in meanings if name not in found.values() and not np.iscomplexobj(arrays[name])]
+    vectors = [name for name in vectors if arrays[name].squeeze().ndim == 1 and arrays[name].size in shape]
+    roles: list[tuple[str, str]] = []
+    for name in vectors:
+        if (one := meanings[name]) and not one.part:
+            roles.append((f"{one.name} [{one.unit}]" if one.unit else one.name, name))
+            notes += [f"{name} was taken for {one.name}; confirm or correct it in variables"] * bool(one.unknown)
+    told = [arrays[name].size for _, name in roles]
+    for name in (
+        name for name in vectors if meanings[name] is None and told.count(n := arrays[name].size) < shape.count(n)
+    ):
+        roles.append(("frequency" if arrays[name].min() >= LEAST_HERTZ else "phi", name))
+        if roles[-1][0] == "phi" and not is_turn(np.unique(arrays[name])):
+            notes.append(f"{name} was taken for phi in degrees; confirm or correct it in variables")
+    if len({key.partition(" ")[0] for key, _ in roles}) < len(roles):
+        return {}
+    if len(shape) > 1 and len(roles) != len(shape):
+        return {}
+    return found | dict(sorted(roles, key=lambda role: role[0].startswith("frequency")))
+
+
 def read(data: bytes, where: str, request: Request) -> Traces:
     """The sweeps in one file. Each position is a vector along one dimension, or has the shape of the values."""
     wanted = {_reference(text)[0] for text in request.names.values() if isinstance(text, str)}
-    shapes, arrays = matfile.read(data, where, wanted)
+    shapes, arrays = matfile.read(data, where, wanted if request.names else None)
     listing = some([f"{name} ({_size(shape)})" for name, shape in shapes.items()], 20) or "none"
+    notes: list[str] = []
     if missing := sorted(wanted - set(arrays)):
         raise InputError(f"{where} has no numeric array {missing[0]!r}; its arrays are {listing}")
     positions, given = {}, []
-    for key, text in request.names.items():
+    for key, text in (request.names or _guessed(arrays, notes)).items():
         role = columns.role(key)
+        if role.part:
+            role = columns.chosen(role, None if request.names else titles.meaning(text.rpartition(".")[2]))
         if isinstance(text, str):
             values, names = _subscripted(arrays[_reference(text)[0]], text, where)
         else:
@@ -94,10 +134,11 @@ def read(data: bytes, where: str, request: Request) -> Traces:
         ]
         for name, values in zip(vectors, np.ix_(*(positions[name].values for name in vectors)), strict=True):
             positions[name] = Position(values, positions[name].unit)
-    notes: list[str] = []
     combined = {}
     for name in dict.fromkeys(role.name for role, *_ in given):
         own = {role.part or "": (np.atleast_1d(values), role.unit) for role, values, *_ in given if role.name == name}
+        if not request.names and parts.forms(own):
+            own = {part: own[part] for part in parts.forms(own)[0]}
         if set(own) not in map(set, parts.FORMS):
             raise InputError(f"{where}: name {name} alone, {name}_re and {name}_im, or {name}_db and {name}_phase")
         combined[name] = parts.combine(name, own, request.units, where, notes)

@@ -16,40 +16,52 @@ from arraylab.basics.reporting import InputError, track, warn
 from arraylab.io import naming
 from arraylab.io.files.sources import Entry, PathLike, as_path, entries
 from arraylab.io.files.text import decode
-from arraylab.io.naming import Pattern, Units
+from arraylab.io.grammar import SETTINGS, Units
+from arraylab.io.naming import Pattern
 from arraylab.io.network import Ports
-from arraylab.io.sweeps import grid, matlab, scan, scikit_rf, selection, series, table, touchstone, traces
+from arraylab.io.sweeps import citi, grid, matlab, scan, scikit_rf, selection, series, table, touchstone, traces
 from arraylab.io.sweeps.grid import Position
 from arraylab.io.sweeps.touchstone_header import EXTENSION
 from arraylab.io.sweeps.traces import Request, Traces
+from arraylab.io.tables import delimited, rows
+from arraylab.io.tables.cells import Table
 
 Reader = Callable[[int], Traces]
+_HEAD = 100_000  # characters in which a format must show itself
 _TOUCHSTONE = re.compile(
     r"^[ \t]*(?:\[version\]|#(?=[ \t]*\w)(?:[ \t]*(?:[kmg]?hz|[syzhg]|ri|ma|db|r[ \t]*[0-9.,]+)\b){1,5}[ \t]*(?:!|$))",
     re.IGNORECASE | re.MULTILINE,
 )
 
 
-def _read_file(entry: Entry, request: Request) -> Traces:
-    """One file, whose format is told from its ending, or else from its content."""
+def content(entry: Entry, request: Request) -> Table | Traces:
+    """A file as a table that is yet to be interpreted, or else its sweeps. Its ending or text tells the format."""
     name = entry.name.lower()
-    found: Traces | None
     if not EXTENSION.search(name):
         data = entry.read()
         if name.endswith(".mat") or (data.startswith(b"MATLAB ") and b"MAT-file" in data[:30]):
-            found = matlab.read(data, entry.where, request)
-        elif data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-            raise InputError(f"{entry.where} is a workbook or an archive; save it as CSV, or end its name in .zip")
-        else:
-            text = decode(data, entry.where)
-            is_table = request.names or name.endswith((".csv", ".tsv")) or not _TOUCHSTONE.search(text[:100_000])
-            found = table.read(text, entry.where, request) if is_table else None
-        if found is not None:
-            traces.choose_ports(found, request.ports)
-            return found
+            return traces.choose_ports(matlab.read(data, entry.where, request), request.ports)
+        text = decode(data, entry.where)
+        del data  # a long table must not be held three times
+        if citi.START.search(text, 0, _HEAD):
+            return traces.choose_ports(citi.read(text, entry.where, request), request.ports)
+        if request.names or name.endswith((".csv", ".tsv")) or not _TOUCHSTONE.search(text, 0, _HEAD):
+            lines, terminated = rows.lines(text), text.endswith("\n")
+            del text
+            return delimited.read(lines, entry.where, terminated=terminated)
     if request.names or {"frequency", "phase"} & set(request.units):
         raise InputError(f"{entry.where} is a Touchstone file, and takes no columns, variables or frequency unit")
     return traces.from_sweep(touchstone.read(entry), request.ports)
+
+
+def is_sweep_name(name: str) -> bool:
+    """Whether the ending of a name is that of a file that can only hold sweeps."""
+    return bool(EXTENSION.search(name)) or name.lower().endswith((".mat", ".cti", ".citi"))
+
+
+def _read_file(entry: Entry, request: Request) -> Traces:
+    found = content(entry, request)
+    return traces.choose_ports(table.read(found, request), request.ports) if isinstance(found, Table) else found
 
 
 def _doubt_guess(axis: scan.Axis, where: str) -> None:
@@ -84,18 +96,21 @@ def _by_name(
         numbered = [i for i in among if re.search("[0-9]", names[i])]
         if len(among) == 1:
             return read(among[0]), None
+        if where.lower().endswith(".xlsx") and not numbered:
+            sheets = ", ".join(name.removesuffix(".tsv") for name in names)
+            raise InputError(f"{where} has the sheets {sheets}; add one to the path, as in '{where}/{names[0][:-4]}'")
         inside = [] if not numbered or EXTENSION.search(names[numbered[0]]) else read(numbered[0]).axes
         try:
             held = [axis.field.name for axis in inside]
-            parsed, certain = selection.guessed([names[i] for i in numbered or among], request, where, held)
+            parsed, certain = naming.guess([names[i] for i in numbered or among], request.units, where, held)
         except InputError:
             if not inside or not (found := _by_content(read, names, numbered, request, where, progress)):
                 raise
             return found, None
         if not certain and inside and (found := _by_content(read, names, numbered, request, where, progress)):
             return found, None
-    fits = selection.matching(names, parsed, where, among)
-    axes, chosen = selection.axes(parsed, fits, uneven=request.uneven), list(fits)
+    chosen = selection.matching(names, parsed, where, among)
+    axes = selection.axes(parsed, [names[i] for i in chosen], where, uneven=request.uneven)
     if not certain:
         _doubt_guess(axes[0], where)
     return series.join(
@@ -132,6 +147,29 @@ def _from_objects(source: Any, pattern: str | None, request: Request, progress: 
     return series.join(read, names, axes, where, uneven=request.uneven, progress=progress), pattern
 
 
+def scan_in(path: PathLike | Any, pattern: str | None, request: Request, progress: bool) -> tuple[Traces, str | None]:
+    """The checked sweeps of any source of `read_sweeps`, and the pattern that its names follow."""
+    if isinstance(path, str | os.PathLike):
+        with entries(path) as files:
+            names, where = [entry.name for entry in files], str(as_path(path))
+            found, pattern = _by_name(lambda i: _read_file(files[i], request), names, pattern, request, where, progress)
+    else:
+        found, pattern = _from_objects(path, pattern, request, progress)
+    check(found, request)
+    return found, pattern
+
+
+def check(found: Traces, request: Request) -> None:
+    """Refuse a unit for a position that is not there, and report gaps in the axes."""
+    held = [part.field.name for axis in found.axes for part in axis.parts]
+    if unknown := [name for name in request.units if name not in (*held, *SETTINGS, "time")]:
+        raise InputError(
+            f"units names {unknown[0]!r}, but the positions in {found.where} are: {', '.join(held) or 'none'}; "
+            "give a pattern or columns that has it"
+        )
+    scan.check_spacing(found.axes, found.where, uneven=request.uneven)
+
+
 def read_sweeps(
     path: PathLike | Any,
     pattern: str | None = None,
@@ -141,41 +179,51 @@ def read_sweeps(
     columns: Mapping[str, str | int | None] | None = None,
     variables: Mapping[str, Any] | None = None,
     uneven: bool = False,
+    keep_end: bool = True,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Read sweeps from Touchstone files, CSV tables, MATLAB files or scikit-rf objects.
+    """Read the sweeps of a vector network analyser (VNA) from one file or many, as one scan.
+
+    The formats are Touchstone, CITIfile, tables (text or .xlsx), MATLAB files and scikit-rf's objects. Every word of a
+    title, and all that varies or touches a number in the names, is either understood or reported.
 
     Parameters
     ----------
-    path
-        A file; a folder or zip of files with the positions in their names; or a scikit-rf Network or NetworkSet, or a
-        list or dict of Networks, with the positions in their ``params``, names or keys.
-    pattern
-        The names, with each position in braces: ``"az{phi}_h{z}.s2p"`` or ``"height_{z}/{phi}.s2p"``. ``*`` stands
-        for any text, and ``{name:s}`` for a label. Without a pattern, names such as ``az10_h250mm.s2p`` are recognised.
-    units
+    path : path or scikit-rf objects
+        A file; a folder, zip or workbook with the positions in the names of its files or sheets; or a scikit-rf Network
+        or NetworkSet, or a list or dict of Networks, with the positions in their ``params``, names or keys.
+    pattern : str, optional
+        The names, with each position in braces: ``"az{phi}_h{z}.s2p"`` or ``"height_{z}/{phi}.s2p"``. A ``*`` stands
+        for any text, ``{name:s}`` for a label, and ``{time}`` for the time or the running number of each sweep. Without
+        a pattern, names such as ``az10_h250mm.s2p`` are recognised.
+    units : dict, optional
         The unit of each position, such as ``{"z": "mm"}``, or the size of one count in metres or degrees. The default
         is the unit in the pattern or the title, or else metres and degrees. Tables also take "frequency" and "phase".
-    ports
+        The key "sign" says whether the dash in ``horn-90deg`` is a "dash" or a "minus".
+    ports : sequence of int, optional
         The file's ports that become 1, 2, …: with ``(3, 4)``, ``s21`` is the file's S43. All by default.
-    columns
+    columns : dict, optional
         What the columns of a table hold, where the titles do not tell: ``{"frequency [GHz]": 0, "phi": "Table",
         "s21_db": "A", "s21_phase": "B"}``. A column is given by its title or its number from 0. None ignores one.
-    variables
+    variables : dict, optional
         The same for a MATLAB file: ``{"s21": "scan.S", "frequency [GHz]": "f", "phi": "az"}``. Dimensions are matched
         by length, or as in ``"S(2, 1, phi, frequency)"``. A position that the file lacks may be given as numbers.
-    uneven
+    uneven : bool
         Take the positions as named: accept gaps in an otherwise even axis, and do not undo rounding.
         Values of x, y and z that form no grid are listed along the dimension ``position``.
-    progress
+    keep_end : bool
+        Whether an end angle that repeats the first, such as 360° after 0°, stays as a sample of its own. The jobs
+        measure the drift of the bench from it.
+    progress : bool
         Whether to show a progress bar.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         Complex ``s11``, ``s21``, … over the positions, ascending, in metres and degrees, and ``frequency`` in hertz.
-        Rounded angles are put back on their even grid, and an end angle that repeats the first is left out;
-        ``attrs`` records both. A parameter without phase is a real, linear magnitude, with a warning.
+        Rounded angles are put back on their even grid. A parameter without phase is a real, linear magnitude, with a
+        warning. If the scan returned to one position, ``reference`` holds those sweeps over ``visit``, and the
+        coordinates ``visit_time`` and ``time`` give the order of all sweeps.
 
     Examples
     --------
@@ -186,23 +234,7 @@ def read_sweeps(
     ...     read_sweeps(folder, "az{phi}.s1p").phi.values
     array([-10.,   0.,  10.])
     """
-    for name, value in (("columns", columns), ("variables", variables)):
-        if not isinstance(value, Mapping | None):
-            raise InputError(f"{name} must be a dict such as {{'frequency': 'f', 's21': 'S'}}; got {value!r:.60}")
-    request = Request(naming.checked_units(units), ports, {**(columns or {}), **(variables or {})}, uneven)
-    if isinstance(path, str | os.PathLike):
-        where, source = str(as_path(path)), as_path(path).name
-        with entries(path) as files:
-            names = [entry.name for entry in files]
-            found, pattern = _by_name(lambda i: _read_file(files[i], request), names, pattern, request, where, progress)
-    else:
-        source = type(path).__name__
-        found, pattern = _from_objects(path, pattern, request, progress)
-    held = [part.field.name for axis in found.axes for part in axis.parts]
-    if unknown := [name for name in request.units if name not in (*held, "frequency", "phase")]:
-        raise InputError(
-            f"units names {unknown[0]!r}, but the positions in {found.where} are: {', '.join(held) or 'none'}; "
-            "give a pattern or columns that has it"
-        )
-    scan.check_spacing(found.axes, found.where, uneven=uneven)
-    return label(traces.to_dataset(found), source=source, pattern=pattern)
+    request = Request.checked(units, ports, uneven, columns=columns, variables=variables)
+    found, pattern = scan_in(path, pattern, request, progress)
+    source = as_path(path).name if isinstance(path, str | os.PathLike) else type(path).__name__
+    return label(traces.to_dataset(found, keep_end=keep_end), source=source, pattern=pattern)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +12,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from arraylab.basics.aliases import Floats
+from arraylab.basics.angles import SAME_ANGLE
 from arraylab.basics.labels import COMMON, described
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io.naming import LENGTHS, Field, to_number
+from arraylab.io.grammar import LENGTHS, to_number
+from arraylab.io.naming import Field
 
-Vector = NDArray[np.float64]
+
+def is_turn(angles: Floats) -> bool:
+    """Whether rising angles in degrees go round once, with or without the end that repeats the first."""
+    count = angles.size
+    return count > 2 and bool(np.isclose(np.ptp(angles) * np.array([1, count / (count - 1)]), 360).any())
 
 
 @dataclass
@@ -29,7 +36,7 @@ class Axis:
 
     field: Field
     values: NDArray[Any]
-    index: NDArray[np.intp]
+    index: NDArray[Any]
     closed: bool = False
     shift: float = 0.0
     members: tuple[Axis, ...] = ()
@@ -43,8 +50,7 @@ class Axis:
     @property
     def is_turn(self) -> bool:
         """Whether the values, as degrees, go round once."""
-        count = self.values.size
-        return self.closed or (count > 2 and bool(np.isclose(np.ptp(self.values) * count / (count - 1), 360)))
+        return is_turn(self.values)
 
     def describe(self, value: Any) -> str:
         """A position in words."""
@@ -56,14 +62,14 @@ class Axis:
         named = "" if self.field.per_unit == 1 else f" ({value * self.field.per_unit:g} as written)"
         return f"{self.field.name} = {value:g}{unit}{named}"
 
-    def coordinate(self, dim: str) -> xr.Variable:
-        """The labelled values over `dim`, without a repeated end."""
+    def coordinate(self, dim: str, kept: slice = slice(None)) -> xr.Variable:
+        """The labelled values over `dim`."""
         name = self.field.name
         attrs = described(COMMON.get(name, (name,))[0], self.field.unit)
-        return xr.Variable(dim, self.values[:-1] if self.closed else self.values, attrs)
+        return xr.Variable(dim, self.values[kept], attrs)
 
 
-def _unrounded(angles: Vector, digit: float) -> Vector:
+def _unrounded(angles: Floats, digit: float) -> Floats:
     """The even grid that gives `angles` when rounded or cut to `digit`, if there is one."""
     count, span = angles.size, angles[-1] - angles[0]
     if count < 4 or np.ptp(np.diff(angles)) < 1e-9:
@@ -94,17 +100,17 @@ def axis(field: Field, words: list[str], *, uneven: bool) -> Axis:
     # Names with a fixed count of significant digits are coarsest in their highest decade.
     decade = np.floor(np.log10(np.abs(numbers) + 1e-300))
     angles = values if uneven else _unrounded(values, digits[decade == decade.max()].min() / abs(field.per_unit))
-    closed = angles.size > 2 and abs(angles[-1] - angles[0] - 360) < 1e-3
+    closed = angles.size > 2 and abs(angles[-1] - angles[0] - 360) < 10 * SAME_ANGLE
     return Axis(field, angles, index, closed, float(np.abs(angles - values).max()))
 
 
 def axis_of(field: Field, values: NDArray[Any], *, uneven: bool) -> Axis:
     """The axis of numbers or labels of any shape, which its `index` takes."""
-    distinct, index = np.unique(values, return_inverse=True)
+    distinct = np.unique(values)
     # Twelve digits make 0.1 + 0.2 and 0.3 one position.
     words = [str(value) if field.is_text else f"{round(value, 12):.12g}" for value in distinct.tolist()]
     result = axis(field, words, uneven=uneven)
-    result.index = result.index[index].reshape(values.shape)
+    result.index = result.index.astype(np.int32)[np.searchsorted(distinct, values)]
     return result
 
 
@@ -192,10 +198,16 @@ def position(axes: list[Axis], cell: Iterable[Any]) -> str:
     return ", ".join(axis.describe(axis.values[i]) for axis, i in zip(axes, cell, strict=True))
 
 
-def cells(axes: list[Axis], names: list[str], where: str) -> list[tuple[int, ...]]:
-    """Each sweep's place in the grid, which must be filled exactly once. The repeated end angle may have holes."""
+def cells(axes: list[Axis], names: list[str], where: str, again: Collection[int] = ()) -> list[tuple[int, ...]]:
+    """Each sweep's place in the grid, which must be filled exactly once by those that do not visit a place `again`.
+
+    The repeated end angle may have holes.
+    """
+    places = list(zip(*(axis.index.tolist() for axis in axes), strict=True))
     owners: dict[tuple[int, ...], str] = {}
-    for cell, name in zip(zip(*(axis.index.tolist() for axis in axes), strict=True), names, strict=True):
+    for i, (cell, name) in enumerate(zip(places, names, strict=True)):
+        if i in again:
+            continue
         if cell in owners:
             raise InputError(
                 f"{where}: {position(axes, cell)} is doubled, in {owners[cell]} and {name}; remove one of them"
@@ -208,4 +220,4 @@ def cells(axes: list[Axis], names: list[str], where: str) -> list[tuple[int, ...
                 f"{where}: the file for {position(axes, cell)} is missing; {len(owners)} files cannot fill a grid of "
                 f"{' × '.join(map(str, shape))} = {math.prod(shape)} positions. Supply it, or narrow the pattern"
             )
-    return list(owners)
+    return places

@@ -6,13 +6,11 @@ import re
 from pathlib import PurePosixPath
 
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io import naming
 from arraylab.io.naming import Pattern
 from arraylab.io.sweeps import scan
 from arraylab.io.sweeps.scan import Axis
 from arraylab.io.sweeps.series import some
 from arraylab.io.sweeps.touchstone_header import EXTENSION
-from arraylab.io.sweeps.traces import Request
 
 
 def _ending(name: str) -> str:
@@ -28,7 +26,7 @@ def candidates(names: list[str], where: str) -> list[int]:
     if len(names) == 1:
         return [0]
     kinds = [[i for i, name in enumerate(names) if EXTENSION.search(name)]]
-    for endings in ((".csv", ".tsv"), (".mat",), (".txt", ".dat")):
+    for endings in ((".csv", ".tsv", ".xlsx", ".cti", ".citi"), (".mat",), (".txt", ".dat")):
         kinds.append([i for i, name in enumerate(names) if _ending(name) in endings])
     chosen = kinds[0] if len(kinds[0]) > 1 and len(kinds[0]) >= len(kinds[1]) / 2 else max(kinds[:3], key=len)
     if len(kinds[0]) == 1 and not any(_is_numbered(names[i]) for i in chosen):
@@ -39,8 +37,8 @@ def candidates(names: list[str], where: str) -> list[int]:
     return chosen
 
 
-def matching(names: list[str], pattern: Pattern, where: str, among: list[int]) -> dict[int, tuple[str, ...]]:
-    """The files that fit, with their fields. Only the top level at which any fit counts: not ``old/az10.s2p``."""
+def matching(names: list[str], pattern: Pattern, where: str, among: list[int]) -> list[int]:
+    """The files that fit. Only the top level at which any fit counts: not ``old/az10.s2p``."""
     fits = {i: words for i in among if (words := pattern.match(names[i]))}
     fits = {i: words for i, words in fits.items() if EXTENSION.search(names[i])} or fits
     fits = {i: words for i, words in fits.items() if _ending(names[i]) != ".txt"} or fits
@@ -53,18 +51,10 @@ def matching(names: list[str], pattern: Pattern, where: str, among: list[int]) -
     left = [name for i, name in enumerate(names) if i not in fits]
     if left := [name for name in left if EXTENSION.search(name) or (_ending(name) in endings and _is_numbered(name))]:
         warn(f"{where}: left out {some(left)}, as not part of the series {pattern.text!r}")
-    return fits
+    return list(fits)
 
 
-def guessed(names: list[str], request: Request, where: str, inside: list[str]) -> tuple[Pattern, bool]:
-    """`naming.guess`, with the units of all but what the files hold `inside`."""
-    units = {name: unit for name, unit in request.units.items() if name not in ("frequency", "phase")}
-    pattern, certain = naming.guess(names, {name: units[name] for name in units if name not in inside}, where)
-    return Pattern(pattern.text, units, strict=False), certain
-
-
-def axes(pattern: Pattern, fits: dict[int, tuple[str, ...]], *, uneven: bool) -> list[Axis]:
-    """One axis for each field of the pattern."""
-    return [
-        scan.axis(field, [words[i] for words in fits.values()], uneven=uneven) for i, field in enumerate(pattern.fields)
-    ]
+def axes(pattern: Pattern, names: list[str], where: str, *, uneven: bool) -> list[Axis]:
+    """One axis for each field of the pattern, from `names` that fit it."""
+    columns = zip(pattern.fields, pattern.positions(names, where), strict=True)
+    return [scan.axis(field, words, uneven=uneven) for field, words in columns]

@@ -5,12 +5,15 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.io.files import limits
-from arraylab.io.sweeps import scan
+from arraylab.io.sweeps import revisits, scan
+from arraylab.io.sweeps.revisits import Clock
 from arraylab.io.sweeps.scan import Axis
 from arraylab.io.sweeps.traces import Traces
 
@@ -94,6 +97,9 @@ class _Doubts:
 
     def add(self, one: Traces) -> None:
         unread = [] if one.noise is None else ["noise data is left out of a scan; read the one file to get it"]
+        unread += (
+            [] if one.clock is None else ["reference sweeps are left out of a scan; read the one file to get them"]
+        )
         for note in one.notes + unread:
             self.files.setdefault(note, []).append(one.where)
         if not one.terminated:
@@ -106,14 +112,25 @@ class _Doubts:
             warn(f"{some(self.unterminated)}: the last line is not ended as in the other files, and may be truncated")
 
 
+def _timed(axes: list[Axis], count: int) -> tuple[list[Axis], Axis | None, NDArray[np.intp]]:
+    """The axes without a clock, that clock, and the visits to a reference position. No time occurs twice on a clock."""
+    clock = next((axis for axis in axes if axis.field.name == "time" and axis.values.size == count), None)
+    if clock is None or clock.field.is_text or len(axes) == 1:
+        return axes, None, np.zeros(0, np.intp)
+    axes, order = [axis for axis in axes if axis is not clock], np.argsort(clock.index)
+    places = np.unique(np.column_stack([axis.index for axis in axes]), axis=0, return_inverse=True)[1].ravel()
+    return axes, clock, order[revisits.visits(places[order])]
+
+
 def join(
     read: Callable[[int], Traces], names: list[str], axes: list[Axis], where: str, *, uneven: bool, progress: bool
 ) -> Traces:
     """The scan in which ``read(i)``, called ``names[i]``, stands at ``axis.index[i]`` on each of `axes`."""
     notes: list[str] = []
+    axes, clock, visits = _timed(axes, len(names))
     axes = scan.scattered(axes, notes, uneven=uneven)
     scan.check_spacing(axes, where, uneven=uneven)
-    cells = scan.cells(axes, names, where)
+    cells = scan.cells(axes, names, where, again=set(visits[1:].tolist()))
     first = _without_named(read(0), axes, cells[0])
     shape = tuple(axis.values.size for axis in axes)
     limits.require(where, math.prod(shape) * sum(values.nbytes for values in first.values.values()), "bytes of data")
@@ -121,12 +138,22 @@ def join(
     for i in (i for i, axis in enumerate(axes) if axis.closed):
         for values in joined.values():
             np.moveaxis(values, i, 0)[-1] = np.nan
-    doubts = _Doubts()
+    doubts, time = _Doubts(), np.full(shape, np.nan)
+    returns: dict[int, Any] = dict.fromkeys(visits.tolist())
     for i, cell in enumerate(track(cells, "Reading sweeps", show=progress)):
         one = _without_named(read(i), axes, cell) if i else first
         _require_alike(one, first)
         doubts.add(one)
-        for name, values in one.values.items():
-            joined[name][cell] = values
+        if i in returns:
+            returns[i] = revisits.signal(one.values)
+        if i not in returns or i == visits[0]:
+            time[cell] = clock.values[clock.index[i]] if clock else np.nan
+            for name, values in one.values.items():
+                joined[name][cell] = values
     doubts.report(len(names))
-    return dataclasses.replace(first, where=where, values=joined, axes=axes + first.axes, noise=None, notes=notes)
+    timing = Clock(time, clock.field.unit) if clock else None
+    if clock and timing and returns:
+        timing.visit_time, timing.sweeps = clock.values[clock.index[visits]] + 0.0, np.stack(list(returns.values()))
+    return dataclasses.replace(
+        first, where=where, values=joined, axes=axes + first.axes, noise=None, notes=notes, clock=timing
+    )

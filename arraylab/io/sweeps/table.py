@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from arraylab.basics.reporting import InputError
-from arraylab.io.naming import LENGTHS, PER_METRE
-from arraylab.io.sweeps import columns, grid, parts, series
+from arraylab.io import grammar
+from arraylab.io.grammar import LENGTHS, PER_METRE, SETTINGS
+from arraylab.io.sweeps import columns, grid, parts, revisits, series
 from arraylab.io.sweeps.grid import Position
+from arraylab.io.sweeps.revisits import Clock
+from arraylab.io.sweeps.scan import is_turn
 from arraylab.io.sweeps.traces import Request, Traces
-from arraylab.io.tables import delimited, titles
+from arraylab.io.tables import titles
 from arraylab.io.tables.cells import Table
 from arraylab.io.tables.titles import Meaning, Place
 
@@ -23,16 +25,16 @@ At = tuple[Place, ...]
 Claims = dict[str, dict[At, list[int]]]
 
 
-def _row_positions(table: Table, meanings: dict[int, Meaning], used: set[int]) -> dict[str, Position]:
+def _row_positions(table: Table, meanings: dict[int, Meaning], used: dict[int, str]) -> dict[str, Position]:
     positions = {}
     for name in dict.fromkeys(one.name for _, one in sorted(meanings.items()) if one.part is None):
         rivals = [i for i, one in meanings.items() if one.name == name and one.part is None]
         column = columns.best(table, rivals, meanings)
-        used.add(column)
+        used[column] = name
         is_label = name in titles.LABELS
         if not is_label and name not in ("frequency", "phi", "theta", "elevation", *LENGTHS):
-            is_label = table.text(column)[0][0].isalpha()
-        values = np.array(table.text(column)) if is_label else table.numbers(column)
+            is_label = not table.holds_numbers(column)
+        values = table.labels(column) if is_label else table.numbers(column)
         positions[name] = Position(values[:, None], meanings[column].unit or table.suffixes.get(column))
     return positions
 
@@ -43,11 +45,11 @@ def _title_positions(table: Table, places: list[At], taken: list[str], request: 
         raise table.error(f"the titles do not all give the same positions; the columns are {columns.listing(table)}")
     positions: dict[str, Position] = {}
     for slot in zip(*places, strict=True):
-        (name, _, unit), numbers = slot[0], np.array([[number for _, number, _ in slot]])
-        if len({(one[0], one[2] is None) for one in slot}) > 1:
+        name, unit, numbers = slot[0].name, slot[0].unit, np.array([[one.value for one in slot]])
+        if len({(one.name, one.unit is None) for one in slot}) > 1:
             raise table.error(f"the titles mix different positions; the columns are {columns.listing(table)}")
-        numbers = numbers * [titles.size(one[2]) / titles.size(unit) for one in slot]
-        free = [key for key in request.units if key not in (*taken, *positions, "phase", "frequency")]
+        numbers = numbers * [grammar.size(one.unit) / grammar.size(unit) for one in slot]
+        free = [key for key in request.units if key not in (*taken, *positions, *SETTINGS)]
         if name is None and unit is None and "frequency" not in (*taken, *positions):
             name = "frequency"
         elif name is None and free:
@@ -65,7 +67,7 @@ def _title_positions(table: Table, places: list[At], taken: list[str], request: 
 
 
 def _parameter(
-    table: Table, name: str, claims: Claims, places: list[At], meanings: dict[int, Meaning], used: set[int]
+    table: Table, name: str, claims: Claims, places: list[At], meanings: dict[int, Meaning], used: dict[int, str]
 ) -> parts.Parts | None:
     """The parts of one parameter over (row, place), in the best form that its columns complete."""
 
@@ -80,21 +82,18 @@ def _parameter(
     result = {}
     for part in min(forms, key=doubt):
         if lacking := [at for at in places if at not in claims[part]]:
-            numbers = ", ".join(f"{number:g}" for _, number, _ in lacking[0])
+            numbers = ", ".join(f"{one.value:g}" for one in lacking[0])
             raise table.error(f"the column of {name}_{part} at {numbers} is missing; supply it")
         for rivals in claims[part].values():
             if len(rivals) > 1 and len(places) > 1 and len({table.titles[i] for i in rivals}) == 1:
                 raise table.error(f"{table.name(rivals[0])} is doubled, in columns {rivals}; remove or rename one")
         chosen = [columns.best(table, claims[part][at], meanings) for at in places]
-        used.update(chosen)
-        if (
-            meanings[chosen[0]].doubt > 1
-            and name == "s21"
-            and part != "phase"
-            and not any(map(titles.parameter_in, table.titles))
-        ):
-            table.notes.append(f"{table.name(chosen[0])} was taken for s21_{part}; confirm or correct it in columns")
-        values = np.column_stack([table.numbers(i) for i in chosen])
+        used |= dict.fromkeys(chosen, f"{name}_{part}".removesuffix("_any"))
+        if len({meanings[i].unit for i in chosen}) > 1:
+            raise table.error(f"the columns of {name}_{part} differ in their units; give them all the same")
+        values = (
+            np.column_stack([table.numbers(i) for i in chosen]) if chosen[1:] else table.numbers(chosen[0])[:, None]
+        )
         result[part] = values, meanings[chosen[0]].unit or table.suffixes.get(chosen[0])
     return result
 
@@ -109,9 +108,69 @@ def _split_parameters(traces: Traces, table: Table) -> None:
     traces.values = dict(zip(names, np.moveaxis(next(iter(traces.values.values())), i, 0), strict=True))
 
 
+def _report_unknown(table: Table, meanings: dict[int, Meaning], used: dict[int, str]) -> None:
+    """Note each word that is not understood in the title of a column that is used."""
+    reported: set[str] = set()
+    for i, taken in sorted(used.items()):
+        one = meanings[i]
+        if words := [word for word in one.unknown if word not in reported]:
+            reported.update(words)
+            table.notes.append(
+                f"{table.name(i)} was taken for {taken}, but {' '.join(words)!r} in it is not understood; "
+                f"confirm or correct it with columns={{{taken!r}: {'*' if one.at else i!r}}}"
+            )
+        elif one.name == "phi" and one.doubt == 3 and not is_turn(np.unique(table.numbers(i).real)):
+            table.notes.append(f"{table.name(i)} was taken for phi; say what it is, as in columns={{'phi': {i}}}")
+
+
+def _runs(positions: dict[str, Position]) -> tuple[int, NDArray[np.intp]]:
+    """The rows in each sweep, and which sweeps are visits to a reference position; none if no position recurs."""
+    places = [one.values[:, 0] for name, one in positions.items() if name != "frequency" and one.values.shape[1] == 1]
+    places = [values for values in places if len(values) > 1]
+    none = 0, np.zeros(0, np.intp)
+    if not places or "parameter" in positions:
+        return none
+    moves = np.logical_or.reduce([values[1:] != values[:-1] for values in places])
+    length = int(moves.argmax()) + 1
+    if len(places[0]) % length or not moves[length - 1 :: length].all() or moves.sum() != moves.size // length:
+        return none
+    hertz = positions["frequency"].values if "frequency" in positions else np.zeros((1, 1))
+    if len(hertz) > 1 and (hertz.reshape(-1, length) != hertz[:length, 0]).any():
+        return none
+    codes = np.column_stack([np.unique(values[::length], return_inverse=True)[1] for values in places])
+    return length, revisits.visits(np.unique(codes, axis=0, return_inverse=True)[1].ravel())
+
+
+def _arranged(
+    positions: dict[str, Position], values: dict[str, NDArray[Any]], request: Request, table: Table
+) -> Traces:
+    """The grid of a table. If its sweeps return to one position, their order is the clock for those visits."""
+    length, visits = _runs(positions)
+    wide = any(one.values.shape[1] > 1 for name, one in positions.items() if name != "frequency")
+    if not visits.size or wide:
+        return grid.arrange(positions, values, request, table.where, table.lines[:, None])
+    sweep = np.arange(table.lines.size) // length
+    own, visited = ~np.isin(sweep, visits[1:]), np.isin(sweep, visits)
+
+    def part(rows: NDArray[np.bool_], places: dict[str, Position], parts: dict[str, NDArray[Any]]) -> Traces:
+        places = {
+            key: replace(one, values=one.values[rows]) if len(one.values) > 1 else one for key, one in places.items()
+        }
+        parts = {name: trace[rows] for name, trace in parts.items()}
+        return grid.arrange(places, parts, request, table.where, table.lines[rows, None])
+
+    order = np.broadcast_to(sweep[:, None].astype(float), revisits.signal(values).shape)
+    traces = part(own, positions, values | {"time": order})
+    band = {name: one for name, one in positions.items() if name == "frequency"}
+    returns = part(visited, {"visit": Position(sweep[:, None])} | band, {"": revisits.signal(values)})
+    traces.clock = Clock(traces.values.pop("time")[..., 0], "1", visits.astype(float), returns.values[""])
+    return traces
+
+
 @np.errstate(all="ignore")
-def _read(table: Table, request: Request) -> Traces:
-    meanings = columns.assign(table, request.names)
+def read(table: Table, request: Request) -> Traces:
+    """The sweeps in a table, whose rows are freed on the way."""
+    meanings = columns.assign(table, request)
     wide = any(one.at for one in meanings.values()) and not any(
         one.part and not one.at and not one.doubt for one in meanings.values()
     )
@@ -120,38 +179,30 @@ def _read(table: Table, request: Request) -> Traces:
         if one.part and bool(one.at) == wide:
             claims[one.name][one.part].setdefault(one.at, []).append(i)
     places = list(dict.fromkeys(at for claim in claims.values() for part in claim.values() for at in part))
-    used: set[int] = set()
+    used: dict[int, str] = {}
     values: dict[str, NDArray[Any]] = {}
     where = f"{table.where}, line {table.header}"
-    for name, claim in claims.items():
-        if found := _parameter(table, name, claim, places, meanings, used):
-            values[name] = parts.combine(name, found, request.units, where, table.notes)
     positions = _row_positions(table, meanings, used)
+    found = {name: _parameter(table, name, claim, places, meanings, used) for name, claim in claims.items()}
+    _report_unknown(table, meanings, used)
+    table.release()
+    for name in list(found):
+        if own := found.pop(name):
+            values[name] = parts.combine(name, own, request.units, where, table.notes)
+    own = None
     if not values or not positions:
         lacking = "frequency or position" if values else "S-parameter (real and imaginary, dB or magnitude and phase)"
         have = f"the columns are {columns.listing(table)}" if any(table.titles) else "the table has no titles"
+        lacking += ", and impedances are not converted" * (not values and any(map(titles.is_impedance, table.titles)))
         raise table.error(f"found no {lacking}; {have}. Say what they hold, as in {columns.EXAMPLE}")
-    if 0 in meanings and meanings[0] == Meaning("phi", doubt=3) and "phi" not in request.units:
-        table.notes.append("the first column was taken for phi; say what it is, as in columns={'phi': 0}")
     positions |= _title_positions(table, places, list(positions), request)
-    traces = grid.arrange(positions, values, request, table.where, table.lines[:, None])
+    traces = _arranged(positions, values, request, table)
     if "parameter" in positions:
         _split_parameters(traces, table)
     traces.unused = [title for i, title in enumerate(table.titles) if i not in used and title]
     declined = {columns.role(key).name for key, wanted in request.names.items() if wanted is None}
-    if lost := [title for title in traces.unused if titles.parameter_in(title) not in (None, *values, *declined)]:
+    lost = [title for title in traces.unused if titles.parameter_in(title) not in (None, *values, *declined)]
+    if lost := lost + [title for title in traces.unused if wide and titles.is_immittance(title)]:
         table.notes.append(f"{series.some(lost)} cannot give an S-parameter, and is left out")
+    traces.titles = {meanings[i].name: table.titles[i] for i in used if meanings[i].part in ("db", "mag", "any")}
     return replace(traces, notes=table.notes + traces.notes, terminated=table.terminated)
-
-
-def read(text: str, where: str, request: Request) -> Traces:
-    """The sweeps of one file. Keysight's channels are merged if they share their frequencies."""
-    first, *others = (_read(table, request) for table in delimited.tables(text, where))
-    for other in others:
-        series.require_same_frequencies(other, first)
-        for name, values in other.values.items():
-            if other.axes or first.axes or not np.array_equal(first.values.setdefault(name, values), values):
-                raise InputError(f"{other.place(0)}: a second block holds {name} too; save each channel by itself")
-        first.notes += other.notes
-        first.unused += other.unused
-    return first

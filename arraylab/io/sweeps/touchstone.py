@@ -19,6 +19,7 @@ from arraylab.io.network import Matrices, Sweep, to_scattering
 from arraylab.io.sweeps.touchstone_header import EXTENSION, Header, Options, split
 
 _NOISE_WIDTH = 5
+_PORT_IMPEDANCE = re.compile(r"! ?Port Impedance([-+0-9.eE \t]*(?:\n![-+0-9.eE \t]+)*)")
 
 
 def _rows(header: Header, keyword: str) -> Rows:
@@ -113,6 +114,18 @@ def _single_ended(header: Header, s: Matrices, parameter: str) -> Matrices:
     return mixing.T @ s @ mixing
 
 
+def _other_port_impedances(text: str, reference: NDArray[np.float64]) -> bool:
+    """Whether HFSS's comments give any port, at any frequency, an impedance that is not its `reference`."""
+    ports = reference.size
+    for stated in set(_PORT_IMPEDANCE.findall(text, 0, text.rfind("!") + 2000)):
+        words = re.findall(r"-?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?", stated)
+        impedance = np.array(words[: len(words) // 2 * 2], float).view(complex)
+        impedance = impedance[:: ports + 1] if impedance.size == ports**2 else impedance[:ports]  # a matrix's diagonal
+        if not np.allclose(impedance, reference[: impedance.size]):
+            return True
+    return False
+
+
 def _doubts(header: Header, text: str, sweep: Sweep) -> list[str]:
     notes = []
     if header.options is None:
@@ -125,10 +138,10 @@ def _doubts(header: Header, text: str, sweep: Sweep) -> list[str]:
         notes.append(f"the frequency repeats or falls at line {line}; all rows are kept in the file's order")
     if not sweep.terminated and numeric.last_number_looks_cut(text):
         notes.append(f"line {sweep.lines[-1]} stops in a number shorter than those above; is the file truncated?")
-    if stated := re.search(r"! ?Port Impedance *(\S+) +(\S+)", text[: text.rfind("!") + 2000]):
-        words = [word for word in stated.groups() if re.fullmatch(r"-?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?", word)]
-        if len(words) == 2 and not np.isclose(complex(*map(float, words)), sweep.reference[0]):
-            notes.append("S refers to the solver's port impedances, given in comments, not to reference_impedance")
+    if header.options and header.options.reactive:
+        notes.append("the option line gives a complex reference; reference_impedance holds only its real part")
+    if _other_port_impedances(text, sweep.reference):
+        notes.append("S refers to the solver's port impedances, given in comments, not to reference_impedance")
     return notes
 
 
@@ -153,6 +166,11 @@ def read(entry: Entry) -> Sweep:
     noise = _rows(header, "noise data") if "noise data" in header.blocks else None
     if first_version and ports == 2 and noise is None:
         rows, noise = _split_noise(rows)
+    one_path = first_version and ports == 1 and options.parameter == "s" and (rows.counts == 5).all()
+    if one_path:  # S11 and S21 in a .s1p, as a PicoVNA writes them
+        ports, pairs = 2, rows.values.reshape(-1, 5)
+        filler = np.tile([-np.inf if options.form == "db" else 0, 0], (len(pairs), 2))
+        rows = Rows(np.hstack([pairs, filler]).ravel(), rows.counts + 4, rows.lines)
     width = 1 + (2 * ports**2 if layout == "full" else ports * (ports + 1))
     table, lines = rows.records(width, entry.where, f"one frequency of a {ports}-port file")
     if first_version and (stray := np.setdiff1d(rows.lines[rows.counts % 2 == 1], lines, assume_unique=True)).size:
@@ -170,6 +188,7 @@ def read(entry: Entry) -> Sweep:
     if noise is not None:
         sweep.noise = _noise(header, noise, options.hertz, sweep.reference[0] if first_version else 1)
     sweep.notes = _doubts(header, text, sweep)
+    sweep.notes += ["each row of this one-port file has a second pair, which was taken for S21"] * bool(one_path)
     return sweep
 
 

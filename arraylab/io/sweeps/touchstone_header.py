@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from arraylab.basics.reporting import InputError
 from arraylab.io.files import limits, numeric
 from arraylab.io.files.text import problem
-from arraylab.io.naming import HERTZ
+from arraylab.io.grammar import HERTZ
 
 #: The ending of a Touchstone file's name; the group is the number of ports.
 EXTENSION = re.compile(r"\.(?:[syzhg]([0-9]{1,9})p|ts|snp)$", re.IGNORECASE)
@@ -35,6 +35,7 @@ class Options(NamedTuple):
     parameter: str = "s"
     form: str = "ma"
     resistance: tuple[float, ...] = (50.0,)
+    reactive: bool = False
 
 
 @dataclass
@@ -79,7 +80,9 @@ def _options(text: str, where: str, line: int) -> Options:
     options, resistances = Options(), []
     words = re.findall(r"\(.*?j\)|r(?=[0-9])|(?:[^\s;,]|(?<=[0-9]),(?=[0-9]))+", text[:20_000].lower())
     for word in words:
-        real = re.sub(r"^\((.*)[-+]0j\)$", r"\1", word)  # scikit-rf has written "R (50+0j)"
+        real = word
+        if impedance := re.fullmatch(r"\((.*[0-9.])[-+]([0-9.]+(?:e[-+]?[0-9]+)?)j\)", word):  # scikit-rf's "R (50+0j)"
+            real, options = impedance[1], options._replace(reactive=bool(impedance[2].strip("0.")))
         if word in HERTZ:
             options = options._replace(hertz=HERTZ[word])
         elif word in ("s", "y", "z", "h", "g"):

@@ -13,7 +13,8 @@ from arraylab.basics.reporting import InputError, track, warn
 from arraylab.io import network
 from arraylab.io.files import atomic
 from arraylab.io.files.sources import PathLike, as_path
-from arraylab.io.naming import Pattern, Units, to_number
+from arraylab.io.grammar import Units, to_number
+from arraylab.io.naming import Pattern
 from arraylab.io.sweeps import touchstone
 from arraylab.io.sweeps.touchstone_header import EXTENSION
 

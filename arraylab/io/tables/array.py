@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import from_db
+from arraylab.io import grammar
 from arraylab.io.files import numeric
 from arraylab.io.files.sources import PathLike, one_entry
 from arraylab.io.files.text import decode, problem
-from arraylab.io.naming import LENGTHS, PER_DEGREE, PER_METRE
-from arraylab.io.tables import delimited, titles
+from arraylab.io.grammar import LENGTHS, PER_DEGREE, PER_METRE
+from arraylab.io.tables import delimited
 from arraylab.io.tables.cells import Table
 
 _NAMES = {
@@ -61,7 +62,7 @@ def _columns(table: Table) -> Columns:
                 cause = f"{table.name(column)} is infinite or complex; give finite, real numbers"
                 raise problem(table.where, table.lines[good.argmin()], cause)
             values, unit = values.real, unit or table.suffixes.get(column, "")
-            unit, known = titles.unit(unit) or unit.removesuffix("ear"), _UNITS.get(name, {})
+            unit, known = grammar.unit(unit) or unit.removesuffix("ear"), _UNITS.get(name, {})
             if name in found or (unit and unit not in known):
                 cause = f"{name} is there already" if name in found else f"{unit!r} is no unit of {name}"
                 raise table.error(f"{table.name(column)} cannot be used, since {cause}; rename or remove it")
@@ -86,7 +87,7 @@ def _weights(found: Columns, table: Table) -> NDArray[np.complex128] | None:
         return numeric.to_complex(found["real"][0], found["imag"][0], "ri")
     if parts & {"real", "imag"}:
         raise table.error("give the weights as a real and an imaginary part, or else as amplitude and phase")
-    count = len(table.rows)
+    count = table.lines.size
     amplitude, scale = found.get("amplitude", (np.ones(count), ""))
     phase, unit = found.get("phase", (np.zeros(count), ""))
     if not np.isfinite(amplitude).all():
@@ -100,7 +101,7 @@ def _weights(found: Columns, table: Table) -> NDArray[np.complex128] | None:
 
 def _order(found: Columns, table: Table) -> NDArray[np.intp]:
     """The rows by their elements' numbers."""
-    numbers = found["element"][0] if "element" in found else np.arange(len(table.rows))
+    numbers = found["element"][0] if "element" in found else np.arange(table.lines.size)
     order = np.argsort(numbers, kind="stable")
     if (doubled := np.diff(numbers[order]) == 0).any():
         row = order[doubled.argmax() + 1]
@@ -125,15 +126,15 @@ def read_array(path: PathLike) -> xr.Dataset:
     >>> array.x.values, array.weights.values.round(3)
     (array([-0.0125,  0.0125]), array([1.+0.j, 0.+1.j]))
     """
-    with one_entry(path, lambda one: one.name.lower().endswith((".csv", ".tsv")), "CSV files") as entry:
-        table, *more = delimited.tables(decode(entry.read(), entry.where), entry.where)
+    with one_entry(path, lambda one: one.name.lower().endswith((".csv", ".tsv", ".xlsx")), "CSV files") as entry:
+        table = delimited.from_text(decode(entry.read(), entry.where), entry.where)
     found = _columns(table)
-    if more or not set(LENGTHS) & set(found):
-        raise table.error("an array needs one table, with the titles x, y and z; add them")
+    if not set(LENGTHS) & set(found):
+        raise table.error("an array needs a table with the titles x, y and z; add them")
     _check_lengths(found, table)
     for note in table.notes:
         warn(f"{table.where}: {note}")
-    count = len(table.rows)
+    count = table.lines.size
     array = xr.Dataset({axis: ("element", found[axis][0] if axis in found else np.zeros(count)) for axis in LENGTHS})
     if (weights := _weights(found, table)) is not None:
         array["weights"] = "element", weights, described("Weight")
