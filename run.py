@@ -1,10 +1,11 @@
 """Set up arraylab in .venv beside this file, then open the notebooks or run the tests. Needs only Python 3.11+.
 
 python run.py          open the notebooks in JupyterLab
-python run.py test     run the tests
+python run.py test     run the quick tests; "-m slow" runs the others
 python run.py check    run ruff and mypy
+python run.py docs     build the documentation site in build/site
 
-Further arguments go to JupyterLab or pytest.
+Further arguments go to JupyterLab, pytest or Sphinx. ARRAYLAB_VENV names another folder than .venv.
 """
 
 import hashlib
@@ -14,7 +15,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-VENV = ROOT / ".venv"
+VENV = ROOT / os.environ.get("ARRAYLAB_VENV", ".venv")
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
@@ -44,13 +45,16 @@ def main(arguments: list[str]) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - this file runs before pip can check the version
         sys.exit(f"arraylab needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
     command = arguments.pop(0) if arguments and not arguments[0].startswith("--") else "lab"
-    if command not in ("lab", "test", "check") or (command == "lab" and "--help" in arguments):
+    if command not in ("lab", "test", "check", "docs") or (command == "lab" and "--help" in arguments):
         sys.exit(__doc__)
     install("lab" if command == "lab" else "test")
     if command == "lab":
         module("arraylab", "lab", "notebooks", *arguments)
     elif command == "test":
-        module("pytest", *arguments)
+        # A notebook's cells must stay with one worker.
+        module("pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile", *arguments)
+    elif command == "docs":
+        module("sphinx", "--fail-on-warning", "--conf-dir", "docs", *arguments, ".", "build/site")
     else:
         module("ruff", "check", ".")
         module("ruff", "format", "--check", ".")
