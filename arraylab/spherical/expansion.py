@@ -13,7 +13,7 @@ from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import wavenumber
-from arraylab.spherical import radial, sampling, scans, transform
+from arraylab.spherical import diagnostics, radial, scan_grid, transform
 from arraylab.spherical.modes import Batch, by_degree, coordinate, cut_off, pack, pair, wanted_degrees
 from arraylab.spherical.probe import probe_response
 from arraylab.spherical.wigner import HIGHEST_DEGREE
@@ -27,7 +27,7 @@ def _samples(parts: list[xr.DataArray]) -> list[NDArray[Any]]:
     return values
 
 
-def _require_phase(field: xr.Dataset, samples: list[NDArray[Any]], layout: scans.Layout, radius: float) -> None:
+def _require_phase(field: xr.Dataset, samples: list[NDArray[Any]], layout: scan_grid.Layout, radius: float) -> None:
     """Refuse magnitudes. A real far field of one sign, such as sin θ, passes if it has none of their kinks or jumps."""
     known = field.attrs.get("has_phase", True)
     if known and any(np.iscomplexobj(each) or each.min() < 0 < each.max() for each in samples):
@@ -125,7 +125,7 @@ def expand(
     """
     batch, parts = pair("field", field, ("e_theta", "e_phi"), ("theta", "phi"))
     radius, antenna_radius = _radii(field, radius, antenna_radius)
-    layout = scans.layout(*(tuple(coordinate(parts[0], dim).tolist()) for dim in ("theta", "phi")))
+    layout = scan_grid.layout(*(tuple(coordinate(parts[0], dim).tolist()) for dim in ("theta", "phi")))
     grid = layout.grid
     kept = wanted_degrees(batch, antenna_radius, degree, grid.degree)
     if degree is None and antenna_radius and radius < math.inf:  # close by, the waves die only as the ratio of radii
@@ -166,14 +166,14 @@ def expand(
             "mean is used. Check for drift, and that both components change sign at negative theta"
         )
     sized = antenna_radius is not None
-    coarse = antenna_radius is not None and sampling.too_coarse_for(
+    coarse = antenna_radius is not None and diagnostics.too_coarse_for(
         grid, antenna_radius * wavenumber(batch.frequencies("antenna_radius").max())
     )
     if layout.has_cap:
         known = sized or radius == math.inf
-        sampling.report_cap(layout, edge, (antenna_radius or 0) / radius if known else None)
-    elif not coarse and not sampling.check_tails(grid, degrees, orders, totals, vouched=sized) and degree is None:
-        sampling.check_loss(grid, degrees, kept, np.where(kept < grid.degree, totals, 0))
+        diagnostics.report_cap(layout, edge, (antenna_radius or 0) / radius if known else None)
+    elif not coarse and not diagnostics.check_tails(grid, degrees, orders, totals, vouched=sized) and degree is None:
+        diagnostics.check_loss(grid, degrees, kept, np.where(kept < grid.degree, totals, 0))
     q = q if kept.min() == top else cut_off(q, kept)
     corrected = None if radius == math.inf else "ideal dipole" if probe is None else "first order"
     return pack(batch, q, radius=radius, antenna_radius=antenna_radius, degree=degree, probe=corrected)

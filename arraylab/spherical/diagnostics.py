@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import to_db
-from arraylab.spherical.scans import Layout
+from arraylab.spherical.scan_grid import Layout
 from arraylab.spherical.transform import Grid
 
 _TAIL = 1e-4  # the share of the power that may lie at the end of the spectrum
