@@ -3,12 +3,13 @@
 from arraylab.spherical.evaluation import far_field, near_field
 from arraylab.spherical.expansion import expand
 from arraylab.spherical.modes import filter_modes, power_spectrum, truncation
-from arraylab.spherical.radiation import components, directivity
+from arraylab.spherical.radiation import components, directivity, efficiency
 from arraylab.spherical.translation import translate
 
 __all__ = [
     "components",
     "directivity",
+    "efficiency",
     "expand",
     "far_field",
     "filter_modes",

@@ -1,4 +1,4 @@
-"""Warnings about a scan: steps that are too coarse, power that is cut off, and a missing cap."""
+"""Warnings about a scan: coarse steps, power that is cut off, a missing cap, repairs, and a wrong convention."""
 
 from __future__ import annotations
 
@@ -6,15 +6,22 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.constants import c
 
-from arraylab.basics.aliases import Floats
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import warn
-from arraylab.basics.units import to_db
-from arraylab.spherical.scan_grid import Layout
+from arraylab.basics.units import to_db, wavelength, wavenumber
+from arraylab.spherical import radial, repair, transform
+from arraylab.spherical.modes import by_degree
 from arraylab.spherical.transform import Grid
 
 _TAIL = 1e-4  # the share of the power that may lie at the end of the spectrum
 _NOISE = 0.1  # the share that may pass for a noise floor
+_LARGEST_RANGE, _MOST_WAVELENGTHS = 30.0, 200  # a radius beyond both, in metres and in wavelengths, is suspect
+_NARROW_BEAM = 1.0  # steradians: only a beam within this has a focus to judge
+_SHARPER = 1.25  # the ratio of solid angles, about 1 dB of directivity, that tells two conventions apart
+_IN_FOCUS = 0.3  # how near the sharpest focus must lie to the other convention's far field, in units of 1/radius
+_BY_CHANCE = 0.01  # the odds that a cable of unknown length mimics the delay of a conjugated scan
 
 
 def _steps(grid: Grid) -> str:
@@ -23,6 +30,7 @@ def _steps(grid: Grid) -> str:
 
 def too_coarse_for(grid: Grid, size: float) -> bool:
     """Warn if the steps are too coarse for an antenna whose kr is `size`."""
+    # The margin above kr is the customary 10, or for a small antenna what leaves out −60 dB.
     needed = max(1, int(size + min(10, 1 + 3.7 * math.cbrt(size))))
     if min(grid.degree, grid.order) >= needed:
         return False
@@ -90,9 +98,9 @@ def check_loss(grid: Grid, degrees: Floats, kept: NDArray[np.int_], totals: Floa
             return
 
 
-def report_cap(layout: Layout, edge: float, spread: float | None) -> None:
+def report_cap(grid: Grid, measured: slice, edge: float, spread: float | None) -> None:
     """Warn of a missing cap. `edge` is the field at its rim over the peak; `spread` is antenna_radius / radius."""
-    theta, measured = layout.grid.theta, layout.measured
+    theta = grid.theta
     north, south = measured.start > 0, measured.stop < theta.size
     low, high = theta[measured][0] * north, theta[measured][-1] if south else 180
     missing = 1 - (math.cos(math.radians(low)) - math.cos(math.radians(high))) / 2
@@ -108,3 +116,79 @@ def report_cap(layout: Layout, edge: float, spread: float | None) -> None:
         f"near the rim, and weaker ripple elsewhere. The far field is valid only {valid}. The power lacks what the "
         "cap holds, so the directivity reads high"
     )
+
+
+def report_repairs(grid: Grid, found: list[tuple[str, repair.Repaired]]) -> None:
+    """Warn once of the lost samples and the glitches in all cases, each given with the words that name it."""
+    notes = []
+    for verb, kind in (("lacks", "lost"), ("has a glitch in", "glitches")):
+        if cases := [(where, getattr(each, kind)) for where, each in found if getattr(each, kind).any()]:
+            others = f", and likewise in {len(cases) - 1} more cases" * (len(cases) > 1)
+            notes.append(f"{verb} {repair.cells(cases[0][1], grid)}{cases[0][0]}{others}")
+    if notes:
+        level = max(to_db(max(each.error for _, each in found)), -100)
+        warn(f"field {'; it '.join(notes)}. Such samples are fitted to the rest, to about {level:.0f} dB of the peak")
+
+
+def check_radius(radius: float, frequencies: Floats) -> None:
+    """Warn of a radius that looks like millimetres."""
+    if radius > max(_LARGEST_RANGE, _MOST_WAVELENGTHS * wavelength(frequencies.max())):
+        warn(
+            f"radius is {radius:g} m, which looks like millimetres; give metres. For a range that really is so long, "
+            "leave radius out to take the scan as a far field"
+        )
+
+
+def _solid_angle(q: Complex, grid: Grid) -> float:
+    """The beam's solid angle (∫U dΩ)²/∫U² dΩ, for the intensity U of one set of coefficients."""
+    series = transform.fourier_series((radial.far_response(len(q)) @ q)[None])
+    level = (np.abs(transform.on_grid(series, grid.theta, grid.phi)[:, 0]) ** 2).sum(axis=0)
+    share = np.sin(np.radians(grid.theta)) * np.radians(grid.theta_step) * 2 * np.pi
+    return (share @ level.mean(axis=1)) ** 2 / (share @ (level**2).mean(axis=1))
+
+
+def _converges(q: Complex, k: float, radius: float, antenna_radius: float | None) -> bool:
+    """Whether a beam converges in front of the antenna, as the conjugate of a collimated beam does.
+
+    The scan's radius gives each degree a phase. A Gaussian beam with its waist at z has a solid angle in proportion to
+    1 − 2pz/radius + (p/radius)²·(z² + Rayleigh length²) when that phase is applied p times, and p = 2 is the far field
+    under the other convention. An antenna that is mounted in front of the origin converges too, but inside its own
+    minimum sphere, and is sharpest at p = 2 only by chance.
+    """
+    power = by_degree(q[None])[0]
+    degree, middle = int(np.argmax(power.cumsum() >= (1 - _TAIL) * power.sum())) + 1, q.shape[-1] // 2
+    q = q[:degree, :, max(middle - degree, 0) : middle + degree + 1]
+    grid = Grid(45 / (degree + 1), 90 / (degree + 1), 2 * degree + 2, 0.0, 4 * degree + 4)
+    if not power.any() or (far := _solid_angle(q, grid)) > 2 * np.pi:
+        return False
+    turn = np.exp(1j * np.angle(radial.near_factors(degree, np.array([k]), radius)[0]))[..., None]
+    if (near := _solid_angle(q * turn, grid) / far) >= 1:
+        return False
+    other = _solid_angle(q * turn**2, grid) / far
+    bend = (1 - 2 * near + other) / 2
+    waist = (1 + bend - near) / 2  # over the radius
+    outside = antenna_radius is not None and waist * radius > _SHARPER * antenna_radius
+    return other * _SHARPER < 1 and other * far < _NARROW_BEAM and (outside or abs(waist - 2 * bend) < _IN_FOCUS * bend)
+
+
+def _arrives_early(q: Complex, frequencies: Floats, radius: float, antenna_radius: float | None) -> bool:
+    """Whether the phase over frequency gives the waves a delay of −2·radius/c at the origin, as conjugation does."""
+    steps = np.diff(frequencies)
+    if steps.size < 2 or not steps.all() or np.ptp(steps) > 1e-3 * abs(steps[0]):
+        return False
+    turn = np.vdot(q[:-1], q[1:])
+    own, other = (abs(np.angle(turn * np.exp(-2j * np.pi * steps[0] * early / c))) for early in (0, 2 * radius))
+    reach = abs(wavenumber(steps[0])) * (radius / 2 if antenna_radius is None else antenna_radius)
+    return bool(other < min(np.pi * _BY_CHANCE, reach) and own > 2 * reach)
+
+
+def check_time_convention(q: Complex, frequencies: Floats, radius: float, antenna_radius: float | None) -> None:
+    """Warn if the coefficients (batch, n, TE or TM, m) of a near field show that its phase has the wrong sign."""
+    top = frequencies.argmax()
+    if _arrives_early(q, frequencies, radius, antenna_radius):
+        sign = "its phase rises with frequency, as if the wave reached the probe before it left the antenna"
+    elif _converges(q[top], wavenumber(frequencies[top]), radius, antenna_radius):
+        sign = "its beam converges in front of the antenna, which is right only for an antenna that is focused there"
+    else:
+        return
+    warn(f"field seems to use the time convention exp(−jωt): {sign}. arraylab uses exp(+jωt); pass field.conj()")

@@ -1,8 +1,8 @@
 """The response of a first-order probe to each spherical wave.
 
 A probe whose pattern holds only the orders m = ±1 answers to a turn about its axis as a dipole does, so its signals
-expand like a field, and only the 2 × 2 matrix of each degree differs (J. E. Hansen, Spherical Near-Field Antenna
-Measurements, 1988). Here that matrix comes from the coupling of two far fields F and p a distance d apart:
+expand like a field, and only the 2 × 2 matrix of each degree differs. This is first-order probe correction. Here that
+matrix comes from the coupling of two far fields F and p a distance d apart:
 
     signal = −jk/4π · ∫ F(û)·p(−û) · Σ (−j)^l·(2l + 1)·h_l(kd)·P_l(û·ẑ) dΩ
 
@@ -16,29 +16,15 @@ import xarray as xr
 from scipy import special
 
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.fields import probe_members
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavenumber
 from arraylab.spherical import radial, transform, wigner
 from arraylab.spherical.modes import by_degree, unpack
 
 _NEGLIGIBLE, _FLOOR = 1e-18, 1e-3  # shares of the probe's power: nothing at all, and the most that may be noise
-
-
-def _at_frequencies(probe: xr.Dataset, frequencies: Floats) -> Complex:
-    """The probe's coefficients at each frequency. A probe that has no frequency serves for all."""
-    batch, q = unpack(probe, "probe")
-    if "frequency" not in batch.coords and batch.count == 1:
-        return q[np.zeros(frequencies.size, int)]
-    own = batch.frequencies("a probe of several patterns")
-    if np.unique(own).size < own.size:
-        raise InputError(f"probe must hold one pattern for each frequency; it has the sizes {batch.sizes}")
-    nearest = np.abs(own - frequencies[:, None]).argmin(axis=1)
-    if (missing := np.abs(own[nearest] / frequencies - 1) > 1e-5).any():
-        raise InputError(
-            f"probe has no pattern at {frequencies[missing][0]:g} Hz; the nearest is at {own[nearest][missing][0]:g} "
-            "Hz. Supply it, or drop the probe's frequency coordinate to use one pattern throughout"
-        )
-    return q[nearest]
+_STRAY, _ASKEW = 1e-3, 0.5  # shares outside m = ±1: one that begins to matter, and one that shows a wrong axis
+_CIRCULAR = 0.9  # the cross-polar ratio on the axis at which the two orientations tell too nearly the same
 
 
 def _first_order(q: Complex) -> Complex:
@@ -48,9 +34,9 @@ def _first_order(q: Complex) -> Complex:
         raise InputError("probe has no waves of order m = ±1, so it receives nothing along its axis; point it along +z")
     kept = q[..., order - 1 : order + 2] * [1, 0, 1]
     other = (1 - by_degree(kept).sum(axis=1) / by_degree(q).sum(axis=1)).max()
-    if other > 0.5:
+    if other > _ASKEW:
         raise InputError(f"probe has {other:.0%} of its power outside the orders m = ±1; point it along +z")
-    if other > 1e-3:
+    if other > _STRAY:
         warn(
             f"probe has {other:.1%} of its power outside the orders m = ±1, which first-order correction leaves out; "
             "check that its axis is the z axis of its pattern"
@@ -73,7 +59,7 @@ def _coupling(q: Complex, degree: int, k: float, radius: float) -> Complex:
     q = q[: _degrees_above_noise(by_degree(q[None])[0])]
     series = transform.fourier_series((radial.far_response(len(q)) @ q)[None])
     along_x, along_y = transform.on_rings(series, np.zeros(1))[0, :, 0].sum(axis=-1)
-    if abs(along_y) > 0.9 * abs(along_x):
+    if abs(along_y) > _CIRCULAR * abs(along_x):
         raise InputError(
             "probe must be polarised mainly along x on its +z axis; turn its pattern about z. "
             "A circularly polarised probe gives the same signal in both orientations, and cannot be used"
@@ -98,6 +84,7 @@ def _coupling(q: Complex, degree: int, k: float, radius: float) -> Complex:
 def probe_response(probe: xr.Dataset, degree: int, frequencies: Floats, radius: float) -> Complex:
     """The matrices (frequency, n, ±, TE or TM) that give the signals of `probe` at `radius`."""
     distinct, index = np.unique(frequencies, return_inverse=True)
-    patterns = _first_order(_at_frequencies(probe, distinct))
+    batch, q = unpack(probe, "probe")
+    patterns = _first_order(q[probe_members(batch, distinct)])
     couplings = [_coupling(q, degree, k, radius) for q, k in zip(patterns, wavenumber(distinct), strict=True)]
     return (np.array(couplings) @ radial.far_response(degree))[index]

@@ -1,6 +1,8 @@
-"""Directivity, and the components of a field in the usual polarisation bases."""
+"""Directivity, efficiency, and the components of a field in the usual polarisation bases."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 import xarray as xr
@@ -8,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from arraylab.basics import checks, polarisation
 from arraylab.basics.aliases import Complex
+from arraylab.basics.fields import by_chunks
 from arraylab.basics.labels import described, label
-from arraylab.basics.reporting import InputError
+from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import angles, direction, to_db
 from arraylab.spherical import radial, transform
 from arraylab.spherical.evaluation import far_field
-from arraylab.spherical.modes import by_degree, total_power, unpack
+from arraylab.spherical.expansion import expand
+from arraylab.spherical.modes import CORE, by_degree, power_spectrum, total_power, unpack
 
 #: For each basis, the names and long names of its two components.
 BASES = {
@@ -24,6 +28,8 @@ BASES = {
 _TO = {"ludwig3": polarisation.to_ludwig3, "circular": polarisation.to_circular}
 _FROM = {"ludwig3": polarisation.from_ludwig3, "circular": polarisation.from_circular}
 _LOBES = 24  # how many of the highest lobes are climbed
+_PEAK_PHASE = 1e-4  # radians of the highest wave, to which the direction of the peak is refined
+_ABOVE_UNITY_DB = 0.5  # a passive antenna may read this far above 100 % by the errors of a good range
 
 
 def _peak(q: Complex) -> tuple[float, float, float]:
@@ -43,7 +49,7 @@ def _peak(q: Complex) -> tuple[float, float, float]:
 
     steps = np.array([0, -1, 1, -0.5, 0.5])[:, None]
     reach, lobes = np.radians(grid.theta_step), np.arange(theta.size)
-    while reach * degree > 1e-4:
+    while reach * degree > _PEAK_PHASE:
         down, across = direction(theta + 90, phi), direction(90, phi + 90)
         offsets = (steps[:, None, None] * down + steps[:, None] * across).reshape(-1, theta.size, 3)
         thetas, phis = angles(direction(theta, phi) + reach * offsets)
@@ -56,14 +62,15 @@ def _peak(q: Complex) -> tuple[float, float, float]:
 
 
 def directivity(modes: xr.Dataset, *, theta: ArrayLike | None = None, phi: ArrayLike | None = None) -> xr.Dataset:
-    """The directivity 4π·|r·E|²/(2Z·P), with the power P from the coefficients.
+    """The directivity ``4π·|r·E|²/(2Z·P)``, with the radiated power P from the coefficients.
 
     Parameters
     ----------
-    modes
-        As from `expand` or `io.read_modes`.
-    theta, phi
-        Directions as in `far_field`. Without them, the peak is sought.
+    modes : xarray.Dataset
+        The spherical-wave coefficients `te` and `tm` in √W over `n` and `m`, as from `expand` or `io.read_modes`.
+    theta, phi : array_like, optional
+        Directions in degrees. Two rows give every pair, and DataArrays broadcast by name. Without them, the peak is
+        sought.
 
     Returns
     -------
@@ -79,33 +86,102 @@ def directivity(modes: xr.Dataset, *, theta: ArrayLike | None = None, phi: Array
     """
     if (theta is None) != (phi is None):
         raise InputError("give both theta and phi, or neither to find the peak")
-    batch, q = unpack(modes)
-    scale = batch.variable(2 * np.pi / (radial.IMPEDANCE * total_power(q)), (), {})
-    if theta is None or phi is None:
-        level, *where = (batch.variable(part, (), {}) for part in np.transpose([_peak(each) for each in q]))
-        result = xr.Dataset(dict(zip(("theta", "phi"), where, strict=True)), batch.coords)
-    else:
-        field = far_field(modes, theta=theta, phi=phi)
-        level, result = abs(field.e_theta.variable) ** 2 + abs(field.e_phi.variable) ** 2, field.coords.to_dataset()
-    ratio = level * scale
-    result["directivity"] = ratio.dims, ratio.values, described("Directivity")
-    result["directivity_db"] = ratio.dims, to_db(np.sqrt(ratio.values)), described("Directivity", "dBi")
-    return label(result)
+
+    def work(modes: xr.Dataset) -> xr.Dataset:
+        batch, q = unpack(modes)
+        scale = batch.variable(2 * np.pi / (radial.IMPEDANCE * total_power(q)), (), {})
+        if theta is None or phi is None:
+            level, *where = (batch.variable(part, (), {}) for part in np.transpose([_peak(each) for each in q]))
+            result = xr.Dataset(dict(zip(("theta", "phi"), where, strict=True)), batch.coords)
+        else:
+            field = far_field(modes, theta=theta, phi=phi)
+            level, result = abs(field.e_theta.variable) ** 2 + abs(field.e_phi.variable) ** 2, field.coords.to_dataset()
+        ratio = level * scale
+        result["directivity"] = ratio.dims, ratio.values, described("Directivity")
+        result["directivity_db"] = ratio.dims, to_db(np.sqrt(ratio.values)), described("Directivity", "dBi")
+        return label(result)
+
+    return by_chunks(work, modes, CORE)
+
+
+def _modes(data: xr.Dataset) -> xr.Dataset:
+    if not isinstance(data, xr.Dataset) or "te" in data:
+        return data
+    return expand(data, radius=data["radius"].item() if "radius" in data.coords else data.attrs.get("radius", math.inf))
+
+
+def efficiency(modes: xr.Dataset, reference: xr.Dataset, *, reference_efficiency_db: ArrayLike) -> xr.Dataset:
+    """The total efficiency of the antenna under test (AUT), by comparison with a reference antenna.
+
+    Both antennas are scanned on the same range, with the same cables and source power, so that the range's own gain
+    cancels from the ratio of their radiated powers: η = η_ref·P/P_ref. Mismatch counts as a loss in both. The realized
+    gain is this efficiency times the `directivity`.
+
+    Parameters
+    ----------
+    modes : xarray.Dataset
+        The AUT's spherical-wave coefficients `te` and `tm`, as from `expand`. A scan of `e_theta` and `e_phi` is
+        expanded first, at the radius that its attribute `radius` states, or else as a far field.
+    reference : xarray.Dataset
+        The same for the reference antenna. Its power is interpolated to the AUT's frequencies.
+    reference_efficiency_db : float or xarray.DataArray
+        The reference's total efficiency in dB, from its calibration: one number, or a table over `frequency` in Hz.
+
+    Returns
+    -------
+    xarray.Dataset
+        `efficiency` as a power ratio, and `efficiency_db`.
+
+    Examples
+    --------
+    >>> dipole = xr.Dataset({"te": 0j, "tm": 1j}).expand_dims(n=[1], m=[0])
+    >>> round(float(efficiency(0.5 * dipole, dipole, reference_efficiency_db=-0.5).efficiency_db), 2)
+    -6.52
+    """
+    if np.max(checks.reals("reference_efficiency_db", reference_efficiency_db)) > 0:
+        raise InputError("reference_efficiency_db is a level in dB, and at most 0; an efficiency of 90 % is −0.46")
+    standard = to_db(np.sqrt(power_spectrum(_modes(reference)).power.compute()))
+    if "frequency" in standard.coords and not standard.ndim:
+        standard = standard.expand_dims("frequency")
+
+    def work(part: xr.Dataset) -> xr.Dataset:
+        batch, q = unpack(part)
+        level = to_db(np.sqrt(total_power(q))) - batch.table("reference", standard)
+        level += batch.table("reference_efficiency_db", reference_efficiency_db)
+        if level.max() > _ABOVE_UNITY_DB:
+            warn(
+                f"the efficiency reaches {10 ** (level.max() / 10):.0%}, which no passive antenna has; check that both "
+                "scans had the same power, cables, calibration and radius"
+            )
+        parts = {
+            "efficiency": batch.variable(10 ** (level / 10), (), described("Total efficiency")),
+            "efficiency_db": batch.variable(level, (), described("Total efficiency", "dB")),
+        }
+        return label(xr.Dataset(parts, batch.coords))
+
+    return by_chunks(work, _modes(modes), CORE)
 
 
 def components(field: xr.Dataset, basis: str = "ludwig3", *, reference: float = 0.0) -> xr.Dataset:
     """A field in another polarisation basis.
 
+    Ludwig's third definition has E_co = E_θ·cos φ − E_φ·sin φ and E_cross = E_θ·sin φ + E_φ·cos φ, with φ measured
+    from `reference`. The circular components are (E_co ± j·E_cross)/√2.
+
     Parameters
     ----------
-    field
-        With the two components of any basis, and the coordinate `phi`. Other variables pass through.
-    basis
-        ``"theta_phi"`` gives `e_theta` and `e_phi`; ``"ludwig3"`` gives `e_co` and `e_cross`; ``"circular"`` gives
-        `e_right` and `e_left`, which are (e_co ± j·e_cross)/√2.
-    reference
+    field : xarray.Dataset
+        The two complex components of any basis, with the coordinate `phi` in degrees. Other variables pass through.
+    basis : {"ludwig3", "theta_phi", "circular"}
+        The basis of the result.
+    reference : float
         The azimuth of the co-polar direction in the result, in degrees: 0 for x, 90 for y. That of `field` is its
         attribute of this name, or 0.
+
+    Returns
+    -------
+    xarray.Dataset
+        `e_co` and `e_cross`, `e_theta` and `e_phi`, or `e_right` and `e_left`, in the units of `field`.
 
     Examples
     --------

@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+import xarray as xr
 from spherical_scenes import PHI, THETA, dipole_field, error
 
 from arraylab import spherical
@@ -103,3 +104,38 @@ def test_a_near_field_given_as_a_far_field():
     near = spherical.near_field(spherical.expand(dipole_field()), radius=3, theta=THETA, phi=PHI)
     with pytest.warns(ArraylabWarning, match="radius of 3 m"):
         spherical.expand(near)
+
+
+def test_a_radius_in_millimetres():
+    with pytest.warns(ArraylabWarning, match="millimetres"):
+        spherical.expand(dipole_field(3), radius=3000)
+
+
+def aperture(z=0.0):
+    line = np.arange(-1.5, 1.6, 0.5)
+    return [((x, y, z + dz), (1j ** (-4 * dz), 0, 0)) for x in line for y in line for dz in (0, -0.25)]
+
+
+@pytest.mark.parametrize("antenna_radius", [None, 2.3])
+def test_a_conjugated_beam_converges(antenna_radius):
+    scan = dipole_field(10, dipoles=aperture())
+    spherical.expand(scan, radius=10, antenna_radius=antenna_radius)
+    with pytest.warns(ArraylabWarning, match="time convention.*converges"):
+        spherical.expand(scan.conj(), radius=10, antenna_radius=antenna_radius)
+
+
+@pytest.mark.parametrize("z", [-1.0, 1.0])
+def test_an_antenna_off_the_origin_is_not_taken_for_a_conjugated_one(z):
+    modes = spherical.expand(dipole_field(20, dipoles=aperture(z)), radius=20, antenna_radius=2.6)
+    assert error(spherical.far_field(modes, theta=THETA, phi=PHI), dipole_field(dipoles=aperture(z))) < 1e-5
+
+
+def test_a_conjugated_sweep_arrives_early():
+    dipole = [((0.1, 0, 0.1), (1, 0, 1j))]
+    band = xr.concat(
+        [in_steps(15, 15, radius=5, dipoles=dipole, frequency=f) for f in (3e8, 3.01e8, 3.02e8)], "frequency"
+    )
+    for cable in 0, 7.0:
+        spherical.expand(band * np.exp(-2j * np.pi * band.frequency * cable / 3e8), radius=5, antenna_radius=0.2)
+    with pytest.warns(ArraylabWarning, match="time convention.*phase rises"):
+        spherical.expand(band.conj(), radius=5, antenna_radius=0.2)

@@ -77,7 +77,7 @@ def test_rounded_angles(spoil):
     assert error(spherical.far_field(spherical.expand(field), **ANY), dipole_field(**ANY)) < 1e-9
 
 
-@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("lazy", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_dimensions_broadcast_in_any_order(lazy):
     def series(radius, **angles):
         each = [dipole_field(radius, frequency=FREQUENCY * ratio, **angles) for ratio in (1.2, 0.3, 0.7)]
@@ -91,6 +91,7 @@ def test_dimensions_broadcast_in_any_order(lazy):
         field = field.chunk(phi=20, frequency=1)
     modes = spherical.expand(field, radius=3, antenna_radius=1)
     assert field.identical(before)
+    assert bool(modes.te.chunks) == lazy
     assert not modes.te.isel(frequency=1, n=slice(13, None)).any()
     modes = (modes.chunk(n=5) if lazy else modes).transpose("m", "frequency", "n", "port")
     assert error(spherical.far_field(modes, **ANY), series(np.inf, **ANY)) < 1e-6
@@ -114,11 +115,13 @@ def round_trip(modes, rings, columns, start=0.0):
     return error(spherical.expand(field, degree=modes.sizes["n"]), modes, COEFFICIENTS)
 
 
+@pytest.mark.slow
 @given(degree=st.integers(1, 25), rings=st.integers(3, 20), columns=st.integers(3, 20), start=st.floats(-180, 180))
 def test_round_trip_on_any_sufficient_grid(degree, rings, columns, start):
     assert round_trip(random_modes(degree), degree + rings, 2 * degree + columns, start) < 1e-12
 
 
+@pytest.mark.slow
 def test_round_trip_at_degree_360_on_the_coarsest_grid():
     with pytest.warns(ArraylabWarning, match="undersampled"):  # no spectrum that ends so abruptly can be told from one
         assert round_trip(random_modes(360), 362, 721) < 1e-11
@@ -152,6 +155,7 @@ def test_inside_the_antenna():
         spherical.near_field(spherical.expand(dipole_field()), radius=0.7, **ANY)
 
 
+@pytest.mark.slow
 def test_results_are_labelled_and_survive_saving(tmp_path):
     modes = spherical.expand(dipole_field(3), radius=3, antenna_radius=1)
     near = spherical.near_field(modes, radius=2, **ANY)
@@ -169,12 +173,12 @@ def test_results_are_labelled_and_survive_saving(tmp_path):
     [
         (lambda f: f.e_theta, {}, "must be an xarray Dataset"),
         (lambda f: f.drop_vars("e_phi"), {}, "no variable 'e_phi'"),
-        (lambda f: f.where(f.theta != 35), {}, "NaN.*theta = 35"),
-        (lambda f: f.where(f.phi != 35, np.inf), {}, "infinite.*phi = 35"),
+        (lambda f: f.where(f.theta != 35), {"repair": False}, "lacks 72 samples.*theta = 35"),
+        (lambda f: f.where(f.phi != 35, np.inf), {"repair": False}, "lacks 37 samples.*phi = 35"),
         (lambda f: abs(f), {}, "needs the phase"),
         (lambda f: 0 * f, {}, "zero everywhere"),
-        (lambda f: f.drop_sel(theta=40), {}, "equal steps in theta.*after 35°"),
-        (lambda f: f.drop_sel(phi=40), {}, "equal steps in phi.*after 35°"),
+        (lambda f: f.assign_coords(theta=THETA + 2 * (THETA == 40)), {}, "equal steps in theta"),
+        (lambda f: f.assign_coords(phi=PHI + 2 * (PHI == 40)), {}, "equal steps in phi"),
         (lambda f: f.sel(phi=slice(0, 180)), {}, "all the way round"),
         (lambda f: f.sel(theta=90), {}, "needs a sphere"),
         (lambda f: f.assign_coords(theta=np.radians(THETA), phi=np.radians(PHI)), {}, "radians"),

@@ -1,4 +1,4 @@
-"""Against GRASP's and FEKO's own numbers."""
+"""Against GRASP's, FEKO's and Satimo's own numbers."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from scipy.io import loadmat
 from spherical_scenes import PHI, THETA, Z, dipole_field, error
 
 from arraylab import io, spherical
+from arraylab.basics import ArraylabWarning
 from arraylab.io import read_modes
 
 
@@ -27,7 +28,8 @@ def test_grasps_modes_give_grasps_cut(grasp):
 
 
 def test_a_measured_cut_gives_grasps_modes(grasp):
-    modes = spherical.expand(io.read_field(grasp(".cut"), frequency=1e9) * np.sqrt(2 * Z))
+    with pytest.warns(ArraylabWarning, match="0° to 90° only"):  # the file pads the back hemisphere with zeros
+        modes = spherical.expand(io.read_field(grasp(".cut"), frequency=1e9) * np.sqrt(2 * Z))
     found = error(modes, read_modes(grasp("_q.sph")).sel(n=modes.n), ("te", "tm"))
     assert found < 10 ** (-120 / 20)
 
@@ -63,3 +65,12 @@ def test_the_matlab_reference(feko, name):
     field = spherical.far_field(read_modes(feko / f"{name}.sph"), **angles).squeeze()
     for ours, theirs in ((field.e_theta, known["E_th"]), (field.e_phi, known["E_ph"])):
         assert np.abs(ours.values.T - theirs).max() < 1e-5 * np.abs(theirs).max()
+
+
+def test_a_measured_dipole_has_the_vendors_directivity(shared_data):
+    folder = shared_data / "measured" / "satimo_dipole"
+    scan = io.read_field(folder / "ff_sweep_SPM.trx")
+    with pytest.warns(ArraylabWarning, match="undersampled") as said:  # 15 probes, and the dipole is off the centre
+        modes = spherical.expand(scan, radius=scan.radius)
+    assert len(said) == 1
+    assert spherical.directivity(modes.sel(frequency=2.45e9)).directivity_db == pytest.approx(2.67, abs=0.15)
