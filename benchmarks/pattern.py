@@ -1,8 +1,9 @@
-"""Patterns of a 21 × 21 array on a 181 × 361 grid, beside plain NumPy and the phased-array-modeling package.
+"""Patterns of regular and irregular arrays on a 181 × 361 grid, beside plain NumPy and phased-array-modeling.
 
 Run ``python benchmarks/pattern.py``. The peer is optional: ``pip install phased-array-modeling``.
 """
 
+import functools
 from collections.abc import Callable
 
 from harness import peak_megabytes, report, seconds
@@ -48,10 +49,18 @@ def compare(title: str, array: xr.Dataset, *, speedup: float | None = None) -> N
         report(f"{title}: largest difference from {name}", np.abs(ours() - other()).max(), "", at_most=1e-9)
 
 
+def scattered(count: int, depth: float) -> xr.Dataset:
+    """Elements at random in the square, or the cube, that a regular array of as many would span."""
+    places = np.random.default_rng(1).uniform(-0.5, 0.5, (count, 3)) * [1, 1, depth]
+    return arrays.from_positions(*(SPACING * np.sqrt(count) * places).T)
+
+
 if __name__ == "__main__":
     grid = arrays.rectangular(21, 21, SPACING, SPACING)
     compare("21 × 21, from positions", arrays.from_positions(grid.x, grid.y, grid.z), speedup=10)
-    compare("441 at random", arrays.from_positions(*np.random.default_rng(1).uniform(-0.15, 0.15, (3, 441))))
-    cloud = arrays.from_positions(*np.random.default_rng(2).uniform(-0.5, 0.5, (3, 4000)))
-    memory = peak_megabytes(lambda: arrays.pattern(cloud, 1, FREQUENCY, theta=THETA, phi=PHI, progress=False))
-    report("4,000 at random: memory", memory, "MB", at_most=200)
+    for name, depth, limit in ("a plane", 0, 0.2), ("a volume", 1, 2):
+        compare(f"441 at random in {name}", scattered(441, depth), speedup=15)
+        large = scattered(4096, depth)
+        work = functools.partial(arrays.pattern, large, 1, FREQUENCY, theta=THETA, phi=PHI, progress=False)
+        report(f"4,096 at random in {name}: time", seconds(work), "s", at_most=limit)
+        report(f"4,096 at random in {name}: memory", peak_megabytes(work), "MB", at_most=200)

@@ -13,11 +13,8 @@ from arraylab.arrays.scenes import Scene, coordinates, positions_of, weights_for
 from arraylab.basics import checks
 from arraylab.basics.broadcasting import matched, named
 from arraylab.basics.labels import described, label
-from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import track
 from arraylab.basics.units import direction, wavenumber
-
-_STEP = 2**23  # element-direction pairs in one step of the progress bar
 
 
 def pattern(
@@ -64,16 +61,11 @@ def pattern(
     looped += [dim for dim in of_weights if dim in of_angles and dim not in looped]
     beams, angles = ([dim for dim in dims if dim not in looped] for dims in (of_weights, of_angles))
     cases, n = scene.cases(beams, angles), scene.sizes["element"]
-    each = list(cases)
     field = np.empty((len(cases), math.prod(scene.shape(beams)), math.prod(scene.shape(angles))), complex)
-    steps = [(index, span) for index in range(len(cases)) for span in chunks(field.shape[2], _STEP // n)]
-    for index, span in track(steps, "Pattern", show=progress):
-        if span.start == 0:
-            positions, rows, hertz, *toward = each[index]
-            summation, directions = scene.summation(positions), direction(*toward).reshape(-1, 3)
-            rows = rows.reshape(-1, n).astype(complex)
-        for part in summation.parts(len(rows), span.stop - span.start):
-            field[index, :, span][:, part] = summation.total(rows, directions[span][part], float(hertz))
+    for case, out in zip(track(list(cases), "Patterns", show=progress), field, strict=True):
+        positions, rows, hertz, *toward = case
+        rows, directions = rows.reshape(-1, n).astype(complex), direction(*toward).reshape(-1, 3)
+        scene.summation(positions).radiate(rows, directions, float(hertz), out, progress=progress and len(cases) == 1)
     dims = [*cases.sizes, *beams, *angles]
     result = xr.DataArray(field.reshape(scene.shape(dims)), scene.coords_over(dims), dims, "pattern")
     last = list(dict.fromkeys(dim for name in ("frequency", "theta", "phi") for dim in scene.parts[name].dims))

@@ -2,6 +2,7 @@
 
 Where the positions are rows along one axis, each is an offset along that axis plus the place of its row. The phase
 factor splits likewise, so P offsets and Q rows take P + Q exponentials a direction, not P·Q, whatever the weights.
+A layout without rows goes through the non-uniform FFT, if its elements all face one way and that is quicker.
 """
 
 from __future__ import annotations
@@ -14,12 +15,19 @@ from numpy.typing import NDArray
 
 from arraylab.arrays.elements import Element
 from arraylab.basics.aliases import Complex, Floats, Indices
+from arraylab.basics.nufft import TERM_COST, Nufft
 from arraylab.basics.numerics import chunks, phasor
+from arraylab.basics.reporting import track
 from arraylab.basics.units import wavenumber
 
 _BLOCK = 2**16  # values in a work array
 _TOLERANCE = 1e-13  # positions that differ by less, relative to the array's size, are the same
 _SPARSEST = 8  # the most grid points an element for which the split still pays
+_NUFFT_ERROR = 1e-11  # relative to the peak
+_QUICK = 0.01  # seconds: a plain sum that takes less is not worth a search for a quicker way
+_PRODUCT_COST = 3e-10  # seconds for one complex product in a matrix multiplication
+_EVEN_COST = 3e-9  # the same for one phase factor of evenly spaced points
+_STEP = 2**23  # element-direction pairs in one step of the progress bar
 
 
 def _groups(keys: Floats) -> tuple[Indices, Indices]:
@@ -51,11 +59,16 @@ def _splits(positions: Floats, frames: Floats) -> Iterator[tuple[Floats, Indices
             yield offsets[one_offset], offset, rows[one_row], row, frames if len(frames) == 1 else frames[one_row]
 
 
+def _evenly_spaced(points: Floats) -> bool:
+    even = np.linspace(points[0], points[-1], len(points))
+    return len(points) >= 4 and np.abs(points - even).max() <= _TOLERANCE * np.abs(points).max()
+
+
 def phasors(points: Floats, waves: Floats) -> Complex:
     """exp(j·point·wave) over (point, wave). Evenly spaced points take two exponentials and repeated doubling."""
     n = len(points)
     result = np.empty((n, len(waves)), complex)
-    if n < 4 or np.abs(points - np.linspace(points[0], points[-1], n)).max() > _TOLERANCE * np.abs(points).max():
+    if not _evenly_spaced(points):
         return phasor(points @ waves.T, result)
     result[0], step = phasors(np.array([points[0], (points[-1] - points[0]) / (n - 1)]), waves)
     done = 1
@@ -69,7 +82,7 @@ class Summation:
     """Elements at `positions` (element, 3), ready to be summed toward any directions."""
 
     def __init__(self, positions: Floats, element: Element | None) -> None:
-        self.element = element
+        self.element, self.positions = element, positions
         frames = np.eye(3)[None] if element is None else element.frames(positions)
         best = min(_splits(positions, frames), key=lambda split: len(split[0]) + len(split[2]))
         self.offsets, self.offset, self.rows, self.row, self.frames = best
@@ -106,3 +119,24 @@ class Summation:
         rows = table @ along
         rows *= across
         return rows.sum(axis=1)
+
+    def _cost(self, beams: int) -> float:
+        """The rough time in seconds that `total` takes for one direction."""
+        factors = sum(
+            len(each) * (_EVEN_COST if _evenly_spaced(each) else TERM_COST) for each in (self.offsets, self.rows)
+        )
+        return factors + _PRODUCT_COST * beams * len(self.offsets) * len(self.rows)
+
+    def radiate(self, weights: Complex, directions: Floats, frequency: float, out: Complex, *, progress: bool) -> None:
+        """Put the sums of `total` in `out`, for any number of directions, by the quickest way."""
+        plain = self._cost(len(weights)) * len(directions)
+        if plain > _QUICK and len(self.frames) == 1:
+            transform = Nufft(self.positions, wavenumber(frequency) * directions, tolerance=_NUFFT_ERROR)
+            if len(weights) * transform.cost < plain:
+                out[:] = transform.forward(weights, progress=progress)
+                if self.element is not None:
+                    out *= self.element.gains(self.frames, directions, frequency)
+                return
+        for span in track(chunks(len(directions), _STEP // len(self.row)), "Directions", show=progress):
+            for part in self.parts(len(weights), span.stop - span.start):
+                out[:, span][:, part] = self.total(weights, directions[span][part], frequency)

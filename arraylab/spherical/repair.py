@@ -159,7 +159,8 @@ def suspect_rings(spectrum: Complex) -> Mask:
     beside = np.full((len(spike) + 4, spike.shape[1]), np.inf)
     beside[2:-2][live] = spike[live]
     floor = np.sort(beside, axis=0)[live.sum(axis=0) // 4, np.arange(spike.shape[1])]
-    usual = np.maximum(np.minimum.reduce([beside[:-4], beside[1:-3], beside[3:-1], beside[4:]]), floor)
+    sides = np.array([np.minimum(beside[:-4], beside[1:-3]), np.minimum(beside[3:-1], beside[4:])])
+    usual = np.maximum(np.where(np.isinf(sides), 0, sides).max(axis=0), floor)
     if not (suspect := spike > _STANDS_OUT * usual).any():
         return suspect
     return suspect & (spike > _SMALLEST_GLITCH * np.sqrt(np.vecdot(spectrum, spectrum).real.sum(axis=1).max(axis=0)))

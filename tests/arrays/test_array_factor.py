@@ -56,7 +56,7 @@ def test_rows_are_found_from_the_positions(shape, terms):
 
 
 def test_small_chunks_change_nothing(monkeypatch):
-    monkeypatch.setattr("arraylab.arrays.array_factor._STEP", 1000)
+    monkeypatch.setattr("arraylab.arrays.summation._STEP", 1000)
     monkeypatch.setattr("arraylab.arrays.summation._BLOCK", 4)
     weights = random_weights(GRID)
     field = arrays.pattern(GRID, weights, [c, 2 * c], theta=THETA, phi=PHI)
