@@ -28,7 +28,7 @@ SMALLEST_JUMP = 0.12
 LARGE_JUMP, JUMP_CONTRAST = 0.6, 6.0
 #: Where the usual change is this share of the amplitude or more, the scan is too rough to show a jump.
 ROUGHEST = 0.25
-#: A jump in phase alone counts only where the usual change is below this share, as the positions are then exact.
+#: A jump in phase alone counts only in a long line whose usual change is below this share: its positions are exact.
 STEADY_PHASE = 0.04
 #: A jump is compared with this many steps on either side.
 NEIGHBOURS = 4
@@ -38,6 +38,8 @@ STRONGEST_GLITCH = 2.0
 LOST_SHARE = 0.03
 #: A sweep with less than this share of both its neighbours' power is lost, however rough the scan.
 SILENT_SHARE = 0.01
+#: Amplitudes below this share of the scan's rms may belong to a null.
+NULL_DEPTH = 0.25
 #: A glitch is undone by one complex factor if that leaves no more than this share of the direct path's power in error.
 RESCALED_ERROR = 0.01
 #: The longest run of bad sweeps that is interpolated.
@@ -100,8 +102,11 @@ def _surprise(along: Floats, means: Complex) -> Floats:
     return surprise
 
 
-def _outliers(along: Floats, means: Complex) -> NDArray[np.bool_]:
-    """The samples of one line that stand between two jumps, or between a jump and the line's end."""
+def _outliers(along: Floats, means: Complex, least: float) -> NDArray[np.bool_]:
+    """The samples of one line that stand between two jumps, or between a jump and the line's end.
+
+    A change of less than `least` is no jump.
+    """
     bad, count = np.zeros(along.size, bool), along.size
     if count < 2 * NEIGHBOURS:
         return bad
@@ -111,12 +116,13 @@ def _outliers(along: Floats, means: Complex) -> NDArray[np.bool_]:
     smooth = usual < ROUGHEST * np.median(_around(level, NEIGHBOURS), axis=1)
     share = surprise / (_around(level, 1).max(axis=1) + 1e-300)
     contrast = JUMP_CONTRAST * np.maximum(LARGE_JUMP / (share + 1e-300), 1)
-    jumps = smooth & (share > SMALLEST_JUMP) & (share > contrast * np.median(share))
+    jumps = smooth & (surprise > least) & (share > SMALLEST_JUMP) & (share > contrast * np.median(share))
     # A step beside an outlier is compared with that outlier too, so the usual change is that of the other steps.
     calm = np.where(jumps, np.nan, surprise)
     for step in np.flatnonzero(jumps):
         near = _around(calm, NEIGHBOURS)[step]
         jumps[step] = np.isfinite(near).sum() > NEIGHBOURS / 2 and surprise[step] > contrast[step] * np.nanmedian(near)
+    steady = count > 4 * NEIGHBOURS and np.median(share) < STEADY_PHASE
     edges = np.concatenate([[0], np.flatnonzero(jumps) + 1, [count]])
 
     def oddness(run: tuple[int, int]) -> tuple[int, float]:
@@ -133,7 +139,7 @@ def _outliers(along: Floats, means: Complex) -> NDArray[np.bool_]:
         expected = np.polyval(np.polyfit(along[near] - along[first], size[near], 1), along[first:end] - along[first])
         level_changed = (np.abs(size[first:end] - expected) > SMALLEST_JUMP * np.abs(expected)).all()
         if len(beside) == 2:
-            bad[first:end] = ratio < STRONGEST_GLITCH and (level_changed or np.median(share) < STEADY_PHASE)
+            bad[first:end] = ratio < STRONGEST_GLITCH and (level_changed or steady)
         else:
             bad[first:end] = ratio**2 < LOST_SHARE or (ratio < STRONGEST_GLITCH and level_changed and end - first <= 2)
     return bad
@@ -148,9 +154,9 @@ def _silent(scan: Scan, lines: Indices, means: Complex, levels: Floats, *, has_n
     before, middle, after = lines[:, :-2], lines[:, 1:-1], lines[:, 2:]
     power = squared(levels).mean(axis=1)
     beside = np.minimum(power[before], power[after])
-    silent = (power[middle] < SILENT_SHARE * beside) & (beside > LOST_SHARE * scan.power)
+    silent = (power[middle] < SILENT_SHARE * beside) & (beside > NULL_DEPTH**2 * scan.power)
     if has_nulls:
-        silent &= (means[before] * means[after].conj()).real.sum(axis=-1) > 0
+        silent &= (beside > scan.power) | ((means[before] * means[after].conj()).real.sum(axis=-1) > 0)
     return middle[silent]
 
 
@@ -217,9 +223,12 @@ def mend_bad_sweeps(scan: Scan, aligned: Complex) -> None:
         lines.append((indices, along))
         roughness.append(rough)
         # The level also shows a lost sweep where the phase is too rough to judge.
-        for course in (means, np.abs(means), levels) if rough > STEADY_PHASE else (means,):
+        # It has a cusp in each null of a pattern, though, so there only a jump of the scan's own size counts.
+        cusp = NULL_DEPTH * np.sqrt(SUB_BANDS * scan.power) * (dim in ANGLES)
+        courses = [(means, cusp * (rough > ROUGHEST)), (np.abs(means), cusp), (levels, cusp)]
+        for course, least in courses if rough > STEADY_PHASE else courses[:1]:
             for line in indices:
-                while (found := _outliers(along[(kept := ~scan.bad[line])], course[line[kept]])).any():
+                while (found := _outliers(along[(kept := ~scan.bad[line])], course[line[kept]], least)).any():
                     scan.bad[line[kept][found]] = True
     usable = [lines[i] for i in np.argsort(roughness) if roughness[i] < ROUGHEST]
 

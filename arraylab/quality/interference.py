@@ -100,25 +100,30 @@ def check_noise(scan: Scan, aligned: Complex) -> None:
     if good.size < FEWEST_SWEEPS:
         return
     some = good[sample(good.size)]
-    rows, width = aligned[some], 1 + 2 * (NOISE_AVERAGE // (2 * some.size))
+    rows, width = aligned[some].astype(complex), 1 + 2 * (NOISE_AVERAGE // (2 * some.size))
 
     def smooth(values: NDArray[Any]) -> NDArray[Any]:
         return uniform_filter1d(values.mean(axis=0), width, mode="reflect")
 
-    power = smooth(squared(rows)).real + 1e-30
-    higher = np.concatenate([rows[:, 1:], rows[:, -2:-1]], axis=1)
-    signal = np.abs(smooth(rows * higher.conj())) / np.sqrt(power * (smooth(squared(higher)).real + 1e-30))
+    def correlation(first: Complex, second: Complex, *, own_delay: bool = False) -> Floats:
+        product = first * second.conj()
+        if own_delay:  # Each sweep may have another delay, which turns its products alike.
+            product *= np.exp(-1j * np.angle(product.sum(axis=1, keepdims=True)))
+        return np.abs(smooth(product)) / np.sqrt(smooth(squared(first)) * smooth(squared(second)) + 1e-300)
+
+    signal = correlation(rows, np.concatenate([rows[:, 1:], rows[:, -2:-1]], axis=1), own_delay=True)
     signal = np.maximum(signal, np.roll(signal, 1))
     for _, lines, _ in scan.lines():
-        if lines.shape[1] > 1:
-            following = np.empty(len(aligned), int)
-            following[lines] = np.concatenate([lines[:, 1:], lines[:, -2:-1]], axis=1)
-            for values in (aligned, scan.rows):
-                first, second = values[some], values[following[some]]
-                norm = np.sqrt(smooth(squared(first)).real * smooth(squared(second)).real + 1e-300)
-                signal = np.maximum(signal, np.abs(smooth(first * second.conj())) / norm)
-                if signal.min() >= LEAST_SIGNAL_SHARE:
-                    return
+        if lines.shape[1] > 2 and signal.min() < LEAST_SIGNAL_SHARE:
+            beside = np.empty((2, len(aligned)), int)
+            padded = np.pad(lines, ((0, 0), (1, 1)), mode="reflect")
+            beside[0, lines], beside[1, lines] = padded[:, :-2], padded[:, 2:]
+            before, after = aligned[beside[:, some]]
+            # The second compares one step of phase with the next, and so holds where the positions are undersampled.
+            steps = (np.exp(1j * np.angle(one * other.conj())) for one, other in ((after, rows), (rows, before)))
+            signal = np.maximum.reduce([signal, correlation(rows, after), correlation(*steps)])
+    if signal.min() >= LEAST_SIGNAL_SHARE:
+        return
     lost = signal < LEAST_SIGNAL_SHARE
     share = float(np.median(signal[lost]))
     scan.findings.append(

@@ -116,11 +116,11 @@ def _pulse_end(total: Floats, floor: float, shortest: int) -> int:
     return max(int(total[: end + 1].argmin()), shortest)
 
 
-def locate(sweeps: Sweeps) -> DirectPath:
-    """The direct path of checked sweeps."""
+def locate(sweeps: Sweeps, *, may_leak: bool = True) -> DirectPath:
+    """The direct path of checked sweeps. Without `may_leak`, no pulse is taken for leakage."""
     frequency, index = sweeps.frequency, sample(len(sweeps))
     rows = sweeps.complex_rows("s21", index)
-    found = find_leakage(frequency, rows)
+    found = find_leakage(frequency, rows) if may_leak else None
     leakage = 0.0 if found is None else found.spectrum
     delay = track(sweeps, rows, leakage)
     if delay is None:

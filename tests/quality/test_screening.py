@@ -207,3 +207,13 @@ def test_a_trace_that_was_not_measured_is_refused(value):
 def test_a_fault_at_a_sweep_that_does_not_exist_is_refused(scenes):
     with pytest.raises(InputError, match="lost must be at most 12"):
         quality.Faults(lost=[13]).apply(scenes["row"]())
+
+
+@pytest.mark.parametrize("lobes", [0, 1, 2])
+def test_a_sparse_sweep_of_a_far_offset_antenna_is_sound(lobes):
+    """The direct path moves by more than the unambiguous range, and by more than half a turn of phase in a step."""
+    phi, frequency = np.arange(360.0), np.linspace(18e9, 40e9, 45)
+    path = np.abs(3.6 - np.exp(1j * np.radians(phi - 130)))[:, None]
+    values = np.cos(lobes * np.radians(phi))[:, None] * np.exp(-2j * np.pi * frequency * path / 3e8) / path
+    values += 1e-3 * (np.random.default_rng(0).normal(size=(*values.shape, 2)) @ [1, 1j])
+    assert quality.check(xr.DataArray(values, {"phi": phi, "frequency": frequency})).sizes["finding"] == 0
