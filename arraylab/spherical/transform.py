@@ -173,20 +173,24 @@ def analyse(spectrum: Complex, grid: Grid, degree: int, order: int) -> Complex:
 def fourier_series(amplitudes: Complex) -> Complex:
     """Eθ and Eφ as coefficients of `wigner.harmonics` and exp(jmφ), over (k, component, batch, m)."""
     batch, degree, _, width = amplitudes.shape
-    order, places = width // 2, _places(width // 2, batch)
-    signed = np.empty((degree, batch, 2, width), complex)
-    for parity, signs in enumerate(_signs(order) / 2):
-        np.multiply(amplitudes.swapaxes(0, 1)[parity::2], signs, out=signed[parity::2])
-    sources = np.zeros(4 * batch * (order + 1), np.intp)  # two columns of m = 0 are idle
-    sources[places.ravel()] = np.arange(places.size)
-    columns = signed.reshape(degree, -1).take(sources, axis=1, mode="clip").view(float).reshape(degree, order + 1, -1)
-    sums = np.empty((degree + 1, order + 1, 8 * batch))
-    for index, table in enumerate(wigner.tables(degree, order)):
-        np.matmul(table.T, columns[degree - len(table) :, index], out=sums[:, index])
-    found = sums.reshape(degree + 1, -1).view(complex)
-    _mirror(found, batch)
-    spins = found.take(places.swapaxes(0, 1), axis=1, mode="clip")
-    return (np.array([[1, 1], [-1j, 1j]]) @ spins.reshape(degree + 1, 2, -1)).reshape(spins.shape)
+    order, signs = width // 2, _signs(width // 2)[:, 0] / 2
+    below, above = slice(order, None, -1), slice(order, None)
+    columns = np.empty((order + 1, degree + 1, 4, batch), complex)  # the sums replace the amplitudes, order by order
+    for column, (spin, orders) in enumerate(((0, below), (1, above), (0, above), (1, below))):
+        for parity in (0, 1):
+            factors = signs[parity, spin, orders, None, None]
+            np.multiply(amplitudes[:, parity::2, spin, orders].T, factors, out=columns[:, 1 + parity :: 2, column])
+    for table, part in zip(
+        wigner.tables(degree, order), columns.view(float).reshape(order + 1, degree + 1, -1), strict=True
+    ):
+        part[:] = table.T @ part[-len(table) :]
+    columns[:, 1::2, 2:] *= -1  # turns θ into 180° − θ, up to a sign
+    sums, series = columns.transpose(2, 1, 3, 0), np.empty((degree + 1, 2, batch, width), complex)
+    for plus, minus, orders in ((0, 3, below), (2, 1, above)):
+        np.add(sums[plus], sums[minus], out=series[:, 0, :, orders])
+        np.subtract(sums[minus], sums[plus], out=series[:, 1, :, orders])
+    series[:, 1] *= 1j
+    return series
 
 
 def potential(series: Complex) -> Complex:
