@@ -10,8 +10,10 @@ from arraylab.arrays.array_factor import element_patterns, pattern, steering
 from arraylab.arrays.davies import davies_transform
 from arraylab.arrays.elements import Element, cardioid, cosine, dipole, isotropic, tabulated
 from arraylab.arrays.geometry import circular, cylindrical, from_positions, linear, rectangular, triangular
+from arraylab.arrays.hardware import active_reflection, quantise, subarrays
+from arraylab.arrays.lobe_search import find_lobes
 from arraylab.arrays.phase_modes import highest_mode, mode_response
-from arraylab.arrays.tapers import chebyshev, chebyshev_by_null, separable, taylor, window
+from arraylab.arrays.tapers import bayliss, chebyshev, chebyshev_by_null, separable, taylor, window
 from arraylab.arrays.tolerance import error_study
 from arraylab.patterns import beamwidth, directivity, front_to_back, peak_direction, sidelobe_level
 
@@ -31,7 +33,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Element",
+    "active_reflection",
     "bartlett",
+    "bayliss",
     "beamwidth",
     "capon",
     "cardioid",
@@ -49,6 +53,7 @@ __all__ = [
     "element_patterns",
     "error_study",
     "find_directions",
+    "find_lobes",
     "from_positions",
     "front_to_back",
     "highest_mode",
@@ -59,12 +64,14 @@ __all__ = [
     "noise_covariance",
     "pattern",
     "peak_direction",
+    "quantise",
     "rectangular",
     "root_music",
     "separable",
     "sidelobe_level",
     "snapshots",
     "steering",
+    "subarrays",
     "tabulated",
     "taylor",
     "triangular",

@@ -13,7 +13,7 @@ from arraylab.arrays.scenes import Scene, coordinates, positions_of, weights_for
 from arraylab.basics import checks
 from arraylab.basics.broadcasting import matched, named
 from arraylab.basics.labels import described, label
-from arraylab.basics.reporting import track
+from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import direction, wavenumber
 
 
@@ -29,19 +29,25 @@ def pattern(
 ) -> xr.DataArray:
     """The far field F(r̂) = Σ wₙ·gₙ(r̂)·exp(+jk r̂·rₙ): the plain weighted sum, not normalised.
 
+    Rows of angles make a grid, and dimensions of one name are paired. A negative theta lies across the pole, at phi +
+    180°. Mutual coupling and polarisation are left out.
+
     Parameters
     ----------
     array
         `x`, `y` and `z` over `element`.
     weights
         One number, one for each element, or a DataArray over `element` and any other dimensions.
-    frequency, theta, phi
-        In hertz and degrees. Each is a number, a row (which becomes a dimension of that name, so rows make a grid), or
-        a DataArray. Dimensions of one name are paired. A negative theta lies across the pole, at phi + 180°.
+    frequency
+        In hertz: one number, a row that becomes a dimension, or a DataArray.
+    theta
+        The polar angle in degrees from +z: one number, a row that becomes a dimension, or a DataArray.
+    phi
+        The azimuth in degrees from +x toward +y: one number, a row that becomes a dimension, or a DataArray.
     element
         The element pattern gₙ; isotropic by default.
     progress
-        Show a progress bar on long runs.
+        Whether a long run shows a progress bar.
 
     Returns
     -------
@@ -75,7 +81,32 @@ def pattern(
 def element_patterns(
     array: xr.Dataset, frequency: ArrayLike, *, theta: ArrayLike, phi: ArrayLike, element: Element | None = None
 ) -> xr.DataArray:
-    """The terms gₙ(r̂)·exp(+jk r̂·rₙ) of `pattern`, over `element` too, with the phase referred to the origin."""
+    """The steering vectors of an array: the terms gₙ(r̂)·exp(+jk r̂·rₙ) of `pattern`, referred to the origin.
+
+    Parameters
+    ----------
+    array
+        The positions `x`, `y` and `z` in metres, over `element`.
+    frequency
+        In hertz: one number, a row that becomes a dimension, or a DataArray.
+    theta
+        The polar angle in degrees from +z: one number, a row that becomes a dimension, or a DataArray.
+    phi
+        The azimuth in degrees from +x toward +y: one number, a row that becomes a dimension, or a DataArray.
+    element
+        The element pattern gₙ, such as `dipole()`; isotropic by default.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex, over `element` and the dimensions of the arguments.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> dict(element_patterns(arrays.circular(8, 0.15), 1e9, theta=90, phi=np.arange(360)).sizes)
+    {'element': 8, 'phi': 360}
+    """
     scene = Scene(array, 1, frequency, theta, phi, element)
     looped = scene.dims("array", "frequency")
     angles = [dim for dim in scene.parts["theta"].dims + scene.parts["phi"].dims if dim not in looped]
@@ -91,12 +122,44 @@ def element_patterns(
 
 
 def steering(
-    array: xr.Dataset, frequency: ArrayLike, *, theta: ArrayLike, phi: ArrayLike, taper: ArrayLike = 1.0
+    array: xr.Dataset,
+    frequency: ArrayLike,
+    *,
+    theta: ArrayLike,
+    phi: ArrayLike,
+    taper: ArrayLike = 1.0,
+    subarrays: ArrayLike | None = None,
+    phase_frequency: float | None = None,
 ) -> xr.DataArray:
     """The weights wₙ = taperₙ·exp(−jk r̂₀·rₙ), which point the beam toward (theta, phi).
 
-    Rows of angles become the dimensions `steer_theta` and `steer_phi`. Weights for one frequency act as phase
-    shifters, whose beam squints at other frequencies; weights over `frequency` act as true time delays.
+    Weights over `frequency` act as true time delays. Phase shifters keep the phases of one frequency f₀, so that the
+    beam squints to sin θ = (f₀/f)·sin θ₀. With both `subarrays` and `phase_frequency`, each subarray has a true delay
+    and each element a phase shifter: wₙ = taperₙ·exp(−j r̂₀·(k·cₙ + k₀·(rₙ − cₙ))), where cₙ is the centre of the
+    element's subarray.
+
+    Parameters
+    ----------
+    array
+        The positions `x`, `y` and `z` in metres, over `element`.
+    frequency
+        In hertz: one number, a row that becomes a dimension, or a DataArray.
+    theta
+        The polar angle in degrees from +z: one number, a row that becomes a dimension, or a DataArray.
+    phi
+        The azimuth in degrees from +x toward +y: one number, a row that becomes a dimension, or a DataArray.
+    taper
+        The amplitudes: one number, or one for each element, as from `taylor`.
+    subarrays
+        The number of each element's subarray, as from `subarrays`. The elements of a subarray share one delay, which
+        raises quantisation lobes as the beam is steered.
+    phase_frequency
+        The frequency f₀ in hertz at which the elements' phase shifters are set. By default there are none.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex weights over `element`. Rows of angles become the dimensions `steer_theta` and `steer_phi`.
 
     Examples
     --------
@@ -116,7 +179,19 @@ def steering(
     parts = matched(parts | {"array": positions, "taper": weights_for(positions, taper, "taper")})
     hertz, polar, azimuth, places, amplitude = (part.variable for part in parts.values())
     toward = xr.apply_ufunc(direction, polar, azimuth, output_core_dims=[["xyz"]])
-    weights = np.exp(-1j * wavenumber(hertz) * (toward * places).sum("xyz")) * amplitude
+    if subarrays is not None:
+        groups = weights_for(positions, subarrays, "subarrays")
+        if groups.ndim > 1:
+            raise InputError(f"subarrays must lie over element alone; it lies over {groups.dims}")
+        centres = xr.DataArray(places).groupby(xr.DataArray(groups.values, dims="element", name="group")).mean()
+        delayed = centres.sel(group=xr.Variable("element", groups.values)).variable
+    else:
+        delayed = places if phase_frequency is None else 0 * places
+    phase = wavenumber(hertz) * (toward * delayed).sum("xyz")
+    if phase_frequency is not None:
+        fixed = wavenumber(checks.number("phase_frequency", checks.frequency(phase_frequency, "phase_frequency")))
+        phase = phase + fixed * (toward * (places - delayed)).sum("xyz")
+    weights = np.exp(-1j * phase) * amplitude
     # A single frequency or angle goes in the attrs: as a coordinate it would clash with those of a pattern.
     given = ("frequency", "steer_theta", "steer_phi")
     single = {name: parts[name].item() for name in given if not parts[name].ndim}
@@ -124,4 +199,4 @@ def steering(
     result = xr.DataArray(weights.values, coords, weights.dims, "weights", described("Weight"))
     for name in set(given[1:]) - set(single):
         result[name].attrs = described(f"Steering {name.removeprefix('steer_')}", "deg")
-    return label(result.transpose(..., "element"), **single)
+    return label(result.transpose(..., "element"), **single, phase_frequency=phase_frequency)

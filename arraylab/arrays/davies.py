@@ -31,6 +31,8 @@ from arraylab.basics.units import wavelength, wavenumber
 
 #: A mode this far below the ring's typical response is in a null: equalising it adds 40 dB to its errors.
 NULL_DEPTH = 0.01
+#: The modes alias beyond a spacing of λ/2. The margin of 1 % lets the number of elements be rounded.
+WIDEST_SPACING = 0.505
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def ring_modes(
         raise InputError(f"element does not radiate at theta = {theta:g}°; use orientation='outward'")
     power = (np.abs(response) ** 2).sum(axis=0) + damping**2
     doubts = _weak_modes(modes, np.sqrt(power), across, frequency)
-    if (spacing := across / n) > 0.505:  # the 1 % margin lets n be rounded from λ/2
+    if (spacing := across / n) > WIDEST_SPACING:
         doubts["spacing"] = (
             f"the elements are {spacing:.2f} λ apart at {frequency / 1e9:.6g} GHz, over λ/2, so that modes alias: "
             f"use at least {np.ceil(2 * across):.0f} elements or a smaller radius"
@@ -149,26 +151,31 @@ def _weak_modes(modes: NDArray[np.int_], size: Floats, kr: float, frequency: flo
 def davies_transform(n: int, radius: ArrayLike, frequency: float, **options: Any) -> xr.DataArray:
     """The matrix that turns the signals of a ring into those of a virtual linear array, exp(jmφ).
 
-    For rings i, its entries are conj(R_im)·exp(jmφ_n) / (n·(Σ_i |R_im|² + damping²)). With one ring and no damping
-    this is Davies's exp(jmφ_n)/(n·R_m). A taper over `mode`, summed against it, gives the element weights.
+    For rings i, its entries are conj(R_im)·exp(jmφ_n) / (n·(Σ_i abs(R_im)² + damping²)). With one ring and no damping this
+    is Davies's exp(jmφ_n)/(n·R_m). A taper over `mode`, summed against it, gives the element weights.
 
     Parameters
     ----------
     n
-        Elements in a ring, the first on +x.
+        The number of elements in a ring, the first on +x.
     radius
-        In metres: one number, or one for each concentric ring.
+        The radius in metres: one number, or one for each concentric ring.
     frequency
-        In hertz.
+        The frequency in hertz.
     **options
-        `virtual_elements` (odd) sets 2H + 1; without it `epsilon` (0.05) and `bessel_floor` (0.1) do, through
-        `highest_mode` on the largest ring. `damping` (0) is the response below which a mode is given up rather than
-        amplified. `theta` (90) and `element` ("isotropic") are as in `mode_response`.
+        `virtual_elements` (odd) sets the number of modes, 2H + 1. Without it, `highest_mode` does on the largest ring,
+        from `epsilon` (0.05) and `bessel_floor` (0.1). `damping` (0) is the Tikhonov term: the response below which a
+        mode is given up rather than amplified. `theta` (90) is the polar angle in degrees, and `element` ("isotropic")
+        names the element, as for `mode_response`.
 
     Returns
     -------
-    DataArray
+    xarray.DataArray
         Complex, over `mode` and `element`, and over `ring` if `radius` is a list.
+
+    References
+    ----------
+    Priandana et al., eqs. (4) to (6).
 
     Examples
     --------

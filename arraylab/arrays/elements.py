@@ -58,6 +58,11 @@ class Element:
     orientation
         Where that axis points: "x", "-y" and so on; a vector; an (element, 3) table of vectors; "outward", away from
         the z axis; or "radial", away from the origin. The element's own x lies along θ̂ there.
+
+    Examples
+    --------
+    >>> Element("sin² γ", lambda toward, frequency: 1 - toward[..., 2] ** 2, "x")
+    Element(name='sin² γ', orientation='x')
     """
 
     name: str
@@ -92,12 +97,47 @@ class Element:
 
 
 def isotropic(*, orientation: Orientation = "z") -> Element:
-    """An amplitude of 1 in every direction, whatever the orientation."""
+    """An element with an amplitude of 1 in every direction.
+
+    Parameters
+    ----------
+    orientation
+        Accepted as by the other elements; it has no effect.
+
+    Returns
+    -------
+    Element
+        The pattern, for the argument `element` of `pattern` and others.
+
+    Examples
+    --------
+    >>> isotropic().name
+    'isotropic'
+    """
     return Element("isotropic", lambda local, frequency: np.ones(local.shape[:-1]), orientation)
 
 
 def dipole(*, half_wave: bool = False, orientation: Orientation = "z") -> Element:
-    """A short dipole, sin γ, or a half-wave one, cos(½π·cos γ)/sin γ, at an angle γ from the wire's `orientation`."""
+    """A short dipole, sin γ, or a half-wave one, cos(½π·cos γ)/sin γ, at an angle γ from the wire.
+
+    Parameters
+    ----------
+    half_wave
+        Whether the dipole is half a wavelength long, rather than short.
+    orientation
+        Where the element's axis points: "x", "-y" and so on; a vector; one vector for each element; "outward", away
+        from the z axis; or "radial", away from the origin.
+
+    Returns
+    -------
+    Element
+        The pattern, for the argument `element` of `pattern` and others.
+
+    Examples
+    --------
+    >>> dipole(half_wave=True, orientation="x")
+    Element(name='half-wave dipole', orientation='x')
+    """
 
     def amplitude(local: Floats, frequency: float) -> Floats:
         sine, cosine = np.hypot(local[..., 0], local[..., 1]), np.abs(local[..., 2])
@@ -120,9 +160,27 @@ def dipole(*, half_wave: bool = False, orientation: Orientation = "z") -> Elemen
 
 
 def cosine(exponent: float = 1.0, *, orientation: Orientation = "z") -> Element:
-    """The amplitude cos^exponent γ at an angle γ from `orientation`, and zero behind.
+    """A patch-like element: the amplitude is cos^q γ at an angle γ from its axis, and zero behind.
 
-    Its directivity is 2·(2·exponent + 1).
+    Its directivity is 2·(2q + 1).
+
+    Parameters
+    ----------
+    exponent
+        The exponent q of the amplitude, not of the power.
+    orientation
+        Where the element's axis points: "x", "-y" and so on; a vector; one vector for each element; "outward", away
+        from the z axis; or "radial", away from the origin.
+
+    Returns
+    -------
+    Element
+        The pattern, for the argument `element` of `pattern` and others.
+
+    Examples
+    --------
+    >>> cosine(1.5)
+    Element(name='cosine^1.5', orientation='z')
     """
     exponent = checks.number("exponent", exponent, at_least=0)
 
@@ -133,7 +191,24 @@ def cosine(exponent: float = 1.0, *, orientation: Orientation = "z") -> Element:
 
 
 def cardioid(*, orientation: Orientation = "z") -> Element:
-    """The amplitude (1 + cos γ)/2 at an angle γ from `orientation`."""
+    """An element with the amplitude (1 + cos γ)/2 at an angle γ from its axis.
+
+    Parameters
+    ----------
+    orientation
+        Where the element's axis points: "x", "-y" and so on; a vector; one vector for each element; "outward", away
+        from the z axis; or "radial", away from the origin.
+
+    Returns
+    -------
+    Element
+        The pattern, for the argument `element` of `pattern` and others.
+
+    Examples
+    --------
+    >>> cardioid(orientation="outward")
+    Element(name='cardioid', orientation='outward')
+    """
     return Element("cardioid", lambda local, frequency: (1 + local[..., 2]) / 2, orientation)
 
 
@@ -176,11 +251,19 @@ def tabulated(
     table
         Real or complex amplitudes (or levels, if its units are dB) over `theta`, `phi` or both, and optionally
         `frequency`. The phase is referred to the element itself. The pattern is constant along a missing dimension.
-    orientation, boresight
-        Give both to turn the table so that its direction `boresight` (such as "x") faces `orientation` (see
-        `Element`). It tilts in theta and then turns about z, so an upright element stays upright round a ring.
+    orientation
+        Where the element's axis points: "x", "-y" and so on; a vector; one vector for each element; "outward", away
+        from the z axis; or "radial", away from the origin. The table tilts in theta and then turns about z, so that an
+        upright element stays upright round a ring. By default it is not turned.
+    boresight
+        The direction in the table, such as "x", that is to face `orientation`. Give both or neither.
     outside
         The amplitude in directions that the table does not cover. By default these are an error.
+
+    Returns
+    -------
+    Element
+        The pattern, for the argument `element` of `pattern` and others.
 
     Examples
     --------

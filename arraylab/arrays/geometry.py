@@ -29,7 +29,21 @@ def _ring(n: int, radius: float) -> NDArray[Any]:
 
 
 def linear(n: int, spacing: float, *, axis: str = "x") -> xr.Dataset:
-    """`n` elements, `spacing` metres apart along `axis`.
+    """A uniform linear array (ULA), centred on the origin.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    spacing
+        The distance between neighbouring elements in metres.
+    axis
+        The direction of the line: "x", "y" or "z".
+
+    Returns
+    -------
+    xarray.Dataset
+        The positions `x`, `y` and `z` in metres, over `element`.
 
     Examples
     --------
@@ -43,21 +57,83 @@ def linear(n: int, spacing: float, *, axis: str = "x") -> xr.Dataset:
 
 
 def circular(n: int, radius: float) -> xr.Dataset:
-    """A ring in the xy plane, with element i at phi = 360°·i/n."""
+    """A uniform circular array (UCA) in the xy plane, with element i at phi = 360°·i/n.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    radius
+        The radius of the ring in metres.
+
+    Returns
+    -------
+    xarray.Dataset
+        The positions `x`, `y` and `z` in metres, over `element`.
+
+    Examples
+    --------
+    >>> circular(4, 0.5).x.values[[0, 2]]
+    array([ 0.5, -0.5])
+    """
     n, radius = checks.count("n", n), checks.number("radius", radius, above=0)
     ring = _ring(n, radius)
     return _array(ring.real, ring.imag, 0, geometry="circular", n=n, radius=radius)
 
 
 def rectangular(nx: int, ny: int, dx: float, dy: float) -> xr.Dataset:
-    """A grid in the xy plane. Element ix·ny + iy is entry [ix, iy] of an (nx, ny) table."""
+    """A rectangular grid in the xy plane. Element ix·ny + iy is entry [ix, iy] of an (nx, ny) table.
+
+    Parameters
+    ----------
+    nx
+        The number of elements along x.
+    ny
+        The number of elements along y.
+    dx
+        The spacing along x in metres.
+    dy
+        The spacing along y in metres.
+
+    Returns
+    -------
+    xarray.Dataset
+        The positions `x`, `y` and `z` in metres, over `element`.
+
+    Examples
+    --------
+    >>> rectangular(2, 2, 1.0, 0.5).x.values
+    array([-0.5, -0.5,  0.5,  0.5])
+    """
     nx, ny = checks.count("nx", nx), checks.count("ny", ny)
     dx, dy = checks.number("dx", dx, above=0), checks.number("dy", dy, above=0)
     return _array(_row(nx, dx)[:, None], _row(ny, dy), 0, geometry="rectangular", nx=nx, ny=ny, dx=dx, dy=dy)
 
 
 def triangular(nx: int, ny: int, dx: float, dy: float | None = None) -> xr.Dataset:
-    """As `rectangular`, with every other row moved by dx/2 along x. The default `dy` makes equilateral triangles."""
+    """A triangular grid in the xy plane: a `rectangular` one with every other row moved by dx/2 along x.
+
+    Parameters
+    ----------
+    nx
+        The number of elements along x.
+    ny
+        The number of elements along y.
+    dx
+        The spacing along x in metres.
+    dy
+        The spacing of the rows in metres. The default makes equilateral triangles.
+
+    Returns
+    -------
+    xarray.Dataset
+        The positions `x`, `y` and `z` in metres, over `element`.
+
+    Examples
+    --------
+    >>> triangular(2, 2, 1.0).x.values
+    array([-0.75, -0.25,  0.25,  0.75])
+    """
     nx, ny, dx = checks.count("nx", nx), checks.count("ny", ny), checks.number("dx", dx, above=0)
     dy = checks.number("dy", dx * np.sqrt(3) / 2 if dy is None else dy, above=0)
     shift = np.arange(ny) % 2 * dx / 2
@@ -66,7 +142,29 @@ def triangular(nx: int, ny: int, dx: float, dy: float | None = None) -> xr.Datas
 
 
 def cylindrical(n: int, radius: float, nz: int, dz: float) -> xr.Dataset:
-    """`nz` rings of `n` elements, `dz` metres apart along z. Element i·nz + iz is element i of ring iz."""
+    """A stack of equal rings along z. Element i·nz + iz is element i of ring iz.
+
+    Parameters
+    ----------
+    n
+        The number of elements in each ring.
+    radius
+        The radius of the ring in metres.
+    nz
+        The number of rings.
+    dz
+        The spacing of the rings in metres.
+
+    Returns
+    -------
+    xarray.Dataset
+        The positions `x`, `y` and `z` in metres, over `element`.
+
+    Examples
+    --------
+    >>> cylindrical(8, 0.5, 3, 0.1).z.values[:3]
+    array([-0.1,  0. ,  0.1])
+    """
     n, radius = checks.count("n", n), checks.number("radius", radius, above=0)
     nz, dz = checks.count("nz", nz), checks.number("dz", dz, above=0)
     ring = _ring(n, radius)[:, None]
@@ -74,9 +172,22 @@ def cylindrical(n: int, radius: float, nz: int, dz: float) -> xr.Dataset:
 
 
 def from_positions(x: ArrayLike, y: ArrayLike = 0.0, z: ArrayLike = 0.0) -> xr.Dataset:
-    """Elements at the given coordinates in metres, not recentred.
+    """An array with its elements at any coordinates, which are not recentred.
 
-    One number serves all elements. Tables of one shape, as from ``np.meshgrid``, are flattened row by row.
+    Parameters
+    ----------
+    x
+        The x of each element in metres. One number serves all elements. Tables of one shape, as from ``np.meshgrid``,
+        are flattened row by row.
+    y
+        The y of each element in metres, likewise.
+    z
+        The z of each element in metres, likewise.
+
+    Returns
+    -------
+    xarray.Dataset
+        The positions `x`, `y` and `z` in metres, over `element`.
 
     Examples
     --------

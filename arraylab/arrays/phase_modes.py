@@ -35,6 +35,10 @@ _NAMED = {
 
 #: Responses below this are lost in the rounding of double precision.
 SMALLEST_RESPONSE = 1e-12
+#: A harmonic holds signal if its power is 6 dB over the median of the highest third of the orders, which is the noise.
+NOISE_MARGIN = 4.0
+#: A floor within 10 dB of the strongest harmonic is no noise: the pattern is undersampled, and is left alone.
+HIGHEST_FLOOR = 0.1
 
 
 def ring_gain(element: RingElement, theta: ArrayLike, phi: ArrayLike, frequency: float) -> NDArray[Any]:
@@ -73,19 +77,33 @@ def response_spectrum(
 def mode_response(
     radius: float, frequency: ArrayLike, *, highest: int, theta: ArrayLike = 90.0, element: RingElement = "isotropic"
 ) -> xr.DataArray:
-    """The response R_m of a ring to the modes −`highest`…`highest`.
+    """The response Rₘ of a uniform circular array to each phase mode.
+
+    It is the Fourier series of one element's pattern, g(θ, φ)·exp(jkr·sin θ·cos φ) = Σ Rₘ·exp(jmφ). Isotropic elements
+    have Rₘ = jᵐ·Jₘ(kr·sin θ).
 
     Parameters
     ----------
     radius
-        In metres.
-    frequency, theta
-        In hertz and degrees; each is one number or a list, which becomes a dimension.
+        The radius of the ring in metres.
+    frequency
+        In hertz: one number, or a row that becomes a dimension.
     highest
         The highest mode order.
+    theta
+        The polar angle in degrees: one number, or a row that becomes a dimension.
     element
         "isotropic", "dipole" (vertical, sinθ), the outward-facing "cardioid" or "cosine", or any `Element` with
         ``orientation="outward"``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex, over `mode` from −`highest` to `highest`.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eqs. (3.10) and (3.16).
 
     Examples
     --------
@@ -117,10 +135,31 @@ def at_modes(spectrum: Complex, modes: NDArray[np.int_]) -> Complex:
 
 
 def highest_mode(n: int, kr: float, *, epsilon: float = 0.05, bessel_floor: float = 0.1) -> int:
-    """The largest order H ≤ (n − 1)/2 with |J_{H−n}(kr)| < ε·|J_H(kr)| and |J_H(kr)| ≥ `bessel_floor`.
+    """The highest phase mode that a uniform circular array can use.
 
-    The ε rule bounds the alias of the outermost mode, and the floor bounds its weight. Where no Bessel function
-    reaches the floor (kr above 300 for 0.1), the largest stands in for it. Zero means that no beam can be formed.
+    It is the largest order H ≤ (n − 1)/2 whose alias is small, abs(J_{H−n}(kr)) < ε·abs(J_H(kr)), and whose response
+    abs(J_H(kr)) reaches the floor. Where no Bessel function reaches the floor (kr above 300 for 0.1), the largest
+    stands in for it.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    kr
+        The wavenumber times the radius.
+    epsilon
+        The largest aliasing error ε allowed in the outermost mode.
+    bessel_floor
+        The smallest response allowed in the outermost mode, which bounds its weight.
+
+    Returns
+    -------
+    int
+        The order H. Zero means that no beam can be formed.
+
+    References
+    ----------
+    Priandana et al., eq. (7).
 
     Examples
     --------
@@ -137,3 +176,19 @@ def highest_mode(n: int, kr: float, *, epsilon: float = 0.05, bessel_floor: floa
     wanted, alias = bessel[orders], np.abs(at_modes(bessel, n - orders))
     usable = (alias < epsilon * wanted) & (wanted >= max(floor, SMALLEST_RESPONSE))
     return int(orders[usable].max(initial=0))
+
+
+def denoised(series: Complex) -> Complex:
+    """A Fourier series in azimuth (element, order) without the high orders that hold nothing but a flat floor of noise.
+
+    Noise would put false sidelobes on a broad main lobe, and bias a least-squares fit toward zero.
+    """
+    middle = series.shape[1] // 2
+    power = (np.abs(series) ** 2).mean(axis=0)
+    power = (power[middle:] + power[middle::-1]) / 2
+    tail = power[2 * middle // 3 :]
+    threshold = max(NOISE_MARGIN * np.median(tail), SMALLEST_RESPONSE**2 * power.max())
+    if tail.size < 5 or tail.max() > threshold or threshold > HIGHEST_FLOOR * power.max():
+        return series
+    kept = np.flatnonzero(power > threshold)[-1] + 1
+    return series[:, middle - kept : middle + kept + 1]

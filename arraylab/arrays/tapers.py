@@ -14,6 +14,15 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db, to_db, wavenumber
 
+#: Bayliss's fits of A and of the first four zeros, as polynomials in the sidelobe level in dB, lowest power first.
+BAYLISS_FITS = (
+    (0.30387530, -0.05042922, -0.00027989, -0.00000343, -0.00000002),
+    (0.98583020, -0.03338850, 0.00014064, 0.00000190, 0.00000001),
+    (2.00337487, -0.01141548, 0.00041590, 0.00000373, 0.00000001),
+    (3.00636321, -0.00683394, 0.00029281, 0.00000161, 0.0),
+    (4.00518423, -0.00501795, 0.00021735, 0.00000088, 0.0),
+)
+
 
 def _taper(values: ArrayLike, **parameters: Any) -> xr.DataArray:
     weights = np.asarray(values)
@@ -27,8 +36,20 @@ def _taper(values: ArrayLike, **parameters: Any) -> xr.DataArray:
 def chebyshev(n: int, sidelobe_db: float) -> xr.DataArray:
     """The Dolph-Chebyshev taper: the narrowest beam whose sidelobes all lie at `sidelobe_db` (negative).
 
-    The pattern against the phase step ψ is T_{n−1}(x₀·cos(ψ/2)), with T_{n−1}(x₀) = 10^(−sidelobe_db/20).
-    The weights equal ``scipy.signal.windows.chebwin``, without its warning about spectral analysis.
+    The pattern against the phase step ψ is T_{n−1}(x₀·cos(ψ/2)), with T_{n−1}(x₀) = 10^(−sidelobe_db/20). The weights
+    equal ``scipy.signal.windows.chebwin``, without its warning about spectral analysis.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    sidelobe_db
+        The design sidelobe level (DSL) in dB relative to the main beam, such as −30.
+
+    Returns
+    -------
+    xarray.DataArray
+        Real weights over `element`, with a peak of 1.
 
     Examples
     --------
@@ -49,6 +70,22 @@ def chebyshev_by_null(n: int, first_null: float, *, spacing: float, frequency: f
 
     With ψ = k·spacing·sin(first_null), x₀ = cos(π/(2(n − 1)))/cos(ψ/2). The level that follows is in
     ``attrs["sidelobe_db"]``.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    first_null
+        The angle from broadside to the first null, in degrees.
+    spacing
+        The distance between neighbouring elements in metres.
+    frequency
+        The frequency in hertz.
+
+    Returns
+    -------
+    xarray.DataArray
+        Real weights over `element`, with a peak of 1.
 
     Examples
     --------
@@ -73,9 +110,27 @@ def chebyshev_by_null(n: int, first_null: float, *, spacing: float, frequency: f
 
 
 def taylor(n: int, sidelobe_db: float, *, nbar: int | None = None) -> xr.DataArray:
-    """The Taylor taper: `nbar` − 1 sidelobes near `sidelobe_db` on each side, and falling ones beyond.
+    """The Taylor taper, whose first sidelobes lie near the design level and whose later ones fall off.
 
-    By default `nbar` is the least that reaches the level, 2A² + ½ with cosh(πA) = 10^(−sidelobe_db/20).
+    Parameters
+    ----------
+    n
+        The number of elements.
+    sidelobe_db
+        The design sidelobe level (DSL) in dB relative to the main beam, such as −30.
+    nbar
+        One more than the number of sidelobes on each side that are held near the design level. By default it is the
+        least that reaches the level, 2A² + ½ with cosh(πA) = 10^(−sidelobe_db/20).
+
+    Returns
+    -------
+    xarray.DataArray
+        Real weights over `element`, with a peak of 1.
+
+    Examples
+    --------
+    >>> taylor(5, -25).values.round(2)
+    array([0.43, 0.81, 1.  , 0.81, 0.43])
     """
     from scipy.signal import windows  # slow to import
 
@@ -85,10 +140,64 @@ def taylor(n: int, sidelobe_db: float, *, nbar: int | None = None) -> xr.DataArr
     return _taper(windows.taylor(n, nbar, -level, norm=False), taper="taylor", sidelobe_db=level, nbar=nbar)
 
 
+def bayliss(n: int, sidelobe_db: float, *, nbar: int | None = None) -> xr.DataArray:
+    """The Bayliss taper, whose difference beam for monopulse tracking has a null at broadside and low sidelobes.
+
+    It samples the line source g(p) = Σ Bₘ·sin((m + ½)·π·p), with p from −1 to 1 and m < `nbar`. The Bₘ put the
+    pattern's first zeros at Bayliss's values, as Taylor's taper does for a sum beam.
+
+    Parameters
+    ----------
+    n
+        The number of elements. With 16 or fewer, sampling raises the sidelobes by up to 2.5 dB.
+    sidelobe_db
+        The design sidelobe level in dB relative to the two main lobes, from −45 to −15.
+    nbar
+        One more than the number of sidelobes on each side that are held near that level. By default it is the least
+        that reaches the level, 2A² + ½, and at least 5.
+
+    Returns
+    -------
+    xarray.DataArray
+        Real weights over `element`, odd about the centre, with a peak of 1.
+
+    Examples
+    --------
+    >>> bayliss(6, -25).values.round(2)
+    array([-0.57, -1.  , -0.54,  0.54,  1.  ,  0.57])
+    """
+    n = checks.count("n", n, at_least=2)
+    level = checks.number("sidelobe_db", checks.sidelobe_level(sidelobe_db), at_least=-45, at_most=-15)
+    a, *first = np.polynomial.polynomial.polyval(level, np.transpose(BAYLISS_FITS))
+    least = max(5, int(np.ceil(2 * a**2 + 0.5)))
+    nbar = least if nbar is None else checks.count("nbar", nbar, at_least=2, at_most=200)
+    zeros = np.r_[first, np.hypot(a, np.arange(5, nbar + 1))][:nbar]
+    zeros, poles = zeros[:-1] * (nbar + 0.5) / zeros[-1], np.arange(nbar) + 0.5
+    moved = np.prod(1 - (poles[:, None] / zeros) ** 2, axis=1)
+    removed = np.prod(1 - (poles[:, None] / poles) ** 2 + np.eye(nbar), axis=1)
+    coefficients = (-1) ** np.arange(nbar) * poles**2 * moved / removed
+    places = (2 * np.arange(n) + 1 - n) / n
+    return _taper(np.sin(np.pi * np.outer(places, poles)) @ coefficients, taper="bayliss", sidelobe_db=level, nbar=nbar)
+
+
 def window(n: int, name: str, *parameters: float) -> xr.DataArray:
     """Any symmetric window of ``scipy.signal.get_window``, such as "uniform", "hamming" or "kaiser" with its β.
 
     Some ("hann", "blackman", "bartlett") are zero at both ends, which switches those elements off.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    name
+        The window's name.
+    *parameters
+        The window's own parameters, such as Kaiser's β.
+
+    Returns
+    -------
+    xarray.DataArray
+        Real weights over `element`, with a peak of 1.
 
     Examples
     --------
@@ -110,8 +219,17 @@ def window(n: int, name: str, *parameters: float) -> xr.DataArray:
 def separable(first: ArrayLike, second: ArrayLike) -> xr.DataArray:
     """The product of two tapers, in the element order of a grid.
 
-    `first` runs along x and `second` along y of `rectangular` and `triangular`; on `cylindrical` they run round
-    the ring and along z.
+    Parameters
+    ----------
+    first
+        The taper along x of a `rectangular` or `triangular` grid, or round the ring of a `cylindrical` one.
+    second
+        The taper along y, or along z of a cylinder.
+
+    Returns
+    -------
+    xarray.DataArray
+        Real weights over `element`, with a peak of 1.
 
     Examples
     --------

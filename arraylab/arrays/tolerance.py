@@ -178,27 +178,43 @@ def error_study(
 ) -> xr.Dataset:
     """A Monte Carlo study of one cut of an array's pattern under independent errors in its elements.
 
-    A trial's pattern is Σ bₙ·10^(aₙ/20)·exp(jψₙ)·wₙ·gₙ(r̂)·exp(jk r̂·(rₙ + δₙ)), with Gaussian aₙ, ψₙ and δₙ, and
-    bₙ = 0 for a dead element. Moved elements keep their orientation. Trial t meets the same errors at every frequency
-    and for any number of trials. A trial whose peak strays by over half the error-free beamwidth has lost its beam,
-    and counts as a sidelobe at 0 dB.
+    A trial's pattern is Σ bₙ·10^(aₙ/20)·exp(jψₙ)·wₙ·gₙ(r̂)·exp(jk r̂·(rₙ + δₙ)), with Gaussian aₙ, ψₙ and δₙ, and bₙ =
+    0 for a dead element. Moved elements keep their orientation. Trial t meets the same errors at every frequency and
+    for any number of trials. A trial whose peak strays by over half the error-free beamwidth has lost its beam, and
+    counts as a sidelobe at 0 dB.
 
     Parameters
     ----------
-    array, weights, frequency, theta, phi, element
-        As in `pattern`. One of `theta` and `phi` is the row of angles of the cut; if both are, `along` names it.
+    array
+        The positions `x`, `y` and `z` in metres, over `element`.
+    weights
+        One number, one for each element, or a DataArray over `element` and any other dimensions.
+    frequency
+        In hertz: one number, a row that becomes a dimension, or a DataArray.
+    theta
+        The polar angle in degrees: one number, or the row of angles of the cut.
+    phi
+        The azimuth in degrees: one number, or the row of angles of the cut.
+    along
+        "theta" or "phi": the angle of the cut, if both are rows.
+    element
+        The element pattern gₙ, such as `dipole()`; isotropic by default.
     position_error
         The standard deviation of each coordinate in metres, or three for x, y and z.
-    amplitude_error_db, phase_error
-        Standard deviations in dB and degrees.
+    amplitude_error_db
+        The standard deviation of the amplitudes in dB.
+    phase_error
+        The standard deviation of the phases in degrees.
     dead_probability
         The chance that an element gives nothing.
-    trials, seed
-        How many sets of errors are drawn, and from which seed.
+    trials
+        The number of sets of errors.
+    seed
+        The seed of the random numbers.
     percentiles
         Those to report, from 0 to 100.
     progress
-        Show a progress bar on long runs.
+        Whether a long run shows a progress bar.
 
     Returns
     -------

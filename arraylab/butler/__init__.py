@@ -11,14 +11,23 @@ from arraylab.butler.beamforming import (
 )
 from arraylab.butler.calibration import band_calibration, calibrate, from_correction
 from arraylab.butler.direction_finding import direction_study, directions
-from arraylab.butler.hardware import rounded, weight_table, with_network
+from arraylab.butler.hardware import rounded, stepped_weights, weight_table, with_network
 from arraylab.butler.ideal_ring import aliasing, maximum_radius, optimum_radius
-from arraylab.butler.matrix import hybrid_network, ideal_matrix
+from arraylab.butler.matrix import hybrid_network, ideal_matrix, linear_beams
+from arraylab.butler.measurements import centre, from_one_element, from_scattering
 from arraylab.butler.minimax import minimax_calibration, minimax_weights
 from arraylab.butler.moment_method import Wire
+from arraylab.butler.repeatability import choose_method
 from arraylab.butler.simulator import coupled_patterns, scattering, simulate
 from arraylab.butler.steering import compare, steering_study
-from arraylab.butler.thesis import paper_calibration, paper_table, paper_tolerances
+from arraylab.butler.thesis import (
+    paper_array,
+    paper_calibration,
+    paper_correlation,
+    paper_measurements,
+    paper_table,
+    paper_tolerances,
+)
 from arraylab.butler.tolerance import required_tolerance, tolerance_study
 
 __all__ = [
@@ -27,6 +36,8 @@ __all__ = [
     "band_calibration",
     "beam",
     "calibrate",
+    "centre",
+    "choose_method",
     "combine",
     "compare",
     "coupled_patterns",
@@ -35,13 +46,19 @@ __all__ = [
     "element_weights",
     "first_null_level",
     "from_correction",
+    "from_one_element",
+    "from_scattering",
     "hybrid_network",
     "ideal_matrix",
+    "linear_beams",
     "maximum_radius",
     "minimax_calibration",
     "minimax_weights",
     "optimum_radius",
+    "paper_array",
     "paper_calibration",
+    "paper_correlation",
+    "paper_measurements",
     "paper_table",
     "paper_tolerances",
     "required_tolerance",
@@ -49,6 +66,7 @@ __all__ = [
     "scattering",
     "simulate",
     "steering_study",
+    "stepped_weights",
     "tolerance_study",
     "virtual_array",
     "weight_table",

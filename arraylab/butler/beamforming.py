@@ -10,6 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
+from arraylab.arrays.hardware import as_weights
+from arraylab.arrays.phase_modes import denoised
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
 from arraylab.basics.angles import Cut
@@ -23,7 +25,6 @@ from arraylab.butler.embedded_patterns import (
     Patterns,
     checked_patterns,
     dead_elements,
-    denoised,
     harmonics,
     missing_sector,
     numbered,
@@ -56,7 +57,19 @@ def aligned_with(data: xr.DataArray, other: Any, name: str) -> Any:
 
 
 def first_null_level(virtual_elements: int, first_null: float) -> float:
-    """The level in dB of the Chebyshev taper over the modes whose first null lies `first_null` degrees off the beam.
+    """The sidelobe level of the Dolph-Chebyshev taper over the phase modes that has a given first null.
+
+    Parameters
+    ----------
+    virtual_elements
+        The number of phase modes.
+    first_null
+        The angle from the peak to the first null, in degrees.
+
+    Returns
+    -------
+    float
+        The sidelobe level in dB.
 
     Examples
     --------
@@ -89,7 +102,32 @@ def weights(
     first_null: float | None = None,
     taper: ArrayLike | None = None,
 ) -> xr.DataArray:
-    """The element weights wₙ = Σ_m t_m·exp(−jm·steer)·B_mn/Σt_m of a phase-mode beam. See `beam` for the arguments."""
+    """The element weights wₙ = Σₘ tₘ·exp(−jm·steer)·Bₘₙ/Σtₘ of a phase-mode beam.
+
+    Parameters
+    ----------
+    calibration
+        The result of `calibrate`.
+    sidelobe_db
+        The design sidelobe level (DSL) of the Dolph-Chebyshev taper in dB, such as −40.
+    steer
+        The azimuth of the beam in degrees. A row gives simultaneous beams, over `steer`.
+    first_null
+        The angle in degrees from the peak to the first null of a Dolph-Chebyshev taper, in place of `sidelobe_db`.
+    taper
+        The taper t itself, one value for each mode, in place of `sidelobe_db`; 1 is uniform.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex weights over `element`.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> weights(butler.paper_calibration(), sidelobe_db=-30, steer=[0, 90]).dims
+    ('steer', 'element')
+    """
     matrix = checked_calibration(calibration)["matrix"]
     count = matrix.sizes["mode"]
     if sum(option is not None for option in (sidelobe_db, first_null, taper)) != 1:
@@ -121,23 +159,60 @@ def _summed(data: xr.DataArray, factors: Any, name: str) -> xr.DataArray:
     return label(result, **factors.attrs | result.attrs)
 
 
-def as_weights(values: ArrayLike) -> xr.DataArray:
-    """Weights over `element`, from a DataArray or one plain row."""
-    if isinstance(values, xr.DataArray):
-        return values
-    row = checks.finite("weights", values)
-    if row.ndim != 1:
-        raise InputError(f"weights must be one row, or a DataArray over element; got shape {row.shape}")
-    return xr.DataArray(row, dims="element")
-
-
 def combine(patterns: Patterns, weights: ArrayLike) -> xr.DataArray:
-    """The beam Σ wₙ·Aₙ(φ) of any weights over `element`, at the patterns' own angles."""
+    """The beam Σ wₙ·Aₙ(φ) of any weights over `element`, at the patterns' own angles.
+
+    Parameters
+    ----------
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    weights
+        Complex weights: one row, or a DataArray over `element`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The complex beam over `phi` and the other dimensions of both arguments.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> int(abs(combine(patterns, element_weights(patterns, steer=45))).idxmax())
+    45
+    """
     return _summed(checked_patterns(patterns), as_weights(weights), "weights")
 
 
 def virtual_array(patterns: Patterns, calibration: xr.Dataset) -> xr.DataArray:
-    """The patterns B·A of the virtual elements, over `mode` and `phi`. Perfect compensation gives exp(jmφ)."""
+    """The patterns B·A of the virtual elements. Perfect compensation gives exp(jmφ).
+
+    Parameters
+    ----------
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    calibration
+        The result of `calibrate`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex, over `mode` and `phi`.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eq. (5.13).
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> patterns = butler.simulate()
+    >>> modes = virtual_array(patterns, butler.calibrate(patterns, radius=0.02885))
+    >>> round(float(abs(modes.sel(mode=1)).mean()), 2)
+    1.0
+    """
     matrix = checked_calibration(calibration)["matrix"].assign_attrs(calibration.attrs)
     result = _summed(checked_patterns(patterns), matrix, "calibration")
     return result.rename("virtual_array").assign_attrs(described("Virtual element pattern"))
@@ -158,19 +233,24 @@ def beam(
     Parameters
     ----------
     patterns
-        As in `calibrate`: those that were calibrated, or those of another copy of the array.
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring. They may be those that were calibrated, or those of another copy of the array.
     calibration
         From `calibrate`. One for a single frequency is applied at all of the patterns' frequencies.
-    sidelobe_db, first_null, taper
-        Give one: the level of a Dolph-Chebyshev taper t, the angle from its peak to its first null, or t itself.
+    sidelobe_db
+        The design sidelobe level (DSL) of the Dolph-Chebyshev taper in dB, such as −40.
     steer
         The azimuth of the beam in degrees. A row gives simultaneous beams, over `steer`.
+    first_null
+        The angle in degrees from the peak to the first null of a Dolph-Chebyshev taper, in place of `sidelobe_db`.
+    taper
+        The taper t itself, one value for each mode, in place of `sidelobe_db`; 1 is uniform.
     nulls
         Azimuths at which to force nulls, by `with_nulls`.
 
     Returns
     -------
-    DataArray
+    xarray.DataArray
         Complex, over the patterns' own `phi` and all other dimensions.
 
     Examples
@@ -189,6 +269,25 @@ def beam(
 
 def with_nulls(patterns: Patterns, weights: ArrayLike, nulls: ArrayLike) -> xr.DataArray:
     """The weights with exact nulls at up to n − 1 azimuths, whose beam differs least (rms) from that of `weights`.
+
+    Parameters
+    ----------
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    weights
+        Complex weights: one row, or a DataArray over `element`.
+    nulls
+        The azimuths of the nulls in degrees.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex weights over `element`.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eq. (3.40).
 
     Examples
     --------
@@ -229,12 +328,27 @@ def element_weights(
 
     Parameters
     ----------
-    patterns, radius, frequency
-        As in `calibrate`. "conjugate" needs no radius or frequency.
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
     method
-        "cophasal": exp(−jkR·cos(φ₀ − φₙ)). "optimum_snr": the same times |Aₙ(φ₀)|. "conjugate": Aₙ(φ₀)*/Σ|Aₙ(φ₀)|².
+        "cophasal" is exp(−jkR·cos(φ₀ − φₙ)), and "optimum_snr" is the same times the magnitude of Aₙ(φ₀). "conjugate"
+        is conj(Aₙ(φ₀))/‖A(φ₀)‖².
     steer
         φ₀ in degrees: one angle or a row.
+    radius
+        The radius of the ring in metres. "conjugate" needs neither it nor the frequency.
+    frequency
+        In hertz. It selects among the patterns' frequencies if they have any, and defaults to all of them.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex weights over `element`.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eqs. (3.5), (3.7) and (4.3).
 
     Examples
     --------

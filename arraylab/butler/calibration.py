@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.linalg import circulant
 
-from arraylab.arrays.phase_modes import RingElement, element_name
+from arraylab.arrays.phase_modes import RingElement, denoised, element_name
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
 from arraylab.basics.broadcasting import Cases, Variables
@@ -27,7 +27,6 @@ from arraylab.butler.embedded_patterns import (
     checked_patterns,
     cone_of,
     dead_elements,
-    denoised,
     harmonics,
     orders_of,
     with_frequency,
@@ -39,7 +38,12 @@ _QUALITY = {
     "correlation": (("element", "other"), "Correlation of the patterns", "1"),
     "condition_number": ((), "Condition number of the patterns", "1"),
     "residual_db": ((), "Residual of the virtual array", "dB"),
+    "harmonics": (("element", "order"), "Fourier series of the patterns", "1"),
 }
+#: A calibration that misses a quarter of the virtual array's power forms no useful beam.
+POOR_RESIDUAL_DB = -6.0
+#: The fit over a band has settled long before this many rounds.
+BAND_ROUNDS = 20
 
 
 def _solve(
@@ -67,6 +71,7 @@ def _solve(
     norms = np.sqrt(np.diag(products).real).clip(1e-150)
     found["correlation"] = products / np.outer(norms, norms)
     found["condition_number"] = sizes[0] / max(sizes[-1] if sizes.size == n else 0, 1e-16 * sizes[0])
+    found["harmonics"] = np.pad(clean, [(0, 0), ((series.shape[1] - clean.shape[1]) // 2,) * 2])
     return found | {"residual_db": residual_db(found["matrix"], series)}
 
 
@@ -82,43 +87,52 @@ def calibrate(
     symmetric: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
-    """The weights that turn the element patterns of a ring into those of a virtual linear array.
+    """Compensate the mutual coupling of a uniform circular array (UCA), from its embedded element patterns.
 
-    Wax's least-squares matrix is B = ⟨Ã·Aᴴ⟩·⟨A·Aᴴ⟩⁻¹, where Ã_m = exp(jmφ) and ⟨⟩ is the mean round the circle.
+    The weights B turn the patterns A(φ) into those of a virtual linear array, Ãₘ = exp(jmφ). Wax's least-squares
+    solution is B = ⟨Ã·Aᴴ⟩·⟨A·Aᴴ⟩⁻¹, where ⟨⟩ is the mean round the circle. A warning says if the ring was measured off
+    the axis (see `centre`), or with a wrong angle zero, sign or numbering.
 
     Parameters
     ----------
     patterns
         Complex, over `element` and `phi`, with the phase referred to the centre. The elements run anticlockwise from
         phi = 0. The angles cover the circle, in any order and range. Each value of another dimension, such as
-        `frequency`, gets its own calibration. The scale is free. A `theta` coordinate or attribute names a cone off
-        the horizon.
+        `frequency`, gets its own calibration. The scale is free. A `theta` coordinate or attribute names a cone off the
+        horizon.
     radius
-        In metres.
+        The radius of the ring in metres.
     frequency
         In hertz. It selects among the patterns' frequencies if they have any, and defaults to all of them.
     method
         "full": B, with n² weights. "circulant": its correction matrix averaged along the diagonals. "diagonal": the
         same beams from one weight Λ_m behind each port of the Butler matrix. "none": the ideal ring's weights.
     virtual_elements
-        The number of modes, 2M + 1. By default all that n allows, less the outer ones with |J_m(kR)| < 0.05 at the
-        lowest frequency.
+        The number of phase modes, 2M + 1. By default it is all that n allows, less the outer ones whose Bessel function
+        is under 0.05 at the lowest frequency.
     element
-        The ideal element that the equaliser assumes, as in `arrays.mode_response`. It shapes the beam only for "none".
-        Name it for directional elements, or the correction has to undo the Bessel nulls of isotropic ones.
+        The element of the ring: "isotropic", "dipole" (vertical), the outward-facing "cardioid" or "cosine", or any
+        `arrays.Element` with ``orientation="outward"``. The equaliser assumes it, and it shapes the beam only for
+        "none". Name it for directional elements, or the correction has to undo the Bessel nulls of isotropic ones.
     damping_db
-        Fit as if each element had noise at this level, such as −30. This gives up weak modes rather than amplify them.
+        Tikhonov regularisation: fit as if each element had noise at this level in dB, such as −30. This gives up weak
+        modes rather than amplify them.
     symmetric
         Make "circulant" and "diagonal" equal for ±m, which leaves M distinct weights.
     progress
-        Show a progress bar on long runs.
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    Dataset
-        `matrix` (mode, element) is B, the product of `equaliser` (mode), the Butler matrix and `correction`
-        (output, element; its diagonal averages 1). `diagonal` is Λ_m/Λ_0 of the averaged correction. Of the patterns:
-        their normalised `correlation` and the `condition_number` of A. `residual_db` is ‖B·A − Ã‖/‖Ã‖, noise included.
+    xarray.Dataset
+        `matrix` (mode, element) is B, the product of `equaliser` (mode), the Butler matrix and `correction` (output,
+        element; its diagonal averages 1). `diagonal` is Λₘ/Λ₀ of the averaged correction. Of the patterns it holds
+        their normalised `correlation`, the `condition_number` of A, and their Fourier series `harmonics`, on which
+        `directions` tests its fit. `residual_db` is ‖B·A − Ã‖/‖Ã‖, noise included.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eqs. (5.9) to (5.19), after Wax.
 
     Examples
     --------
@@ -127,13 +141,11 @@ def calibrate(
     >>> abs(found.diagonal).values.round(1)
     array([1. , 1.5, 1.5, 1. , 1.5, 1.5, 1. ])
     """
-    method, radius = checks.choice("method", method, METHODS), checks.number("radius", radius, above=0)
+    method = checks.choice("method", method, METHODS)
     damping = 0.0 if damping_db is None else from_db(checks.number("damping_db", damping_db, at_most=0))
     data, hertz = with_frequency(checked_patterns(patterns), frequency)
     n, labels = data.sizes["element"], data["element"].values
-    if (across := wavenumber(hertz.values.min()) * radius / n) > 10:
-        raise InputError(f"radius = {radius:g} puts the elements {across:.0f} λ apart; give metres, and hertz")
-    theta = cone_of(data)
+    radius, theta = ideal_ring.check_radius(radius, n, hertz), cone_of(data)
     seen = radius * np.sin(np.radians(theta.values)).max()
     highest = ideal_ring.highest_in_use(n, seen, hertz.values.min(), virtual_elements)
     series = harmonics(data, highest)
@@ -148,17 +160,22 @@ def calibrate(
     for values, at, polar in track(list(cases), "Calibration", show=progress):
         ideal = ideal_ring.ideal_series(n, radius, float(at), reach, element, float(polar))
         kr = wavenumber(at) * radius * np.sin(np.radians(polar))
-        findings = ideal_ring.diagnose(values, ideal, highest, kr, f"at {at / 1e9:.6g} GHz")
+        findings = ideal_ring.diagnose(values, ideal, highest, kr, radius, f"at {at / 1e9:.6g} GHz")
         for kind, words in findings.items():
             cautions.setdefault(kind, []).append(words)
         found.append(_solve(values, ideal, highest, method, damping, symmetric))
-    if method != "none" and not cautions and (worst := max(case["residual_db"] for case in found)) > -6:
+    if method != "none" and not cautions and (worst := max(case["residual_db"] for case in found)) > POOR_RESIDUAL_DB:
         cure = "check the patterns or use fewer virtual_elements" if method == "full" else "use method='full'"
         warn(f"the calibration leaves a residual of {worst:.1f} dB, as unequal cables or elements would: {cure}")
     for first, *others in cautions.values():
         warn(first + (f" (and so in {len(others)} more of {len(cases)} cases)" if others else ""))
     coords: dict[str, Any] = {"mode": np.arange(-highest, highest + 1), "element": labels}
     coords |= {name: coordinate(name, labels) for name in ("output", "other")}
+    held = np.max([np.abs(case["harmonics"]).max(axis=0) / np.abs(case["harmonics"]).max() for case in found], axis=0)
+    orders = series["order"].values
+    kept = np.abs(orders) <= np.abs(orders[held > 1e-6]).max()
+    coords["order"] = coordinate("order", orders[kept])
+    found = [case | {"harmonics": case["harmonics"][:, kept]} for case in found]
     options = {"element": element_name(element), "damping_db": damping_db, "symmetric": symmetric}
     return label(
         cases.dataset(found, {**STAGES, **_QUALITY}, **coords),
@@ -171,11 +188,35 @@ def calibrate(
 
 
 def from_correction(
-    row: ArrayLike, *, radius: float, frequency: float, method: str = "circulant", element: RingElement = "isotropic"
+    row: ArrayLike, *, radius: float, frequency: float, method: str | None = None, element: RingElement = "isotropic"
 ) -> xr.Dataset:
-    """The calibration, as from `calibrate`, of a circulant correction matrix with this complex first `row`.
+    """The calibration of a given correction matrix C⁻¹, such as one from the literature.
 
-    Its `diagonal` is the DFT of the row. `method` is "circulant" or "diagonal", whichever is to be built.
+    The compensation Λ of a circulant matrix is the DFT of its first row.
+
+    Parameters
+    ----------
+    row
+        The complex first row of a circulant matrix, or the whole matrix over (output, element).
+    radius
+        The radius of the ring in metres.
+    frequency
+        The frequency in hertz.
+    method
+        What is to be built: "full", "circulant" or "diagonal". The last two average the matrix along its diagonals. By
+        default a row is "circulant" and a matrix is "full".
+    element
+        The element of the ring: "isotropic", "dipole" (vertical), the outward-facing "cardioid" or "cosine", or any
+        `arrays.Element` with ``orientation="outward"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        A calibration with the `matrix`, `correction`, `diagonal` and `equaliser` of `calibrate`.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eqs. (5.15) to (5.18).
 
     Examples
     --------
@@ -183,16 +224,18 @@ def from_correction(
     array([0.67, 1.  , 0.67])
     """
     values, radius = checks.finite("row", row), checks.number("radius", radius, above=0)
-    method, hertz = (
-        checks.choice("method", method, METHODS[1:3]),
-        checks.one_frequency(frequency),
-    )
-    if values.ndim != 1 or values.size < 3 or not values.any():
-        raise InputError(f"row must hold one weight for each of 3 or more elements, not all zero; got {values.shape}")
-    n, highest = values.size, ideal_ring.highest_in_use(values.size, radius, hertz, None)
+    hertz, n = checks.one_frequency(frequency), len(np.atleast_1d(values))
+    if values.shape not in ((n,), (n, n)) or n < 3 or not values.any():
+        raise InputError(
+            f"row must be one row or a square matrix, for 3 or more elements, and not all zero; got {values.shape}"
+        )
+    method = checks.choice("method", method or ("circulant" if values.ndim == 1 else "full"), METHODS[:3])
+    correction = (circulant(values).T if values.ndim == 1 else values).astype(complex)
+    correction = correction if method == "full" else circulant_average(correction)
+    highest = ideal_ring.highest_in_use(n, radius, hertz, None)
     equaliser = ideal_ring.mode_equaliser(ideal_ring.ideal_series(n, radius, hertz, highest, element), highest)
     coords = {"mode": orders_of(equaliser), "element": np.arange(n), "output": coordinate("output", np.arange(n))}
-    result = Cases().dataset([stages(circulant(values.astype(complex)).T, equaliser)], STAGES, **coords)
+    result = Cases().dataset([stages(correction, equaliser)], STAGES, **coords)
     return label(result, method=method, radius=radius, frequency=hertz, virtual_elements=2 * highest + 1)
 
 
@@ -276,9 +319,26 @@ def _factors(matrix: Complex, series: Complex, wanted: Complex) -> Complex:
 def band_calibration(patterns: Patterns, *, radius: float, method: str = "full", **options: Any) -> xr.Dataset:
     """One calibration for all frequencies of the patterns, where `calibrate` gives one for each.
 
-    It minimises Σ_f ‖c_f·B·A_f − Ã‖² by turns over B and the factors c_f, which absorb whatever the elements have in
-    common, such as a cable. The arguments and variables are those of `calibrate`; `residual_db`, `condition_number`
-    and `correlation` lie over `frequency`, and `separate_residual_db` is the residual of separate calibrations.
+    It minimises Σ ‖c·B·A − Ã‖² over the band, by turns over B and over a factor c at each frequency. The factors absorb
+    whatever the elements have in common, such as a cable.
+
+    Parameters
+    ----------
+    patterns
+        The complex embedded element patterns over `frequency`, `element` and `phi`.
+    radius
+        The radius of the ring in metres.
+    method
+        "full", "circulant" or "diagonal".
+    **options
+        Further arguments of `calibrate`: `frequency`, `virtual_elements`, `element`, `damping_db`, `symmetric` and
+        `progress`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `calibrate`. `residual_db`, `condition_number` and `correlation` lie over `frequency`, and
+        `separate_residual_db` is the residual of separate calibrations.
 
     Examples
     --------
@@ -302,7 +362,7 @@ def band_calibration(patterns: Patterns, *, radius: float, method: str = "full",
     wanted = np.equal.outer(orders_of(equaliser), orders_of(series))
     products, targets = series @ series.conj().swapaxes(1, 2), wanted @ series.conj().swapaxes(1, 2)
     damping = from_db(options.get("damping_db") or -np.inf) ** 2 / len(correction)
-    for _ in range(20):
+    for _ in range(BAND_ROUNDS):
         factors = _factors(matrix, series, wanted)
         normal = np.tensordot(np.abs(factors) ** 2, products, 1)
         normal += damping * np.trace(normal) * np.eye(len(normal))

@@ -21,6 +21,8 @@ _AXES = {
     "other": ("Other element", "1"),
     "offset": ("Offset round the ring", "1"),
     "port": ("Port", "1"),
+    "beam": ("Beam", "1"),
+    "order": ("Harmonic order", "1"),
 }
 
 

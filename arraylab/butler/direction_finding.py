@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from arraylab import arrays
+from arraylab import doa
+from arraylab.arrays.phase_modes import denoised
 from arraylab.basics import checks
-from arraylab.basics.aliases import Complex, Floats
-from arraylab.basics.broadcasting import Cases
 from arraylab.basics.labels import described, label
-from arraylab.basics.reporting import InputError, track
+from arraylab.basics.reporting import InputError, collecting, track
 from arraylab.basics.units import wrap
 from arraylab.butler.beamforming import aligned_with
 from arraylab.butler.calibration import checked_calibration, uncompensated
@@ -21,32 +21,16 @@ from arraylab.butler.embedded_patterns import (
     Patterns,
     checked_patterns,
     dead_elements,
-    denoised,
     harmonics,
     numbered,
-    orders_of,
     sampled,
+    waves,
 )
 from arraylab.butler.steering import azimuths
-from arraylab.doa.covariances import adjoint
 
+#: A covariance that does not record its number of snapshots is tested as one of this many.
+ASSUMED_COUNT = 100
 _METHODS = ("uncompensated", "compensated", "refined")
-
-
-def _refined(series: Complex, covariance: Complex, phi: Floats) -> Floats:
-    """The angles near `phi` whose patterns leave least of the covariance unexplained, by Gauss-Newton steps."""
-    clean = denoised(series)
-    slopes = clean * 1j * np.radians(orders_of(clean))
-    for _ in range(30):
-        toward, turning = sampled(clean, phi), sampled(slopes, phi)
-        inverse = np.linalg.pinv(toward)
-        turning = turning - toward @ inverse @ turning
-        curvature = (adjoint(turning) @ turning * (inverse @ covariance @ adjoint(inverse)).T).real
-        step = np.linalg.lstsq(curvature, np.diag(inverse @ covariance @ turning).real)[0]
-        phi = phi + step / max(1.0, np.abs(step).max() / 5)
-        if np.abs(step).max() < 1e-4:
-            break
-    return np.sort(wrap(phi))
 
 
 def directions(
@@ -56,55 +40,65 @@ def directions(
     *,
     subarray: int | None = None,
     patterns: Patterns | None = None,
+    refine: bool = True,
 ) -> xr.Dataset:
-    """The azimuths of sources, coherent or not, by root-MUSIC with spatial smoothing on the virtual array.
+    """The azimuths of sources, coherent or not, from root-MUSIC with spatial smoothing on the virtual array.
+
+    Aliased modes bias root-MUSIC, by degrees on a ring of eight. Its result therefore only starts the
+    maximum-likelihood fit of `doa.estimate` on the element patterns. That fit has no such bias, and warns if the
+    bearings leave power unexplained, as with uncalibrated channels or sources off the horizon.
 
     Parameters
     ----------
     data
-        Snapshots over `element` and `snapshot`, or their `arrays.covariance`.
+        Complex snapshots over `element` and `snapshot`, or their `doa.covariance`.
     calibration
         From `calibrate`.
     sources
-        How many sources there are.
+        The number of sources.
     subarray
-        The modes in each smoothed subarray. By default it is `sources` fewer than all, and at least `sources` + 1.
+        The number of modes in each smoothed subarray. By default it is `sources` fewer than all, and at least `sources`
+        + 1.
     patterns
-        The element patterns. Aliased modes bias root-MUSIC, by degrees on a ring of eight. With the patterns, its
-        result only starts a maximum-likelihood fit, which has no such bias.
+        The element patterns; by default those that `calibrate` kept. Other calibrations keep none, and without them the
+        result is neither refined nor tested.
+    refine
+        False gives plain root-MUSIC.
 
     Returns
     -------
-    Dataset
-        `phi` and `root_radius` over `source`, as from `arrays.root_music`.
+    xarray.Dataset
+        Over `source`: `phi` in degrees, and the `root_radius` of the nearest root. A refined result also has
+        `phi_uncertainty`, `snr_db` and `unexplained_ratio`, as from `doa.estimate`.
 
     Examples
     --------
-    >>> from arraylab import butler
+    >>> from arraylab import butler, doa
     >>> patterns = butler.simulate()
-    >>> echoes = arrays.snapshots(patterns, phi=[-100, 30], correlation=1)
-    >>> directions(echoes, butler.calibrate(patterns, radius=0.02885), 2, patterns=patterns).phi.values.round()
+    >>> echoes = doa.snapshots(patterns, phi=[-100, 30], correlation=1)
+    >>> directions(echoes, butler.calibrate(patterns, radius=0.02885), 2).phi.values.round()
     array([-100.,   30.])
     """
     if not isinstance(data, xr.DataArray) or "element" not in data.dims:
-        raise InputError("data must be a DataArray over element and snapshot, as arrays.snapshots gives")
-    covariance = arrays.covariance(numbered("data", data))
+        raise InputError("data must be a DataArray over element and snapshot, as doa.snapshots gives")
+    covariance = doa.covariance(numbered("data", data))
     matrix = aligned_with(covariance, checked_calibration(calibration)["matrix"], "calibration")
     count = matrix.sizes["mode"]
     sources = checks.count(f"sources, for {count} modes,", sources, at_most=2 * count // 3)
     subarray = max(count - sources, sources + 1) if subarray is None else subarray
-    found = arrays.root_music(covariance, sources, transform=matrix, subarray=subarray)
-    if patterns is None:
+    series = calibration.get("harmonics") if patterns is None else harmonics(checked_patterns(patterns), count // 2)
+    refine = refine and series is not None
+    with collecting() if refine else contextlib.nullcontext():  # as a mere start, root-MUSIC may fail
+        found = doa.root_music(covariance, sources, transform=matrix, subarray=subarray)
+    if not refine:
         return found
-    series = aligned_with(covariance, harmonics(checked_patterns(patterns), count // 2), "patterns")
-    cases = Cases(
-        start=(found["phi"], ["source"]),
-        data=(covariance, ["element", "other_element"]),
-        patterns=(series, ["element", "order"]),
-    )
-    fits = [{"phi": phi if np.isnan(phi).any() else _refined(values, matrix, phi)} for phi, matrix, values in cases]
-    better = cases.dataset(fits, {"phi": (("source",), "Azimuth φ", "deg")})
-    return label(found.assign(phi=better["phi"]), refined=True)
+    series = aligned_with(covariance, series, "patterns").reset_coords(drop=True)
+    phi = azimuths(series.sizes["order"], 4) - 180
+    smooth = xr.dot(series, xr.DataArray(waves(series["order"], phi), {"phi": phi}, ("order", "phi")), dim="order")
+    best = doa.estimate(covariance, smooth, start=found, count=covariance.attrs.get("count", ASSUMED_COUNT))
+    nearest = abs(wrap(best["phi"] - found["phi"].rename(source="root"))).fillna(360).argmin("root")
+    radius = found["root_radius"].rename(source="root").drop_vars("root").isel(root=nearest)
+    return label(best.drop_vars("found").assign(root_radius=radius), **found.attrs, refined=True)
 
 
 def direction_study(
@@ -121,14 +115,38 @@ def direction_study(
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
-    """The rms error of `directions` on simulated snapshots, with and without compensation, beside the Cramér-Rao bound.
+    """The rms error of `directions` on simulated snapshots, beside the Cramér-Rao bound.
 
-    The scene is that of `arrays.snapshots`, coherent by default, except that `snr_db` is common to the sources and a
-    row of it becomes a dimension.
+    Parameters
+    ----------
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    calibration
+        The result of `calibrate`.
+    phi
+        The azimuth of each source in degrees.
+    snr_db
+        The signal-to-noise ratio of each source in dB. A row becomes a dimension.
+    count
+        The number of snapshots in a record.
+    correlation
+        The correlation between any two sources, from 0 to 1 (coherent, as in multipath).
+    phase
+        The phase in degrees of each source's share of the common signal.
+    subarray
+        The number of modes in each smoothed subarray. By default it is `sources` fewer than all, and at least `sources`
+        + 1.
+    trials
+        The number of records.
+    seed
+        The seed of the random numbers.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         `rms_error` in degrees, over sources and trials, for each `algorithm`: root-MUSIC "uncompensated" and
         "compensated", and the latter "refined" on `patterns`. `bound` is the stochastic bound, averaged alike. The
         refinement knows the very patterns that made the snapshots, so it shows the best case.
@@ -148,7 +166,7 @@ def direction_study(
     angles, sources = azimuths(data.sizes["element"], 90), checks.reals("phi", phi).size
     values = sampled(denoised(harmonics(data, calibration.sizes["mode"] // 2).values), angles)
     smooth = xr.DataArray(values, {"element": data["element"].values, "phi": angles})  # the bound needs their slopes
-    ways = [(uncompensated(calibration), None), (calibration, None), (calibration, data)]
+    ways = [(uncompensated(calibration), False), (calibration, False), (calibration, True)]
     errors, bounds = [], []
     for level in track(levels.ravel(), "Direction finding", show=progress):
         scene: dict[str, Any] = {
@@ -158,10 +176,13 @@ def direction_study(
             "correlation": correlation,
             "phase": phase,
         }
-        record = arrays.snapshots(smooth, **scene, trials=trials, seed=seed)
-        found = [directions(record, stages, sources, subarray=subarray, patterns=known) for stages, known in ways]
-        errors.append([np.mean(arrays.direction_error(one, phi=phi)["phi_error"].values ** 2) for one in found])
-        bounds.append(np.mean(arrays.cramer_rao_bound(smooth, **scene)["phi_bound"].values ** 2))
+        record = doa.snapshots(smooth, **scene, trials=trials, seed=seed)
+        found = [
+            directions(record, stages, sources, subarray=subarray, patterns=data, refine=refine)
+            for stages, refine in ways
+        ]
+        errors.append([np.mean(doa.direction_error(one, phi=phi)["phi_error"].values ** 2) for one in found])
+        bounds.append(np.mean(doa.cramer_rao_bound(smooth, **scene)["phi_bound"].values ** 2))
     variables = {
         "rms_error": (("snr_db", "algorithm"), np.sqrt(errors), described("Rms direction error", "deg")),
         "bound": ("snr_db", np.sqrt(bounds), described("Cramér-Rao bound", "deg")),

@@ -18,21 +18,30 @@ from arraylab.butler.dimensions import at_frequencies, axis
 
 Patterns = xr.DataArray | xr.Dataset
 
+#: An element this far under the median one is dead; unequal cables and coupling differ by a few dB only.
 DEAD_DB = -20.0
-_WIDEST_HOLE = 15.0  # degrees
+#: A gap of up to this many degrees is a few lost samples, which the Fourier series bridges.
+_WIDEST_HOLE = 15.0
 
 
-def checked_patterns(patterns: Any) -> xr.DataArray:
-    """Finite complex patterns over (..., element, phi), with numbered elements in rising order."""
+def checked_patterns(patterns: Any, *, single: bool = False) -> xr.DataArray:
+    """Finite complex patterns over (..., element, phi), with numbered elements in rising order; or a `single` one."""
     key = "patterns"
     if isinstance(patterns, xr.Dataset):
         known = [name for name in ("patterns", "s21", "e_theta") if name in patterns]
         key = str(next(iter(known or patterns.data_vars))) if known or len(patterns) == 1 else key
+    names = {*getattr(patterns, "dims", ()), *getattr(patterns, "variables", ())}
+    if names & {"other", "s33"} and "phi" not in names:
+        raise InputError("patterns is an S-matrix; make patterns of it with butler.from_scattering")
     data = checks.variable("patterns", patterns, key, dims=["phi"])
-    if data.sizes.get("element", 0) < 3:
+    if single:
+        if data.sizes.get("element", 1) > 1:
+            raise InputError(f"pattern holds {data.sizes['element']} elements; select element 0, or calibrate with all")
+        data = data if "element" in data.dims else data.drop_vars("element", errors="ignore").expand_dims("element")
+    elif data.sizes.get("element", 0) < 3:
         raise InputError(
             f"patterns needs a dimension named element, with 3 or more; its dimensions are {dict(data.sizes)}. "
-            'Join single patterns with xr.concat(list, "element")'
+            'Join single patterns with xr.concat(list, "element"), or copy one round with butler.from_one_element'
         )
     checks.in_degrees("patterns", data, ["phi"])
     data = numbered("patterns", data).transpose(..., "element", "phi").compute()
@@ -50,21 +59,23 @@ def numbered(name: str, data: xr.DataArray) -> xr.DataArray:
     return data.sortby("element") if labels.dtype.kind in "iuf" and not labels.is_monotonic_increasing else data
 
 
-def with_frequency(data: xr.DataArray, frequency: ArrayLike | None) -> tuple[xr.DataArray, xr.DataArray]:
+def with_frequency(
+    data: xr.DataArray, frequency: ArrayLike | None, name: str = "patterns"
+) -> tuple[xr.DataArray, xr.DataArray]:
     """The patterns at `frequency`, and that frequency as a DataArray. Without it, the patterns' own is taken."""
     if "frequency" in data.coords:
-        checks.frequency(data["frequency"].values, "the frequency coordinate of patterns")
+        checks.frequency(data["frequency"].values, f"the frequency coordinate of {name}")
         if frequency is not None:
-            data = at_frequencies("patterns", data, checks.frequency(frequency))
+            data = at_frequencies(name, data, checks.frequency(frequency))
         return data, data["frequency"].astype(float)
     frequency = data.attrs.get("frequency") if frequency is None else frequency
     if frequency is None:
-        raise InputError("patterns has no frequency coordinate; give frequency in hertz")
+        raise InputError(f"{name} has no frequency coordinate; give frequency in hertz")
     hertz = checks.frequency(frequency)
     if hertz.size != data.sizes.get("frequency", 1):
-        raise InputError(f"frequency has {hertz.size} values, and patterns holds {data.sizes.get('frequency', 1)}")
+        raise InputError(f"frequency has {hertz.size} values, and {name} holds {data.sizes.get('frequency', 1)}")
     if "frequency" in data.dims:
-        return with_frequency(data.assign_coords(frequency=hertz.ravel()), None)
+        return with_frequency(data.assign_coords(frequency=hertz.ravel()), None, name)
     return data, axis("frequency", hertz.item())
 
 
@@ -131,22 +142,6 @@ def waves(orders: ArrayLike, phi: ArrayLike) -> Complex:
 def orders_of(series: Complex) -> NDArray[np.int_]:
     """The orders along the last axis of a series, or the modes of a virtual array."""
     return np.arange(series.shape[-1]) - series.shape[-1] // 2
-
-
-def denoised(series: Complex) -> Complex:
-    """A series (element, order) without the high orders that hold nothing but a flat floor of noise.
-
-    Noise would put false sidelobes on a broad main lobe, and bias a least-squares fit toward zero.
-    """
-    middle = series.shape[1] // 2
-    power = (np.abs(series) ** 2).mean(axis=0)
-    power = (power[middle:] + power[middle::-1]) / 2
-    tail = power[2 * middle // 3 :]
-    threshold = max(4 * np.median(tail), 1e-24 * power.max())
-    if tail.size < 5 or tail.max() > threshold or threshold > 0.1 * power.max():
-        return series
-    kept = np.flatnonzero(power > threshold)[-1] + 1
-    return series[:, middle - kept : middle + kept + 1]
 
 
 def sampled(series: Complex, phi: ArrayLike) -> Complex:

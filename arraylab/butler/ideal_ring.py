@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
+from arraylab.arrays.davies import WIDEST_SPACING
 from arraylab.arrays.phase_modes import RingElement, element_name
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
@@ -16,6 +17,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wavelength, wavenumber
 from arraylab.butler.embedded_patterns import orders_of, waves
+from arraylab.butler.symmetry import angle_zero, fit_offset
 
 #: A mode this far under the rms of the modes in use is in a null: equalising it adds 26 dB to its errors.
 _NULL = 0.05
@@ -23,10 +25,30 @@ _NULL = 0.05
 _FLOOR = 0.05
 #: The equaliser takes a smaller response for this one, so that the correction matrix keeps that mode.
 _LEAST = 1e-6
+#: A mistake of convention is named if undoing it gives this correlation with the ideal ring, and gains this much.
+_LIKELY, _GAINED = 0.6, 0.15
+#: Coupled rings correlate with the ideal one by 0.7 or more, and unrelated patterns by about 0.25.
+_UNLIKE = 0.35
 
 
 def optimum_radius(n: int, frequency: ArrayLike) -> Any:
-    """R_opt = Nλ/16 in metres, the thesis's choice. It does not keep every N off the Bessel nulls.
+    """The radius Nλ/16 that the thesis recommends. It does not keep every N off the Bessel nulls.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    frequency
+        In hertz: one number or several.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The radius in metres.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eq. (3.21).
 
     Examples
     --------
@@ -37,8 +59,38 @@ def optimum_radius(n: int, frequency: ArrayLike) -> Any:
 
 
 def maximum_radius(n: int, frequency: ArrayLike) -> Any:
-    """R_max = Nλ/4π in metres, at which the elements are λ/2 apart along the ring."""
+    """The radius Nλ/4π, at which the elements are λ/2 apart along the ring.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    frequency
+        In hertz: one number or several.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The radius in metres.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eq. (3.18).
+
+    Examples
+    --------
+    >>> round(float(maximum_radius(8, 5.2e9)), 4)
+    0.0367
+    """
     return optimum_radius(n, frequency) * 4 / np.pi
+
+
+def check_radius(radius: float, n: int, frequency: xr.DataArray) -> float:
+    """The radius in metres, refused if it puts the elements so far apart that it must be in millimetres."""
+    radius = checks.number("radius", radius, above=0)
+    if (across := wavenumber(frequency.values.min()) * radius / n) > 10:
+        raise InputError(f"radius = {radius:g} puts the elements {across:.0f} λ apart; give metres, and hertz")
+    return radius
 
 
 def highest_in_use(n: int, radius: float, frequency: float, virtual_elements: int | None) -> int:
@@ -73,10 +125,28 @@ def mode_equaliser(ideal: Complex, highest: int) -> Complex:
 def aliasing(
     n: int, radius: float, frequency: ArrayLike, *, element: RingElement = "isotropic", theta: float = 90.0
 ) -> xr.Dataset:
-    """What each port of an ideal Butler matrix gives: R_m·exp(jmφ), plus the aliases of order m ± n, m ± 2n, ….
+    """The response of each phase mode of an uncoupled ring, and the level of its aliases.
 
-    `element` is as in `arrays.mode_response`. Returns `response_db`, and `alias_db`: the summed power of the aliases
-    over that of the mode.
+    Port m of an ideal Butler matrix gives Rₘ·exp(jmφ), plus the aliases of order m ± n, m ± 2n and so on.
+
+    Parameters
+    ----------
+    n
+        The number of elements.
+    radius
+        The radius of the ring in metres.
+    frequency
+        In hertz: one number, or a row that becomes a dimension.
+    element
+        The element of the ring: "isotropic", "dipole" (vertical), the outward-facing "cardioid" or "cosine", or any
+        `arrays.Element` with ``orientation="outward"``.
+    theta
+        The polar angle in degrees from the ring's axis.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `mode`: `response_db`, and `alias_db`, the summed power of the aliases over that of the mode.
 
     Examples
     --------
@@ -102,7 +172,7 @@ def _mean_correlation(first: Complex, second: Complex) -> float:
     return float(np.mean(np.abs((first.conj() * second).sum(axis=1))[sizes > 0] / sizes[sizes > 0]))
 
 
-def diagnose(series: Complex, ideal: Complex, highest: int, kr: float, at: str) -> dict[str, str]:
+def diagnose(series: Complex, ideal: Complex, highest: int, kr: float, radius: float, at: str) -> dict[str, str]:
     """Kinds of trouble, each with its cause and cure, in patterns (element, order) beside those of the ideal ring."""
     n, orders, found = len(series), orders_of(series), {}
     used = np.abs(orders) <= highest
@@ -120,7 +190,7 @@ def diagnose(series: Complex, ideal: Complex, highest: int, kr: float, at: str) 
                 f"mode {mode} lies far above kR = {kr:.3g} {at}, so that the weights are superdirective: "
                 "use fewer virtual_elements or a larger radius"
             )
-    if kr > 0.505 * n:
+    if kr > WIDEST_SPACING * n:
         found["spacing"] = (
             f"the radius is {2 * kr / n:.3g} times R_max = Nλ/4π {at}, so that the elements are over λ/2 apart and "
             "the modes alias: use more elements or a smaller radius (in metres)"
@@ -136,10 +206,21 @@ def diagnose(series: Complex, ideal: Complex, highest: int, kr: float, at: str) 
         _mean_correlation(series, ideal),
         max(mistakes, key=lambda words: _mean_correlation(series, mistakes[words])),
     )
-    if _mean_correlation(series, mistakes[mistake]) > max(0.6, correlation + 0.15):
-        found["slip"] = f"patterns look as if they {mistake}"
-    elif correlation < 0.35:
-        found["slip"] = (
+    if (fit := fit_offset(series)).significant and not np.isclose(kr, 0):
+        found["offset"] = (
+            f"the ring's centre lies {1e3 * abs(fit.offset) * radius / kr:.1f} mm off the axis to which the phase is "
+            f"referred {at}, which mixes the phase modes and raises the sidelobes: pass the patterns through "
+            "butler.centre first"
+        )
+    elif _mean_correlation(series, mistakes[mistake]) > max(_LIKELY, correlation + _GAINED):
+        found["convention"] = f"patterns look as if they {mistake}"
+    elif turn := angle_zero(series):
+        found["turn"] = (
+            f"the first element seems to face phi = {turn:.1f}°, not 0°, so that beams may point that far off: if the "
+            "elements are symmetric, subtract that angle from phi"
+        )
+    elif correlation < _UNLIKE:
+        found["convention"] = (
             f"patterns are unlike those of this ring {at} (correlation {correlation:.2f}): check radius and frequency, "
             "that the first element lies at phi = 0, and that the phase is referred to the centre"
         )

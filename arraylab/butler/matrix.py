@@ -10,9 +10,9 @@ from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import described, label
 from arraylab.basics.randomness import stream
-from arraylab.basics.reporting import InputError
-from arraylab.basics.units import from_db
-from arraylab.butler.dimensions import coordinate
+from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.units import from_db, to_db, wavenumber
+from arraylab.butler.dimensions import axis, coordinate
 from arraylab.butler.embedded_patterns import waves
 
 
@@ -22,10 +22,24 @@ def dft(modes: ArrayLike, n: int) -> Complex:
 
 
 def ideal_matrix(n: int, *, terminated: bool = True) -> xr.DataArray:
-    """The ideal Butler matrix F = exp(jmφₙ)/√n, over `mode` and `element`.
+    """The ideal Butler matrix F = exp(jmφₙ)/√n, which is a DFT round the ring.
 
-    For even `n` the port of mode n/2 cannot tell +n/2 from −n/2, and ends in a load. ``terminated=False`` keeps it,
-    and F is then unitary.
+    Parameters
+    ----------
+    n
+        The number of elements.
+    terminated
+        For even `n` the port of mode n/2 cannot tell +n/2 from −n/2, and ends in a load. False keeps it, and F is then
+        unitary.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex, over `mode` and `element`.
+
+    References
+    ----------
+    Bristol thesis on circular arrays, eq. (5.11).
 
     Examples
     --------
@@ -91,15 +105,17 @@ def hybrid_network(n: int, *, amplitude_error_db: float = 0.0, phase_error: floa
     ----------
     n
         The number of ports, a power of two.
-    amplitude_error_db, phase_error
-        Standard deviations, in dB and degrees, of each hybrid's imbalance and quadrature, and of each shifter's gain
-        and phase. The hybrids stay lossless, and all parts are matched.
+    amplitude_error_db
+        The standard deviation in dB of each hybrid's imbalance and of each shifter's gain. The hybrids stay lossless,
+        and all parts are matched.
+    phase_error
+        The standard deviation in degrees of each hybrid's quadrature and of each shifter's phase.
     seed
-        Sets the errors.
+        The seed of the random numbers.
 
     Returns
     -------
-    DataArray
+    xarray.DataArray
         The transmission over `port` and `element`. The coordinates `mode` and `fixed_phase` (degrees) tell which row
         of `ideal_matrix` each port gives without errors, and with what phase.
 
@@ -117,3 +133,50 @@ def hybrid_network(n: int, *, amplitude_error_db: float = 0.0, phase_error: floa
     coords["fixed_phase"] = ("port", phases, described("Fixed phase", "deg"))
     result = xr.DataArray(values, coords, ("port", "element"), "butler_matrix", described("Butler matrix"))
     return label(result, n=n, amplitude_error_db=amplitude, phase_error=phase, seed=seed)
+
+
+def linear_beams(n: int, spacing: float, frequency: ArrayLike) -> xr.Dataset:
+    """The orthogonal beams of a uniform linear array behind an ideal Butler matrix.
+
+    Beam b drives the elements with the phase step ψ = (2b + 1 − n)·π/n, and points to sin θ = ψ/(k·spacing). Each beam
+    peaks in the nulls of the others. Neighbours cross at 1/(n·sin(π/2n)), which tends to −3.92 dB.
+
+    Parameters
+    ----------
+    n
+        The number of elements and of beams.
+    spacing
+        The distance between the elements in metres.
+    frequency
+        In hertz: one number, or a row that becomes a dimension. The beams squint with frequency.
+
+    Returns
+    -------
+    xarray.Dataset
+        `weights` over `beam` and `element`, a unitary matrix for `arrays.pattern` on `arrays.linear`. `phase_step`
+        and `beam_angle`, from broadside toward the last element, in degrees; a beam beyond endfire has NaN, with a
+        warning. `crossover_db` is the level of the array factor where neighbouring beams cross.
+
+    Examples
+    --------
+    >>> beams = linear_beams(4, 0.15, 1e9)
+    >>> beams.beam_angle.values.round(1), round(beams.crossover_db.item(), 2)
+    (array([-48.5, -14.5,  14.5,  48.5]), -3.7)
+    """
+    n, spacing = checks.count("n", n, at_least=2), checks.number("spacing", spacing, above=0)
+    index, hertz = np.arange(n), axis("frequency", checks.band(frequency))
+    steps = xr.DataArray((2 * index + 1 - n) * 180 / n, {"beam": coordinate("beam", index)}, "beam")
+    sine = np.radians(steps) / (wavenumber(hertz) * spacing)
+    if (abs(sine) > 1).any():
+        warn("the outer beams lie beyond endfire, so that their beam_angle is NaN; use a spacing of λ/2 or more")
+    variables = {
+        "weights": (("beam", "element"), waves((n - 1) / 2 - index, steps.values).T / np.sqrt(n), described("Weight")),
+        "phase_step": steps.assign_attrs(described("Phase step", "deg")),
+        "beam_angle": (
+            sine.dims,
+            np.degrees(np.arcsin(sine.where(abs(sine) <= 1).values)),
+            described("Beam angle", "deg"),
+        ),
+        "crossover_db": ((), -to_db(n * np.sin(np.pi / (2 * n))), described("Crossover level", "dB")),
+    }
+    return label(xr.Dataset(variables, {"element": index, "frequency": hertz}), n=n, spacing=spacing)

@@ -15,6 +15,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
+from arraylab.arrays.phase_modes import denoised
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.broadcasting import Cases
@@ -24,7 +25,7 @@ from arraylab.basics.units import from_db, wrap
 from arraylab.butler.beamforming import aligned_with, mode_weights
 from arraylab.butler.calibration import STAGES, checked_calibration, stages_for_matrix
 from arraylab.butler.dimensions import axis, coordinate
-from arraylab.butler.embedded_patterns import Patterns, checked_patterns, dead_elements, denoised, harmonics, sampled
+from arraylab.butler.embedded_patterns import Patterns, checked_patterns, dead_elements, harmonics, sampled
 from arraylab.butler.steering import azimuths, noise_gain, steering_angles
 
 
@@ -122,22 +123,27 @@ def minimax_weights(
 
     Parameters
     ----------
-    patterns, calibration
-        As in `beam`. The calibration sets the number of modes, hence the width, and the starting point.
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    calibration
+        The result of `calibrate`. It sets the number of modes, hence the beamwidth, and the starting point.
     sidelobe_db
-        The level of the Chebyshev beam whose width is kept.
+        The design sidelobe level in dB of the Dolph-Chebyshev beam whose width is kept.
     steer
         One angle or a row, in degrees; by default 16 from each element to the next.
     noise_gain_db
-        The limit on the noise gain of `steering_study`; by default 1 dB over the calibration's worst.
+        The limit in dB on the noise gain of `steering_study`; by default 1 dB over the calibration's worst.
     widening
         The share by which the main lobe may spread at its foot, in return for lower sidelobes.
-    iterations, progress
-        The rounds of Lawson's iteration, and whether to show a progress bar on long runs.
+    iterations
+        The number of rounds of Lawson's iteration.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    DataArray
+    xarray.DataArray
         Over `steer` and `element`, for `combine`, `steering_study` and `weight_table`.
 
     Examples
@@ -188,10 +194,33 @@ def minimax_calibration(
     iterations: int = 100,
     progress: bool = True,
 ) -> xr.Dataset:
-    """One full matrix with the lowest worst sidelobe over all steering angles, for the taper of `sidelobe_db`.
+    """One full matrix with the lowest worst sidelobe over all steering angles, for one taper.
 
-    The beam is still steered by phase shifters alone. The arguments are those of `minimax_weights`, and the result
-    serves wherever that of `calibrate` does, with that one taper. The work grows as n⁶.
+    The beam is still steered by phase shifters alone. The work grows as n⁶.
+
+    Parameters
+    ----------
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    calibration
+        The result of `calibrate`. It sets the number of modes, hence the beamwidth, and the starting point.
+    sidelobe_db
+        The design sidelobe level in dB of the Dolph-Chebyshev beam whose width is kept.
+    noise_gain_db
+        The limit in dB on the noise gain of `steering_study`; by default 1 dB over the calibration's worst.
+    widening
+        The share by which the main lobe may spread at its foot, in return for lower sidelobes.
+    iterations
+        The number of rounds of Lawson's iteration.
+    progress
+        Whether a long run shows a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        A calibration with the `matrix`, `correction`, `diagonal` and `equaliser` of `calibrate`. It suits that one
+        taper.
 
     Examples
     --------

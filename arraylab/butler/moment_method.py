@@ -38,6 +38,11 @@ class Wire:
         The impedance of each port in ohms, real or complex.
     segments
         Segments in each arm. By default they are about 0.06 λ long.
+
+    Examples
+    --------
+    >>> Wire("dipole", 0.058, 0.0005, load=73).arm
+    0.029
     """
 
     kind: str

@@ -58,19 +58,22 @@ def coupled_patterns(
     Parameters
     ----------
     array
-        `x` and `y` over `element`; the wires point along z, and their feeds lie in the plane z = 0.
+        The positions `x` and `y` in metres, over `element`. The wires point along z, and their feeds lie in the plane z
+        = 0.
     frequency
         In hertz: one number, or a row.
     wire
         A `Wire`; or "monopole" or "dipole" for the thesis's wire with 50 Ω, scaled to the middle of `frequency`.
-    phi, theta
-        A row of azimuths, every degree by default, and one polar angle.
+    phi
+        A row of azimuths in degrees; every degree by default.
+    theta
+        The polar angle in degrees.
     progress
-        Show a progress bar on long runs.
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    DataArray
+    xarray.DataArray
         Complex Eθ over `element` and `phi`, referred to the origin. Its squared magnitude is the realised gain.
 
     Examples
@@ -93,7 +96,22 @@ def coupled_patterns(
 
 
 def scattering(array: xr.Dataset, frequency: ArrayLike, *, wire: Wire | str = "monopole") -> xr.DataArray:
-    """The S-parameters over `element` and `other` of the wires of `coupled_patterns`, for power waves at their loads.
+    """The S-matrix of any flat array of wires, for power waves at their loads, by a thin-wire moment method.
+
+    Parameters
+    ----------
+    array
+        The positions `x` and `y` in metres, over `element`. The wires point along z, and their feeds lie in the plane z
+        = 0.
+    frequency
+        In hertz: one number, or a row that becomes a dimension.
+    wire
+        A `Wire`; or "monopole" or "dipole" for the thesis's wire with 50 Ω, scaled to the middle of `frequency`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex, over `element` (the receiving port) and `other` (the driven port).
 
     Examples
     --------
@@ -108,7 +126,9 @@ def scattering(array: xr.Dataset, frequency: ArrayLike, *, wire: Wire | str = "m
         found.append({"s": np.eye(len(feeds)) - 2 * np.real(wire.load) * feeds})
     variables = {"s": (("element", "other"), "S-parameter", "1")}
     result = cases.dataset(found, variables, element=elements, other=coordinate("other", elements))["s"]
-    return label(result, **wire.parameters)
+    return label(
+        result, frequency=None if "frequency" in result.dims else np.asarray(frequency, float), **wire.parameters
+    )
 
 
 def unit_shifts(seed: int, trials: int, n: int, distribution: str) -> Complex:
@@ -136,19 +156,34 @@ def simulate(
 
     Parameters
     ----------
-    n, radius
-        The number of elements, and the radius in metres.
-    frequency, wire, phi, progress
-        As in `coupled_patterns`.
-    position_error, distribution
-        In metres: the standard deviation of each x and y if `distribution` is "gaussian", or the distance that each
-        element moves, in a random direction, if it is "fixed". The coupling is that of the moved wires.
+    n
+        The number of elements.
+    radius
+        The radius of the ring in metres.
+    frequency
+        In hertz: one number, or a row that becomes a dimension.
+    wire
+        A `Wire`; or "monopole" or "dipole" for the thesis's wire with 50 Ω, scaled to the middle of `frequency`.
+    position_error
+        The error of the positions in metres. The mutual coupling is that of the moved wires.
+    distribution
+        "gaussian" makes `position_error` the standard deviation of each x and y. "fixed" makes it the distance that
+        each element moves, in a random direction.
     noise_db
-        The rms noise of each sample, relative to the patterns' rms at that frequency.
+        The rms noise of each sample, in dB relative to the patterns' rms at that frequency.
     cable_delay
         A delay common to all elements, in seconds.
+    phi
+        A row of azimuths in degrees; every degree by default.
     seed
         Sets the displacements and the noise.
+    progress
+        Whether a long run shows a progress bar.
+
+    Returns
+    -------
+    xarray.DataArray
+        The complex patterns over `element` and `phi`, for `calibrate`.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
+from arraylab.arrays.phase_modes import denoised
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.broadcasting import Cases
@@ -23,7 +24,6 @@ from arraylab.butler.embedded_patterns import (
     checked_patterns,
     cone_of,
     dead_elements,
-    denoised,
     harmonics,
     orders_of,
     sampled,
@@ -112,28 +112,30 @@ def steering_study(
     steer: ArrayLike | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """The sidelobe level, beamwidth, pointing error and noise gain at each steering angle, and the worst of them.
+    """The sidelobe level, half-power beamwidth (HPBW), pointing error and noise gain at each steering angle.
 
-    The noise gain ‖w‖²·‖A(φ₀)‖²/|w·A(φ₀)|² is the signal-to-noise ratio given up beside conjugate weights, for equal,
-    independent noise at the elements. Measurement noise in the patterns is filtered out first, since it would put
-    false sidelobes on the main lobe. A beam that is under half power at its steering angle counts as 0 dB.
+    The noise gain ‖w‖²·‖A(φ₀)‖²/abs(w·A(φ₀))² is the signal-to-noise ratio given up beside conjugate weights, for
+    equal, independent noise at the elements. Measurement noise in the patterns is filtered out first, since it would
+    put false sidelobes on the main lobe. A beam that is under half power at its steering angle counts as 0 dB.
 
     Parameters
     ----------
     patterns
-        As in `calibrate`.
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
     calibration
         From `calibrate`; or weights over `steer` and `element`, which need neither of the next two arguments.
     sidelobe_db
-        The level of the Chebyshev taper. A row becomes the dimension `requested_db`.
+        The design sidelobe level (DSL) of the Dolph-Chebyshev taper in dB, such as −40. A row becomes the dimension
+        `requested_db`.
     steer
         Angles in degrees; by default 16 from each element to the next.
     progress
-        Show a progress bar on long runs.
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         Over `steer`: `sidelobe_db`, `beamwidth`, `pointing_error`, `noise_gain_db`. Over all of them:
         `worst_sidelobe_db` at `worst_steer`, `best_sidelobe_db` and `worst_noise_gain_db`.
 
@@ -179,9 +181,21 @@ _BEAMS = ("ideal", "raw", "compensated")
 def compare(patterns: Patterns, calibration: xr.Dataset, *, sidelobe_db: float, steer: float = 0.0) -> xr.Dataset:
     """The beam of an uncoupled ring of isotropic elements, and those of `patterns` without and with the calibration.
 
+    Parameters
+    ----------
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    calibration
+        The result of `calibrate`.
+    sidelobe_db
+        The design sidelobe level (DSL) of the Dolph-Chebyshev taper in dB, such as −40.
+    steer
+        The azimuth of the beam in degrees.
+
     Returns
     -------
-    Dataset
+    xarray.Dataset
         `ideal_db`, `raw_db` and `compensated_db` over `phi`, each from its own peak, with measurement noise filtered
         out. `ideal_sidelobe_db` and so on are their sidelobe levels; `beamwidth` and `noise_gain_db` are those of the
         compensated beam, as in `steering_study`.

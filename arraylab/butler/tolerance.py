@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from arraylab import arrays
+from arraylab.arrays.phase_modes import denoised
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.broadcasting import Cases
@@ -27,7 +28,6 @@ from arraylab.butler.embedded_patterns import (
     checked_patterns,
     cone_of,
     dead_elements,
-    denoised,
     harmonics,
     orders_of,
     sampled,
@@ -192,31 +192,42 @@ def tolerance_study(
 
     Parameters
     ----------
-    patterns, calibration
-        The design, as in `beam`.
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    calibration
+        The result of `calibrate`.
     sidelobe_db
-        The level of the Chebyshev taper. A row becomes the dimension `requested_db`.
-    position_error, distribution
-        As in `simulate`, in metres. A row becomes a dimension.
+        The design sidelobe level (DSL) of the Dolph-Chebyshev taper in dB, such as −40. A row becomes the dimension
+        `requested_db`.
+    position_error
+        The error of the positions in metres. A row becomes a dimension.
     weight_error
         Each weight that is built errs evenly within ± this much, in amplitude and in radians. Those weights are the
         entries of `correction` for a full or circulant matrix, and of `diagonal` otherwise. A row becomes a dimension.
     limit_db
-        The sidelobe level that a copy must meet to count in the yield.
+        The sidelobe level in dB that a copy must meet to count in the yield.
     steer
-        The angles over which a copy's worst level is taken; by default 4 from each element to the next.
+        The angles in degrees over which a copy's worst level is taken; by default 4 from each element to the next.
     wire
         The elements, whose coupling is then recomputed for each copy; patterns from `simulate` carry theirs. Without
         it, a moved element changes only its own phase.
-    trials, seed, progress
-        The number of copies, the seed of their errors, and whether to show a progress bar on long runs.
+    distribution
+        "gaussian" makes `position_error` the standard deviation of each x and y. "fixed" makes it the distance that
+        each element moves, in a random direction.
+    trials
+        The number of simulated copies of the array.
+    seed
+        The seed of the random numbers.
+    progress
+        Whether a long run shows a progress bar.
     **errors
-        Standard deviations: `amplitude_error_db` and `phase_error` (degrees) of the weights, and `network_error_db`
-        and `network_phase_error` of the parts of the Butler matrix, as in `hybrid_network`.
+        Standard deviations: `amplitude_error_db` and `phase_error` (degrees) of the weights, and `network_error_db` and
+        `network_phase_error` (degrees) of the hybrids and shifters of the Butler matrix.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         `trial_sidelobe_db`, `percentile_sidelobe_db` (5, 50 and 95 %), `median_sidelobe_db`, and `nominal_sidelobe_db`
         without errors. With `limit_db` also `yield_fraction` and its standard error, `yield_error`.
 
@@ -296,11 +307,49 @@ def required_tolerance(
     progress: bool = True,
     **errors: float,
 ) -> xr.Dataset:
-    """The largest `error` at which `yield_fraction` of the copies of `tolerance_study` meet `limit_db`.
+    """The largest error of one kind at which a given share of the built copies meet a sidelobe limit.
 
-    `error` names any of that study's errors, and `errors` holds the others at fixed sizes. The result has `tolerance`,
-    in that error's units, and the `yield_fraction` that it gives. Where no tolerance is tight enough, it is NaN, with
-    a warning.
+    It is found by bisection on the Monte Carlo copies of `tolerance_study`.
+
+    Parameters
+    ----------
+    patterns
+        The complex embedded element patterns over `element` and `phi` in degrees, with the phase referred to the centre
+        of the ring.
+    calibration
+        The result of `calibrate`.
+    sidelobe_db
+        The design sidelobe level (DSL) of the Dolph-Chebyshev taper in dB, such as −40. A row becomes the dimension
+        `requested_db`.
+    limit_db
+        The sidelobe level in dB that a copy must meet to count in the yield.
+    yield_fraction
+        The share of copies that must meet the limit, such as 0.9.
+    error
+        The error whose tolerance is sought: "position_error" (metres), "weight_error", "amplitude_error_db",
+        "phase_error" (degrees), "network_error_db" or "network_phase_error" (degrees).
+    steer
+        The angles in degrees over which a copy's worst level is taken; by default 4 from each element to the next.
+    wire
+        The elements, whose coupling is then recomputed for each copy; patterns from `simulate` carry theirs. Without
+        it, a moved element changes only its own phase.
+    distribution
+        "gaussian" makes `position_error` the standard deviation of each x and y. "fixed" makes it the distance that
+        each element moves, in a random direction.
+    trials
+        The number of simulated copies of the array.
+    seed
+        The seed of the random numbers.
+    progress
+        Whether a long run shows a progress bar.
+    **errors
+        The fixed sizes of any of the other errors, by those names.
+
+    Returns
+    -------
+    xarray.Dataset
+        `tolerance`, in that error's units, and the `yield_fraction` that it gives. Where no tolerance is tight enough,
+        it is NaN, with a warning.
 
     Examples
     --------

@@ -6,7 +6,7 @@ A channel is an `element`, or a `mode` of a virtual array. A covariance lies ove
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,11 @@ from arraylab.basics.aliases import Complex
 from arraylab.basics.broadcasting import matched
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
+
+#: Frequencies within 0.1 % bias a bearing 45° from broadside by 0.06°, and count as equal.
+SAME_FREQUENCY = 1e-3
+#: A matrix whose eigenvalues span more than this is singular in double precision.
+SINGULAR = 1e-14
 
 
 def adjoint(matrices: NDArray[Any]) -> NDArray[Any]:
@@ -86,7 +91,7 @@ class Covariances:
                 values = values[..., order] if order.min() >= 0 else values
             square = values.shape[-1] == values.shape[-2]
             if not square or np.abs(values - adjoint(values)).max() > 1e-5 * np.abs(values).max():
-                raise InputError(f"{name} is not a square Hermitian matrix; make it with arrays.covariance")
+                raise InputError(f"{name} is not a square Hermitian matrix; make it with doa.covariance")
         coords = {key: part for key, part in data.coords.variables.items() if last not in part.dims}
         return cls(values, dims, channel, coords, count)
 
@@ -131,6 +136,14 @@ class Covariances:
         return spread(given.values, given.dims, self.dims)
 
 
+def check_frequency(given: Covariances, coords: Mapping[Hashable, xr.Variable]) -> None:
+    """Warn if the data are not at the one frequency among the `coords` of their patterns."""
+    if "frequency" in given.coords and "frequency" in coords and not coords["frequency"].ndim:
+        hertz = coords["frequency"].values
+        if (np.abs(given.coords["frequency"].values - hertz) > SAME_FREQUENCY * hertz).any():
+            warn(f"data is not (all) at the {hertz:g} Hz of the patterns, which biases the directions; match the two")
+
+
 def spread(values: NDArray[Any], have: Sequence[Hashable], wanted: Sequence[Hashable]) -> NDArray[Any]:
     """Matrices (*have, row, column) with their leading axes in the order `wanted`, of length 1 where missing."""
     order = [have.index(dim) for dim in wanted if dim in have]
@@ -141,7 +154,7 @@ def spread(values: NDArray[Any], have: Sequence[Hashable], wanted: Sequence[Hash
 def whitener(noise: Complex) -> Complex:
     """W with W·noise·Wᴴ = I."""
     values, vectors = np.linalg.eigh(noise)
-    if (values[..., 0] <= 1e-14 * values[..., -1]).any():
+    if (values[..., 0] <= SINGULAR * values[..., -1]).any():
         raise InputError("the noise covariance is singular: a channel is dead or repeats others; use fewer modes")
     return adjoint(vectors) / np.sqrt(values)[..., None]
 
@@ -152,7 +165,7 @@ def subspaces(matrices: Complex, sources: int, count: int | None) -> tuple[Compl
     split = values.shape[-1] - sources
     # White noise spreads its eigenvalues up to (1 + √(size/count))² of their mean; 1.5 allows for small matrices.
     edge = (1 + 1.5 * np.sqrt((split + 1) / count)) ** 2 if count else 1 + 1e-6
-    weak = values[..., split] <= np.maximum(edge * values[..., :split].mean(axis=-1), 1e-14 * values[..., -1])
+    weak = values[..., split] <= np.maximum(edge * values[..., :split].mean(axis=-1), SINGULAR * values[..., -1])
     if weak.any():
         warn(
             f"fewer than {sources} sources stand above the noise{share(weak)}, so a direction may be false: ask for "
@@ -161,7 +174,7 @@ def subspaces(matrices: Complex, sources: int, count: int | None) -> tuple[Compl
     return vectors[..., :split], vectors[..., split:]
 
 
-def share(flags: NDArray[np.bool_]) -> str:
+def share(flags: NDArray[np.bool_] | np.bool_) -> str:
     """In how many cases something happened, for a message."""
     return f" in {flags.sum()} of {flags.size} cases" if flags.size > 1 else ""
 
@@ -211,7 +224,25 @@ def _transform(transform: xr.DataArray) -> xr.DataArray:
 
 
 def noise_covariance(transform: xr.DataArray) -> xr.DataArray:
-    """B·Bᴴ: the coloured noise that a transform B, over `mode` and `element`, makes of unit white noise."""
+    """The covariance B·Bᴴ of the coloured noise that a transform B makes of unit white noise.
+
+    Parameters
+    ----------
+    transform
+        A matrix B over `mode` and `element` that makes a virtual array of the elements, such as
+        `arrays.davies_transform`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over `mode` and `other_mode`, for the argument `noise` of the estimators.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> noise_covariance(arrays.davies_transform(16, 0.15, 1e9)).dims
+    ('mode', 'other_mode')
+    """
     matrix = _transform(transform)
     coords = {key: part for key, part in matrix.coords.variables.items() if "element" not in part.dims}
     noise = Covariances(matrix.values @ adjoint(matrix.values), matrix.dims[:-2], "mode", coords, None)

@@ -69,6 +69,12 @@ def _grid_peaks(power: Floats, polar: Cut, azimuth: Cut, wanted: int) -> list[Pe
     return peaks
 
 
+def in_range_of(given: Floats, angle: Floats) -> Floats:
+    """Angles in the turn that the caller's `given` angles use."""
+    start = -180.0 if -180 < given.min() < 0 and given.max() <= 180 else given.min()
+    return (angle - start + SAME_ANGLE) % 360 + start - SAME_ANGLE
+
+
 def by_source(
     parts: Mapping[str, tuple[Floats, dict[str, str]]], dims: Sequence[Hashable], coords: Mapping[Any, Any]
 ) -> xr.Dataset:
@@ -138,9 +144,7 @@ def find_directions(spectrum: xr.DataArray, sources: int) -> xr.Dataset:
         )
     if (at_edge := (edge == 1).any(axis=-1)).any():
         warn(f"a peak lies on the edge of the spectrum{share(at_edge)}, and its source may lie beyond; search wider")
-    start = float(spectrum[axes[-1]].min())
-    start = start if not -180 < start < 0 or spectrum[axes[-1]].max() > 180 else -180.0
-    where[-1] = (where[-1] - start + SAME_ANGLE) % 360 + start - SAME_ANGLE
+    where[-1] = in_range_of(spectrum[axes[-1]].values, where[-1])
     parts: dict[str, Any] = {name: (angle, {}) for name, angle in zip(axes[::-1], where[::-1], strict=True)}
     parts["level_db"] = (10 * np.log10(top), described("Peak level", "dB"))
     coords = {key: part for key, part in spectrum.coords.variables.items() if not set(part.dims) & set(axes)}
@@ -151,6 +155,15 @@ def find_directions(spectrum: xr.DataArray, sources: int) -> xr.Dataset:
 
 def direction_error(directions: xr.Dataset, *, phi: ArrayLike, theta: ArrayLike | None = None) -> xr.Dataset:
     """Estimated minus true angles in degrees, with each true source given the estimate that fits it best.
+
+    Parameters
+    ----------
+    directions
+        The estimates over `source`, as from `estimate` or `find_directions`.
+    phi
+        The true azimuth of each source in degrees.
+    theta
+        The true polar angle of each source in degrees, if it was estimated.
 
     Returns
     -------

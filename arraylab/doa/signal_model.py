@@ -123,19 +123,24 @@ def snapshots(
     Parameters
     ----------
     patterns
-        Complex, over `element`, `phi` and perhaps `theta`: measured, or from `element_patterns`. Cubic splines
-        interpolate them.
-    phi, theta
-        The direction of each source in degrees. `theta` is for patterns that lie over theta.
+        The complex element patterns over `element`, `phi` and perhaps `theta`, measured or from
+        `arrays.element_patterns`. Cubic splines interpolate them.
+    phi
+        The azimuth of each source in degrees.
+    theta
+        The polar angle of each source in degrees, for patterns that lie over theta.
     snr_db
-        The power that the average element receives from each source, over its noise.
+        The power that the average element receives from each source, in dB over its noise.
     count
         The number of snapshots.
-    correlation, phase
-        The correlation between any two sources, from 0 to 1 (coherent, as in multipath), and the phase in degrees
-        of each source's share of the common signal.
-    trials, seed
-        `trials` adds a dimension `trial` of independent records. More trials extend a study.
+    correlation
+        The correlation between any two sources, from 0 to 1 (coherent, as in multipath).
+    phase
+        The phase in degrees of each source's share of the common signal.
+    trials
+        The number of independent records, over a dimension `trial`. More trials extend a study.
+    seed
+        The seed of the random numbers.
 
     Returns
     -------
@@ -183,8 +188,28 @@ def cramer_rao_bound(
 
     The covariance of the errors is at least {2T·Re[(DᴴΠD) ⊙ Uᵀ]}⁻¹ for T snapshots, where A holds the patterns at the
     sources, D their slopes, and Π projects off A. With the sources' covariance P, which counts as unknown, U is
-    P·Aᴴ(APAᴴ + I)⁻¹A·P for the "stochastic" `model` and P for the "deterministic" one. The slopes come from
-    splines, so noise on measured patterns makes the bound too low: smooth them first.
+    P·Aᴴ(APAᴴ + I)⁻¹A·P for the "stochastic" `model` and P for the "deterministic" one. The slopes come from splines, so
+    noise on measured patterns makes the bound too low: smooth them first.
+
+    Parameters
+    ----------
+    patterns
+        The complex element patterns over `element`, `phi` and perhaps `theta`, measured or from
+        `arrays.element_patterns`. Cubic splines interpolate them.
+    phi
+        The azimuth of each source in degrees.
+    theta
+        The polar angle of each source in degrees, for patterns that lie over theta.
+    snr_db
+        The power that the average element receives from each source, in dB over its noise.
+    count
+        The number of snapshots.
+    correlation
+        The correlation between any two sources, from 0 to 1 (coherent, as in multipath).
+    phase
+        The phase in degrees of each source's share of the common signal.
+    model
+        "stochastic" for Gaussian signals, or "deterministic" for unknown fixed ones.
 
     Returns
     -------

@@ -20,7 +20,16 @@ from arraylab.basics.labels import COMMON, described, label
 from arraylab.basics.numerics import chunks, single_phasor
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import direction, to_db, wavelength
-from arraylab.doa.covariances import Covariances, adjoint, patterns_of, spread, subspaces, whitener
+from arraylab.doa.covariances import (
+    SINGULAR,
+    Covariances,
+    adjoint,
+    check_frequency,
+    patterns_of,
+    spread,
+    subspaces,
+    whitener,
+)
 
 
 def _turned(turns: Floats) -> Complex:
@@ -134,10 +143,7 @@ def _spectrum(
     for key, part in given.outer_coords.items():
         if part.ndim:
             coords[key] = part
-    if "frequency" in given.coords and "frequency" in search.coords and "frequency" not in search.dims:
-        heard, hertz = given.coords["frequency"].values, search.coords["frequency"].values
-        if hertz.ndim == 0 and (np.abs(heard - hertz) > 1e-3 * hertz).any():
-            warn(f"data is not (all) at the {hertz:g} Hz of the patterns, which biases the directions; match the two")
+    check_frequency(given, search.coords)
     vectors = spread(search.vectors, search.dims, dims)
     if white is not None:
         vectors = spread(white, given.dims, dims) @ vectors
@@ -167,7 +173,34 @@ def bartlett(
     theta: ArrayLike | None = None,
     phi: ArrayLike | None = None,
 ) -> xr.DataArray:
-    """The power aᴴ·R·a of a conventional beam in each direction, in dB. `music` describes the arguments."""
+    """The Bartlett spectrum: the power aᴴ·R·a of a conventional beam with the unit steering vector a.
+
+    Parameters
+    ----------
+    data
+        Complex snapshots over `element` (or `mode`) and `snapshot`, or their `covariance`.
+    patterns
+        The complex element patterns over the same elements and the directions to search (`phi`, `theta` or both),
+        measured or from `arrays.element_patterns`. Or an array of positions, whose elements are then isotropic.
+    frequency
+        For an array of positions: the frequency in hertz, by default the data's.
+    theta
+        For an array of positions: the polar angles to search in degrees, by default 90.
+    phi
+        For an array of positions: the azimuths to search in degrees.
+
+    Returns
+    -------
+    xarray.DataArray
+        The power in dB, over the other dimensions of both arguments and then the directions.
+
+    Examples
+    --------
+    >>> from arraylab import arrays, doa
+    >>> patterns = arrays.element_patterns(arrays.circular(8, 0.15), 1e9, theta=90, phi=np.arange(360))
+    >>> int(bartlett(doa.snapshots(patterns, phi=20), patterns).idxmax())
+    20
+    """
     given = Covariances.of("data", data)
     values, vectors = np.linalg.eigh(given.values)
     rows = np.sqrt(np.maximum(values, 0))[..., None] * adjoint(vectors)
@@ -183,14 +216,40 @@ def capon(
     theta: ArrayLike | None = None,
     phi: ArrayLike | None = None,
 ) -> xr.DataArray:
-    """The power 1/(aᴴ·R⁻¹·a) of a minimum-variance beam in each direction, in dB.
+    """The Capon spectrum: the power 1/(aᴴ·R⁻¹·a) of a minimum-variance distortionless (MVDR) beam.
 
-    `loading` adds that share of the mean element power to the diagonal of R. `music` describes the other arguments.
+    Parameters
+    ----------
+    data
+        Complex snapshots over `element` (or `mode`) and `snapshot`, or their `covariance`.
+    patterns
+        The complex element patterns over the same elements and the directions to search (`phi`, `theta` or both),
+        measured or from `arrays.element_patterns`. Or an array of positions, whose elements are then isotropic.
+    loading
+        Diagonal loading: the share of the mean element power that is added to the diagonal of the covariance R.
+    frequency
+        For an array of positions: the frequency in hertz, by default the data's.
+    theta
+        For an array of positions: the polar angles to search in degrees, by default 90.
+    phi
+        For an array of positions: the azimuths to search in degrees.
+
+    Returns
+    -------
+    xarray.DataArray
+        The power in dB, over the other dimensions of both arguments and then the directions.
+
+    Examples
+    --------
+    >>> from arraylab import arrays, doa
+    >>> patterns = arrays.element_patterns(arrays.circular(8, 0.15), 1e9, theta=90, phi=np.arange(360))
+    >>> int(capon(doa.snapshots(patterns, phi=20), patterns).idxmax())
+    20
     """
     given, loading = Covariances.of("data", data), checks.number("loading", loading, at_least=0)
     values, vectors = np.linalg.eigh(given.values)
     values = values + loading * values.mean(axis=-1, keepdims=True)
-    if (values[..., 0] <= 1e-14 * values[..., -1]).any():
+    if (values[..., 0] <= SINGULAR * values[..., -1]).any():
         raise InputError(
             "the covariance of data is singular (fewer snapshots than elements, a dead element or no noise); "
             "take more snapshots or pass loading=1e-3"
@@ -211,21 +270,28 @@ def music(
     theta: ArrayLike | None = None,
     phi: ArrayLike | None = None,
 ) -> xr.DataArray:
-    """The MUSIC spectrum 1/|Eₙᴴ·a|² in dB, where Eₙ spans the noise subspace of the covariance R.
+    """The spectrum of multiple signal classification (MUSIC), 1/‖Eₙᴴ·a‖², in dB.
+
+    Eₙ spans the noise subspace of the covariance, and a is the unit steering vector. MUSIC does not test its model:
+    `estimate` does.
 
     Parameters
     ----------
     data
         Snapshots over `element` (or `mode`) and `snapshot`, or their `covariance`.
     patterns
-        Complex, over the same elements and the directions to search (`phi`, `theta` or both): measured, or from
-        `element_patterns`. Or an array of positions, whose elements are then isotropic.
+        The complex element patterns over the same elements and the directions to search (`phi`, `theta` or both),
+        measured or from `arrays.element_patterns`. Or an array of positions, whose elements are then isotropic.
     sources
-        How many sources there are. They must not be coherent; see `root_music` for those.
+        The number of sources. They must not be coherent; `estimate` handles those.
     noise
         The covariance of the noise, on any scale, if it is not white; see `noise_covariance`.
-    frequency, theta, phi
-        For an array of positions, as in `pattern`. They default to the data's frequency and to theta = 90°.
+    frequency
+        For an array of positions: the frequency in hertz, by default the data's.
+    theta
+        For an array of positions: the polar angles to search in degrees, by default 90.
+    phi
+        For an array of positions: the azimuths to search in degrees.
 
     Returns
     -------
@@ -234,10 +300,10 @@ def music(
 
     Examples
     --------
-    >>> from arraylab import arrays
+    >>> from arraylab import arrays, doa
     >>> patterns = arrays.element_patterns(arrays.circular(8, 0.15), 1e9, theta=90, phi=np.arange(360))
-    >>> spectrum = music(arrays.snapshots(patterns, phi=[20, 35], snr_db=30), patterns, 2)
-    >>> arrays.find_directions(spectrum, 2).phi.values.round()
+    >>> spectrum = music(doa.snapshots(patterns, phi=[20, 35], snr_db=30), patterns, 2)
+    >>> doa.find_directions(spectrum, 2).phi.values.round()
     array([20., 35.])
     """
     given = Covariances.of("data", data)

@@ -1,3 +1,5 @@
+import functools
+
 import pytest
 from butler_nec import nec_patterns, ring
 
@@ -22,3 +24,9 @@ def diagonal(coupled):
 @pytest.fixture(scope="session")
 def nec(nec2c):
     return nec_patterns(nec2c, ring())
+
+
+@pytest.fixture(scope="session")
+def lab_ring(bench, nec2c):
+    """The patterns and the S-matrix of a ring by the bench's own nec2c deck, for any options of `ring`."""
+    return functools.cache(bench("array_scenes").ring)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from arraylab import butler
+from arraylab import arrays, butler
 from arraylab.basics import InputError
 
 
@@ -49,3 +49,13 @@ def test_a_real_network_raises_the_sidelobes(coupled, kind, request):
 def test_hybrids_need_a_power_of_two():
     with pytest.raises(InputError, match="power of two"):
         butler.hybrid_network(6)
+
+
+@pytest.mark.parametrize("n", [4, 8, 16])
+def test_the_beams_of_a_line_point_and_cross_where_they_are_said_to(n):
+    beams, theta = butler.linear_beams(n, 0.16, 1e9), np.arange(-90, 90, 0.05)
+    fields = abs(arrays.pattern(arrays.linear(n, 0.16), beams.weights, 1e9, theta=theta, phi=0))
+    np.testing.assert_allclose(beams.weights.values @ beams.weights.values.conj().T, np.eye(n), atol=1e-12)
+    np.testing.assert_allclose(fields.idxmax("theta")[1:-1], beams.beam_angle[1:-1], atol=0.03)
+    envelope = fields.max("beam").sel(theta=slice(*beams.beam_angle.values[[0, -1]]))
+    assert 20 * np.log10(envelope.min() / envelope.max()) == pytest.approx(beams.crossover_db.item(), abs=0.02)
