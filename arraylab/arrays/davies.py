@@ -151,8 +151,8 @@ def _weak_modes(modes: NDArray[np.int_], size: Floats, kr: float, frequency: flo
 def davies_transform(n: int, radius: ArrayLike, frequency: float, **options: Any) -> xr.DataArray:
     """The matrix that turns the signals of a ring into those of a virtual linear array, exp(jmφ).
 
-    For rings i, its entries are conj(R_im)·exp(jmφ_n) / (n·(Σ_i abs(R_im)² + damping²)). With one ring and no damping this
-    is Davies's exp(jmφ_n)/(n·R_m). A taper over `mode`, summed against it, gives the element weights.
+    For rings i, its entries are conj(R_im)·exp(jmφ_n) / (n·(Σ_i abs(R_im)² + damping²)). With one ring and no damping
+    this is Davies's exp(jmφ_n)/(n·R_m). A taper over `mode`, summed against it, gives the element weights.
 
     Parameters
     ----------

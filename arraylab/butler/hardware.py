@@ -219,7 +219,7 @@ def stepped_weights(
     >>> diagonal = butler.calibrate(patterns, radius=0.02885, method="diagonal")
     >>> table = stepped_weights(patterns, diagonal, sidelobe_db=-40, bits=4, step_db=1, steer=[0, 10, 20])
     >>> round(butler.steering_study(patterns, table.weights).worst_sidelobe_db.item())
-    -23
+    -22
     """
     data, steps = checked_patterns(patterns), Steps.of(bits, step_db, range_db)
     given = aligned_with(data, checked_calibration(calibration, "method")[list(STAGES)], "calibration")

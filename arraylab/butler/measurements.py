@@ -185,7 +185,7 @@ def from_one_element(
             "sidelobes: pass offset=, or measure every element and use butler.centre"
         )
     result = cases.dataset(found, _PATTERNS, element=np.arange(n), phi=data["phi"].variable)["patterns"]
-    note = "copied from one element, in whose cut an offset from the axis cannot be seen" if offset is None else None
+    note = "copied from one element" + (", in whose cut an offset from the axis cannot be seen" * (offset is None))
     own = {"n": n, "radius": radius, "frequency": None if hertz.ndim else hertz.values, "note": note}
     return label(result, **data.attrs | own)
 

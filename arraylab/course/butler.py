@@ -15,7 +15,23 @@ from arraylab.course.exercises import Verdict, compare, exercise
 
 @exercise
 def ring_radius(answer: float) -> Verdict:
-    """R_opt in metres, for 12 elements at 2.4 GHz."""
+    """Check the recommended radius of a ring of 12 elements at 2.4 GHz.
+
+    Parameters
+    ----------
+    answer
+        The radius in metres.
+
+    Returns
+    -------
+    Verdict
+        Whether the answer is right, with a hint if it is not.
+
+    Examples
+    --------
+    >>> bool(ring_radius(0.0937))
+    True
+    """
     radius = float(optimum_radius(12, 2.4e9))
     mistakes = {
         "Give metres, not millimetres.": 1e3 * radius,
@@ -27,7 +43,23 @@ def ring_radius(answer: float) -> Verdict:
 
 @exercise
 def alias_level(answer: float) -> Verdict:
-    """The level in dB of the strongest alias at the port of mode 3, for 8 isotropic elements at kR = π."""
+    """Check the level of the strongest alias at the port of mode 3, for 8 isotropic elements at kR = π.
+
+    Parameters
+    ----------
+    answer
+        The level in dB relative to the mode.
+
+    Returns
+    -------
+    Verdict
+        Whether the answer is right, with a hint if it is not.
+
+    Examples
+    --------
+    >>> bool(alias_level(-16.1))
+    True
+    """
     level = float(to_db(jv(5, math.pi) / jv(3, math.pi)))
     mistakes = {
         "The Bessel functions are amplitudes: use 20·log10.": level / 2,
@@ -39,7 +71,23 @@ def alias_level(answer: float) -> Verdict:
 
 @exercise
 def phase_tolerance(answer: float) -> Verdict:
-    """The phase error of Λ, in degrees rms, at which 90 % of the thesis's arrays meet −25 dB at every angle."""
+    """Check the phase error of Λ at which 90 % of the thesis's arrays meet −25 dB at every angle.
+
+    Parameters
+    ----------
+    answer
+        The rms phase error in degrees.
+
+    Returns
+    -------
+    Verdict
+        Whether the answer is right, with a hint if it is not.
+
+    Examples
+    --------
+    >>> bool(phase_tolerance(30))
+    False
+    """
     error, patterns = checks.number("the answer", answer, at_least=0), simulate()
     weights = calibrate(patterns, radius=THESIS_RADIUS, method="diagonal")
     study = tolerance_study(patterns, weights, sidelobe_db=-40, limit_db=-25, phase_error=error)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 from bokeh.plotting import figure
 
 from arraylab.basics.labels import described
+from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
 from arraylab.plot import polar_axes, style
 from arraylab.plot.canvas import draw
@@ -16,8 +18,40 @@ from arraylab.plot.traces import Trace, band, level, line, points, upright
 _BEAMS = {"ideal": (style.GREY, "dashed"), "raw": (style.RED, "solid"), "compensated": (style.BLUE, "solid")}
 
 
+def _require(result: Any, variable: str, call: str, *dims: str) -> None:
+    """Refuse what is not the result of `call`, or has a `variable` that lies over other dimensions than `dims`."""
+    if not isinstance(result, xr.Dataset) or variable not in result:
+        raise InputError(f"this figure takes the result of butler.{call}")
+    if dims and set(result[variable].dims) != set(dims):
+        raise InputError(
+            f"this figure needs {variable} over {' and '.join(dims)}, and it lies over {result[variable].dims}: select "
+            f"one case with .sel, or give butler.{call} a row of values"
+        )
+
+
 def beams(compared: xr.Dataset, *, polar: bool = False, into: figure | None = None) -> figure:
-    """The ideal, raw and compensated beams of `butler.compare`, on Cartesian or `polar` axes."""
+    """The ideal, raw and compensated beams of `butler.compare`, on Cartesian or `polar` axes.
+
+    Parameters
+    ----------
+    compared
+        The result of `butler.compare`.
+    polar
+        Whether the axes are polar.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> shown = beams(butler.compare(butler.simulate(), butler.paper_calibration(), sidelobe_db=-40))
+    """
+    _require(compared, "raw_db", "compare", "phi")
     design = compared.attrs["sidelobe_db"]
     floor = 20 * ((design - 15) // 20)
     traces = [
@@ -33,26 +67,89 @@ def beams(compared: xr.Dataset, *, polar: bool = False, into: figure | None = No
 
 
 def steering(studies: xr.Dataset | Mapping[str, xr.Dataset], *, into: figure | None = None) -> figure:
-    """The sidelobe level against the steering angle, of one `butler.steering_study` or of several by name."""
-    named = {"Compensated": studies} if isinstance(studies, xr.Dataset) else studies
+    """The sidelobe level against the steering angle, of one `butler.steering_study` or of several by name.
+
+    Parameters
+    ----------
+    studies
+        The result of `butler.steering_study`, or several by name.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> shown = steering(butler.steering_study(butler.simulate(), butler.paper_calibration(), sidelobe_db=-40))
+    """
+    named = (
+        studies if isinstance(studies, Mapping) and not isinstance(studies, xr.Dataset) else {"Compensated": studies}
+    )
+    for study in named.values():
+        _require(study, "sidelobe_db", "steering_study", "steer")
     traces = [line(name, study.sidelobe_db) for name, study in named.items()]
     return draw(traces, title="Sidelobes as the beam is steered", into=into)
 
 
 def compensation(calibration: xr.Dataset, *, into: figure | None = None) -> figure:
-    """The level of Λ at each mode of a calibration, relative to mode 0."""
+    """The level of Λ at each mode of a calibration, relative to mode 0.
+
+    Parameters
+    ----------
+    calibration
+        The result of `butler.calibrate` at one frequency.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> shown = compensation(butler.paper_calibration())
+    """
+    _require(calibration, "diagonal", "calibrate", "mode")
     gain = to_db(calibration["diagonal"]).assign_attrs(described("Level of Λ", "dB"))
     traces = [line("_line", gain, colour=style.SKY), points("_weights", gain, colour=style.BLUE)]
     return draw(traces, title="Compensation behind each port", into=into)
 
 
 def residual(calibration: xr.Dataset, *, into: figure | None = None) -> figure:
-    """The residual against frequency, from `butler.calibrate` or `butler.band_calibration`."""
+    """The residual against frequency, from `butler.calibrate` or `butler.band_calibration`.
+
+    Parameters
+    ----------
+    calibration
+        A calibration over `frequency`.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> shown = residual(butler.calibrate(butler.simulate(frequency=[5.1e9, 5.2e9]), radius=0.02885))
+    """
+    _require(calibration, "residual_db", "calibrate", "frequency")
     if "separate_residual_db" in calibration:
-        curves = {"One for the band": calibration.residual_db, "One a frequency": calibration.separate_residual_db}
+        curves = {
+            "One for the band": calibration.residual_db,
+            "One for each frequency": calibration.separate_residual_db,
+        }
     else:
-        curves = {"One a frequency": calibration.residual_db}
-    return draw([line(*curve) for curve in curves.items()], title="What the calibration leaves", into=into)
+        curves = {"One for each frequency": calibration.residual_db}
+    return draw([line(*curve) for curve in curves.items()], title="Residual of the calibration", into=into)
 
 
 def _in_millimetres(study: xr.Dataset) -> xr.Dataset:
@@ -63,7 +160,31 @@ def _in_millimetres(study: xr.Dataset) -> xr.Dataset:
 
 
 def achieved(study: xr.Dataset, *, title: str = "", into: figure | None = None) -> figure:
-    """The median level of a `butler.tolerance_study` against the requested one, for each size of one error."""
+    """The median level of a `butler.tolerance_study` against the requested one, for each size of one error.
+
+    Parameters
+    ----------
+    study
+        The result of `butler.tolerance_study` for a row of `sidelobe_db`.
+    title
+        The title, in place of the default one.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> given = butler.simulate(), butler.paper_calibration()
+    >>> shown = achieved(butler.tolerance_study(*given, sidelobe_db=[-40, -30], phase_error=3, trials=10))
+    """
+    _require(study, "median_sidelobe_db", "tolerance_study")
+    if "requested_db" not in study.dims or study.median_sidelobe_db.ndim > 2:
+        raise InputError("this figure needs a tolerance_study with a row of sidelobe_db, and one row of errors at most")
     median = _in_millimetres(study).median_sidelobe_db.transpose(..., "requested_db")
     if median.ndim == 1:
         low, high = (study.percentile_sidelobe_db.sel(percentile=share) for share in (5, 95))
@@ -77,7 +198,31 @@ def achieved(study: xr.Dataset, *, title: str = "", into: figure | None = None) 
 
 
 def yields(study: xr.Dataset, tolerance: xr.Dataset | None = None, *, into: figure | None = None) -> figure:
-    """The yield of a `butler.tolerance_study` against one error, with a `butler.required_tolerance` marked."""
+    """The yield of a `butler.tolerance_study` against one error, with a `butler.required_tolerance` marked.
+
+    Parameters
+    ----------
+    study
+        The result of `butler.tolerance_study` with `limit_db`, for a row of one error.
+    tolerance
+        A result of `butler.required_tolerance`, to mark.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> given = butler.simulate(), butler.paper_calibration()
+    >>> shown = yields(butler.tolerance_study(*given, sidelobe_db=-40, limit_db=-25, weight_error=[0, 0.1], trials=9))
+    """
+    _require(study, "yield_error", "tolerance_study with limit_db")
+    if study.yield_fraction.ndim != 1:
+        raise InputError("this figure needs a tolerance_study with one row of errors, such as position_error")
     shown = _in_millimetres(study)
     share, spread = shown.yield_fraction, 2 * shown.yield_error
     low, high = ((share + sign * spread).clip(0, 1).assign_attrs(share.attrs) for sign in (-1, 1))
@@ -89,7 +234,27 @@ def yields(study: xr.Dataset, tolerance: xr.Dataset | None = None, *, into: figu
 
 
 def directions(study: xr.Dataset, *, into: figure | None = None) -> figure:
-    """The errors of a `butler.direction_study` against the signal-to-noise ratio, beside the Cramér-Rao bound."""
+    """The errors of a `butler.direction_study` against the signal-to-noise ratio, beside the Cramér-Rao bound.
+
+    Parameters
+    ----------
+    study
+        The result of `butler.direction_study` for a row of `snr_db`.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> given = butler.simulate(), butler.paper_calibration()
+    >>> shown = directions(butler.direction_study(*given, phi=30, snr_db=[0, 20], trials=2))
+    """
+    _require(study, "rms_error", "direction_study", "snr_db", "algorithm")
     colours = {"uncompensated": style.RED, "compensated": style.BLUE, "refined": style.GREEN}
     traces = [line(name.capitalize(), study.rms_error.sel(algorithm=name), colour=c) for name, c in colours.items()]
     traces.append(line("Cramér-Rao bound", study.bound, colour=style.BLACK, dash="dashed"))

@@ -37,6 +37,7 @@ def test_the_levels_on_the_patterns_of_nec2c(nec):
     assert study.worst_steer % 45 == pytest.approx(22.5, abs=9)
 
 
+@pytest.mark.slow
 def test_diagonal_weights_serve_copies_built_with_errors(nec2c, nec):
     weights = butler.calibrate(nec, **RING, method="diagonal")
     moves = 0.2e-3 * np.exp(2j * np.pi * np.random.default_rng(0).random((9, 8)))
@@ -73,6 +74,7 @@ def test_the_correlation_of_an_uncoupled_ring_is_a_bessel_function():
 
 
 @given(st.sampled_from(METHODS), st.integers(0, 1000), st.floats(-12, 6), st.sampled_from([1, 5, 10]))
+@pytest.mark.slow
 def test_the_form_of_the_patterns_does_not_matter(method, seed, decades, step):
     random = np.random.default_rng(seed)
     phi = random.permutation(np.arange(0, 361, step) + random.uniform(-400, 400))

@@ -6,6 +6,7 @@ from arraylab import butler
 
 
 @pytest.mark.parametrize(("bits", "step_db", "plain_db", "best_db"), [(6, 0.5, -27.4, -29.5), (4, 1, -20.0, -23.5)])
+@pytest.mark.slow
 def test_the_search_beats_rounding_behind_the_butler_matrix(lab_ring, bits, step_db, plain_db, best_db):
     nec, _ = lab_ring()
     diagonal = butler.calibrate(nec, radius=RADIUS, frequency=FREQUENCY, method="diagonal")

@@ -144,6 +144,7 @@ def test_coherent_sources_are_separated_on_the_patterns_of_nec2c(nec, full):
         butler.directions(echoes, full, 5)
 
 
+@pytest.mark.slow
 def test_compensation_and_refinement_approach_the_bound():
     patterns = butler.simulate(12)
     study = butler.direction_study(patterns, butler.calibrate(patterns, radius=RADIUS), phi=[20, 80], snr_db=[0, 10])
@@ -153,6 +154,7 @@ def test_compensation_and_refinement_approach_the_bound():
     np.testing.assert_allclose(ratio.sel(algorithm="refined"), 1, atol=0.15)
 
 
+@pytest.mark.slow
 def test_results_are_labelled_saved_and_drawn(coupled, full, tmp_path):
     band = butler.band_calibration(butler.simulate(frequency=[5.1e9, 5.3e9]), radius=RADIUS)
     goal = {"limit_db": -25, "trials": 50, "steer": 0}

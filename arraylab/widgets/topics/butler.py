@@ -21,8 +21,8 @@ def _summary(results: Mapping[str, Any]) -> str:
     return (
         f"Sidelobes of the simulated monopoles at 5.2 GHz: {beams.raw_sidelobe_db:.1f} dB raw and "
         f"{beams.compensated_sidelobe_db:.1f} dB compensated ({results['steering'].worst_sidelobe_db:.1f} dB at the "
-        f"worst steering angle); an ideal ring has {beams.ideal_sidelobe_db:.1f} dB. Beamwidth {beams.beamwidth:.0f}°, "
-        f"from {beams.virtual_elements} phase modes."
+        f"worst steering angle); an ideal ring has {beams.ideal_sidelobe_db:.1f} dB. The HPBW is "
+        f"{beams.beamwidth:.0f}°, from {beams.virtual_elements} phase modes."
     )
 
 
@@ -51,9 +51,15 @@ def butler() -> Explorer:
     """
     knobs = {
         "radius": controls.radius(
-            THESIS_RADIUS, min=0.012, max=0.08, step=0.00005, explanation="λ is 0.0577 m. The thesis takes Nλ/16."
+            THESIS_RADIUS,
+            min=0.012,
+            max=0.08,
+            step=0.00005,
+            explanation="The wavelength is 0.0577 m, and the thesis recommends Nλ/16.",
         ),
-        "n": controls.element_count(8, min=4, max=20, explanation="More elements carry more modes, and alias less."),
+        "n": controls.element_count(
+            8, min=4, max=20, explanation="More elements carry more phase modes, with less aliasing."
+        ),
         "sidelobe_db": controls.sidelobe_level(min=-60.0),
         "steer": controls.slider(
             "Steering", 0.0, min=-180.0, max=180.0, step=0.5, unit="°", explanation="An element lies at 0°."
@@ -65,9 +71,11 @@ def butler() -> Explorer:
             max=1.0,
             step=0.05,
             unit="mm",
-            explanation="Each element, in a random direction.",
+            explanation="Each element moves this far, in a random direction.",
         ),
-        "method": controls.menu("Compensation", _METHODS, explanation="N² weights, one row of them, or one a mode."),
+        "method": controls.menu(
+            "Compensation", _METHODS, explanation="Build N² weights, one row of N, or one for each phase mode."
+        ),
         "own": controls.switch("Calibrate this copy", explanation="Otherwise it gets the error-free design's weights."),
     }
     presets: dict[str, dict[str, Any]] = {
