@@ -19,19 +19,18 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db, to_db, wrap
 from arraylab.patterns import lobes
+from arraylab.patterns.samples import Pattern, is_field, select
 from arraylab.patterns.sphere import Sphere, power_along
-
-Pattern = xr.DataArray | xr.Dataset
 
 _COARSE = "pattern has too few samples across its main beam for an accurate result; use finer steps in {}"
 
 
 def _magnitude(pattern: Pattern) -> xr.DataArray:
-    if isinstance(pattern, xr.Dataset) and {"e_theta", "e_phi"} <= set(pattern.data_vars):
+    if is_field(pattern):
         e_theta, e_phi = (abs(amplitudes(name, pattern[name])) for name in ("e_theta", "e_phi"))
         result = (e_theta**2 + e_phi**2) ** 0.5
     else:
-        result = abs(amplitudes("pattern", pattern))
+        result = abs(amplitudes("pattern", select(pattern)))
     if not result.any():
         raise InputError("pattern is zero everywhere; check the weights and the elements' orientation")
     result.attrs = {key: value for key, value in pattern.attrs.items() if key not in ("units", "long_name")}

@@ -1,11 +1,13 @@
-"""Power sampled on a grid of theta and phi, on plain arrays: its peak, its value anywhere, and its integral."""
+"""Samples on a grid of theta and phi, on plain arrays: their peak, their value anywhere, and their integral."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
@@ -30,6 +32,29 @@ def power_along(cut: Cut, power: Floats, angle: float) -> float:
     angle = cut.turned(angle)
     smooth = float(CubicSpline(angles, values)(angle))
     return smooth if smooth > 0 else float(np.interp(angle, angles, values))  # a spline may dip below a null
+
+
+def roughness(values: NDArray[Any]) -> float:
+    """The power of the fourth differences in either angle over that of the values: a gauge of a spline's error."""
+    differences = (np.diff(values, 4, axis=axis) for axis in (-2, -1))
+    return float(max(np.vdot(part, part).real for part in differences) / np.vdot(values, values).real)
+
+
+def connected(inside: NDArray[np.bool_], theta: Floats, *, closes: bool) -> NDArray[Any]:
+    """Number the connected regions of a mask (theta, phi), joined across the poles and, if it `closes`, in phi."""
+    from scipy.ndimage import label  # slow to import
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    regions, count = label(inside, np.ones((3, 3)))
+    seams = [(regions[:, 0], regions[:, -1])] if closes else []
+    seams += [(row, np.roll(row, 1)) for row in regions[np.abs(np.sin(np.radians(theta))) < 1e-6]]
+    if not (
+        pairs := [pair for one, other in seams for pair in zip(one, other, strict=True) if 0 != pair[0] != pair[1] != 0]
+    ):
+        return regions
+    links = coo_array((np.ones(len(pairs)), tuple(np.transpose(pairs))), shape=(count + 1, count + 1))
+    return connected_components(links, directed=False)[1][regions]
 
 
 @dataclass(frozen=True)
@@ -57,8 +82,45 @@ class Sphere:
     @property
     def whole(self) -> bool:
         """Whether phi closes, and theta comes within half a step of both poles."""
+        return all(self._poles())
+
+    def _poles(self) -> tuple[bool, bool]:
+        """Whether the grid closes round +z, and round −z."""
         theta, step = self.theta.angles, self.theta.gaps[:-1] / 2 + SAME_ANGLE
-        return bool(self.phi.periodic and theta[0] <= step[0] and 180 - theta[-1] <= step[-1])
+        return bool(self.phi.periodic and theta[0] <= step[0]), bool(self.phi.periodic and 180 - theta[-1] <= step[-1])
+
+    def covers(self, theta: Any, phi: Any) -> Any:
+        """Whether directions, with theta from 0° to 180°, lie on the grid."""
+        north, south = self._poles()
+        low, high = 0 if north else self.theta.angles[0], 180 if south else self.theta.angles[-1]
+        on_pole = np.abs(theta - 90) > 90 - SAME_ANGLE
+        return (theta >= low - SAME_ANGLE) & (theta <= high + SAME_ANGLE) & (self.phi.covers(phi) | on_pole)
+
+    def spline(self, values: NDArray[Any]) -> Callable[[Any, Any], NDArray[Any]]:
+        """A function of theta and phi through tables (component, theta, phi), which is NaN off the grid.
+
+        It is a quintic spline, continued round the circle and across the poles, so the values must be smooth there.
+        """
+        from scipy.interpolate import NdBSpline, make_interp_spline  # slow to import
+
+        theta, (phi, padded) = self.theta.angles, _padded(self.phi, values)
+        rows = make_interp_spline(phi, padded.T, min(5, phi.size - 1))  # over (phi, theta, component)
+        table, (north, south) = rows.c, self._poles()
+        if north or south:
+            opposite = make_interp_spline(phi, rows(self.phi.turned(phi + 180)), rows.k).c
+            before = np.flatnonzero(theta > SAME_ANGLE)[: _PAD * north][::-1]
+            after = np.flatnonzero(theta < 180 - SAME_ANGLE)[::-1][: _PAD * south]
+            table = np.concatenate([opposite[:, before], table, opposite[:, after]], axis=1)
+            theta = np.concatenate([-theta[before], theta, 360 - theta[after]])
+        columns = make_interp_spline(theta, table.swapaxes(0, 1), min(5, theta.size - 1))
+        surface = NdBSpline((columns.t, rows.t), columns.c, (columns.k, rows.k))
+
+        def at(theta: Any, phi: Any) -> NDArray[Any]:
+            inside = self.covers(theta, phi)
+            points = np.stack([theta, np.minimum(self.phi.turned(phi), rows.t[-1])], axis=-1)
+            return np.where(inside, np.moveaxis(surface(np.where(inside[..., None], points, 0)), -1, 0), np.nan)
+
+        return at
 
     def at(self, power: Floats, theta: float, phi: float) -> float:
         """The power in a direction that the grid covers."""
