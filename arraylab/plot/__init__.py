@@ -1,7 +1,8 @@
 """An xarray result in, a Bokeh figure out.
 
 Every function takes ``into=``, a figure that it returned earlier, and then updates that figure in place.
-`arraylab.widgets.show` puts figures in a notebook. Each topic's own figures are in ``plot.<topic>``.
+`arraylab.widgets.show` puts figures in a notebook, and `save` writes them for a paper.
+Each topic's own figures are in ``plot.<topic>``.
 """
 
 from arraylab.basics.lazy import on_first_use
@@ -9,8 +10,9 @@ from arraylab.plot.canvas import draw
 from arraylab.plot.export import report, save, to_matplotlib
 from arraylab.plot.general import auto, layout, pattern, relative_db
 from arraylab.plot.images import image
-from arraylab.plot.polar_axes import polar
+from arraylab.plot.patterns import compare, cuts, polar, summary, uv
 from arraylab.plot.previews import overview, preview
+from arraylab.plot.surface import pattern_3d
 from arraylab.plot.tables import Table, table
 from arraylab.plot.traces import band, bundle, level, line, notes, points, upright
 
@@ -22,6 +24,8 @@ __all__ = [
     "bundle",
     "butler",
     "chamber",
+    "compare",
+    "cuts",
     "draw",
     "gain",
     "image",
@@ -32,14 +36,17 @@ __all__ = [
     "notes",
     "overview",
     "pattern",
+    "pattern_3d",
     "points",
     "polar",
     "preview",
     "relative_db",
     "report",
     "save",
+    "summary",
     "table",
     "to_matplotlib",
     "turntable",
     "upright",
+    "uv",
 ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
@@ -13,11 +14,13 @@ from bokeh.plotting import figure
 from numpy.typing import NDArray
 
 from arraylab.plot import style
-from arraylab.plot.traces import Trace
+from arraylab.plot.traces import Trace, listed
 
 #: The two ends of an axis in the data's own units; None leaves that end to the data.
 Limits = tuple[float | None, float | None]
 _TRACE_NAME = r"""return special_vars.name.replace(/^\w+: (_.*)?|'+$/g, "")"""  # from the renderer's "kind: name"
+_CURVES: WeakKeyDictionary[figure, list[Trace]] = WeakKeyDictionary()
+_PINNED: WeakKeyDictionary[figure, list[Trace]] = WeakKeyDictionary()
 _MARKS: dict[bool, Any] = {False: {"size": 9, "fill_alpha": 0.7}, True: {"size": 16, "fill_alpha": 0}}
 
 
@@ -54,6 +57,8 @@ def _glyph(fig: figure, trace: Trace, **common: Any) -> Any:
     match trace.kind:
         case "line":
             return fig.line("x", "y", **stroke, **common)
+        case "pinned":
+            return fig.line("x", "y", alpha=0.3, line_dash=trace.dash, line_width=3, **common)
         case "bundle":
             return fig.line("x", "y", alpha=0.55, **common)
         case "points":
@@ -116,6 +121,33 @@ def _numbered(fig: figure, traces: list[Trace]) -> list[Trace]:
     return [replace(trace, x=numbered(trace.x)) for trace in traces]
 
 
+def curves_of(fig: figure) -> list[Trace]:
+    """The named curves that were last drawn on a figure."""
+    return _CURVES.get(fig, [])
+
+
+def is_pinned(fig: figure) -> bool:
+    """Whether a figure keeps earlier curves."""
+    return bool(_PINNED.get(fig))
+
+
+def pin(fig: figure, keep: bool) -> None:
+    """Have a figure show its present curves faintly whenever it is redrawn, or no longer."""
+    colours = {renderer.name: getattr(renderer.glyph, "line_color", None) for renderer in fig.renderers}
+    faint = [replace(one, kind="pinned", name="Pinned", colour=colours[f"line: {one.name}"]) for one in curves_of(fig)]
+    _PINNED[fig] = faint if keep else []
+
+
+def with_pinned(fig: figure, traces: list[Trace]) -> list[Trace]:
+    """The traces, followed by those pinned curves of the figure that are in the same units."""
+
+    def units(trace: Trace) -> list[Any]:
+        return [part.attrs.get("units") for part in (trace.x, trace.y) if part is not None]
+
+    curves = _CURVES[fig] = [trace for trace in traces if trace.kind == "line" and not trace.name.startswith("_")]
+    return [*traces, *(old for old in _PINNED.get(fig, []) if any(units(old) == units(new) for new in curves))]
+
+
 def draw(
     traces: Iterable[Trace],
     *,
@@ -142,9 +174,14 @@ def draw(
     log_x, log_y
         Logarithmic axes.
     equal
-        One scale on both axes, as for a floor plan. The limits then follow the data.
+        One scale on both axes, as for a floor plan. The view then holds all the data, and all four limits if given.
     into
         A figure from an earlier call, to update in place. If its axes are of another kind, a new one is returned.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
 
     Examples
     --------
@@ -157,6 +194,10 @@ def draw(
     kind = f"curves {equal} {log_x} {log_y}"
     if into is None or into.name != kind:
         into = style.blank(kind, equal=equal, log_x=log_x, log_y=log_y, height=300 if equal else 250)
+    traces = with_pinned(into, listed(traces))
+    if equal and None not in (*x_limits, *y_limits):  # Two lone points draw nothing, but hold the view still.
+        x, y = (xr.DataArray([low, np.nan, high]) for low, high in (x_limits, y_limits))
+        traces.append(Trace("line", "_limits", x, y, style.GREY))
     return paint(into, traces, title=title, x_limits=x_limits, y_limits=y_limits, x_label=x_label, y_label=y_label)
 
 
@@ -175,7 +216,7 @@ def paint(
 
     `readout` gives the label of each column that the hover shows, if those are not x and y.
     """
-    traces = _numbered(fig, list(traces))
+    traces = _numbered(fig, listed(traces))
     set_title(fig, title)
     x_unit = _set_axis(fig, "x", traces, x_limits, x_label)
     y_unit = _set_axis(fig, "y", traces, y_limits, y_label)
@@ -197,7 +238,7 @@ def paint(
         fig.renderers = [*(other for other in fig.renderers if "trace" not in other.tags), *shown.values()]
         fig.legend.items = [LegendItem(label={"value": name}, renderers=parts) for name, parts in entries.items()]
         fig.legend.visible = len(entries) > 1 or any(trace.kind in ("level", "upright") for trace in traces)
-    hovered = [renderer for key, renderer in shown.items() if key.startswith(("line", "points", "bundle"))]
+    hovered = [renderer for key, renderer in shown.items() if key.startswith(("line", "points", "bundle", "pinned"))]
     _hover(fig, hovered, readout or {"x": fig.xaxis[0].axis_label or "x", "y": fig.yaxis[0].axis_label or "y"})
     return fig
 

@@ -10,18 +10,43 @@ from bokeh.plotting import figure
 
 from arraylab.basics.labels import described
 from arraylab.basics.reporting import InputError
-from arraylab.basics.units import to_db
-from arraylab.plot import polar_axes, traces
+from arraylab.basics.units import from_db, to_db
+from arraylab.patterns.samples import at_frequency, in_decibels, is_field, select
+from arraylab.plot import polar_axes, style, traces
 from arraylab.plot.canvas import draw
 from arraylab.plot.images import image
+from arraylab.plot.patterns import cuts
 
-_MOST_CURVES = 7
+_MOST_CURVES = len(style.CYCLE)
 
 
-def relative_db(values: xr.DataArray, reference: float | None = None) -> xr.DataArray:
-    """The level of an amplitude, in dB relative to `reference` or to its own peak."""
-    reference = float(np.nanmax(np.abs(values.values))) if reference is None else reference
-    level = values.copy(data=to_db(values.values / (reference or 1.0)))
+def relative_db(values: xr.DataArray | xr.Dataset, reference: float | None = None) -> xr.DataArray:
+    """Give the level 20·log10(abs(values) / reference) of amplitudes, labelled for a plot.
+
+    Parameters
+    ----------
+    values
+        Real or complex amplitudes. A field gives its total, levels in dB are taken as such, and a result of a reader
+        or a job gives its pattern.
+    reference
+        The amplitude that counts as 0 dB. The default is the peak.
+
+    Returns
+    -------
+    xarray.DataArray
+        The level in dB.
+
+    Examples
+    --------
+    >>> relative_db(xr.DataArray([2, 0.2j])).values.round(1)
+    array([  0., -20.])
+    """
+    data = select(values, "values")
+    if is_field(data):
+        data = ((abs(data["e_theta"]) ** 2 + abs(data["e_phi"]) ** 2) ** 0.5).rename(None)
+    amplitude = from_db(data.values) if in_decibels(data) else np.abs(data.values)
+    reference = float(np.nanmax(amplitude)) if reference is None else reference
+    level = data.copy(data=to_db(amplitude / (reference or 1.0)))
     level.attrs = described("Relative level", "dB")
     return level
 
@@ -46,10 +71,55 @@ def _is_map(data: xr.DataArray) -> bool:
 
 
 def pattern(
-    values: xr.DataArray, *, floor_db: float = -60, polar: bool = False, title: str = "", into: figure | None = None
+    values: xr.DataArray | xr.Dataset,
+    *,
+    frequency: float | None = None,
+    floor_db: float = -60,
+    polar: bool = False,
+    title: str = "",
+    into: figure | None = None,
 ) -> figure:
-    """A complex pattern or a magnitude, in dB from its peak: a cut, a few cuts, or a map over two dimensions."""
-    level = relative_db(values.squeeze())
+    """Draw a pattern in dB from its peak: a cut, a few cuts, or a map over two dimensions.
+
+    `cuts`, `uv` and `pattern_3d` give other views, with the polarisations, the beamwidth and the gain.
+
+    Parameters
+    ----------
+    values
+        What a reader or a job returns: a field, complex values, magnitudes, or levels in dB.
+    frequency
+        In hertz, to draw only the nearest one. A pattern that has too many dimensions otherwise is drawn at the
+        middle of its band.
+    floor_db
+        The lowest level shown, in dB.
+    polar
+        Whether to use polar axes. What would be a map is then drawn as its principal cuts.
+    title
+        Plain text.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> cut = arrays.pattern(arrays.linear(8, 0.15), 1, 1e9, theta=range(-90, 91), phi=0)
+    >>> pattern(cut).yaxis.axis_label
+    'Relative level (dB)'
+    """
+    values = select(values, "values").squeeze()
+    if frequency is not None or (len(values.dims) > 2 and "frequency" in values.dims):
+        values = at_frequency(values, frequency, "values")
+        title = title or (
+            f"Pattern at {style.hertz(values['frequency'].item())}" if "frequency" in values.coords else ""
+        )
+    level = relative_db(values)
+    if polar and (is_field(values) or _is_map(level)):
+        return cuts(values, polar=True, relative=True, floor_db=floor_db, title=title, into=into)
     if _is_map(level):
         y = "theta" if "theta" in level.dims else None
         return image(level, y=y, downward=y is not None, limits=(floor_db, 0), title=title, into=into)
@@ -59,18 +129,64 @@ def pattern(
 
 
 def layout(array: xr.Dataset, *, title: str = "Element positions", into: figure | None = None) -> figure:
-    """An array's elements, seen along the axis on which it is thinnest."""
+    """Draw an array's elements, seen along the axis on which it is thinnest.
+
+    Parameters
+    ----------
+    array
+        The positions `x`, `y` and `z` in metres over `element`, as from `arrays.circular` or `io.read_array`.
+    title
+        Plain text.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import arrays
+    >>> layout(arrays.circular(8, 0.1)).yaxis.axis_label
+    'y (m)'
+    """
+    if any(getattr(getattr(array, axis, None), "ndim", 0) != 1 for axis in "xyz"):
+        raise InputError(
+            "array must hold x, y and z over element; make one with arrays.from_positions or io.read_array"
+        )
     thinnest = min("zyx", key=lambda axis: np.ptp(array[axis].values))
     across, up = (axis for axis in "xyz" if axis != thinnest)
     return draw([traces.points("Elements", array[up], x=array[across])], equal=True, title=title, into=into)
 
 
 def auto(result: Any, *, title: str = "", into: figure | None = None) -> figure:
-    """A fitting figure for a DataArray, a Dataset or plain numbers.
+    """Draw any result in a way that suits it.
 
-    Complex values are shown as a pattern. Of a Dataset it shows the first variable that has a dimension, with
-    those of the same dimensions and units.
+    Fields and other complex values are drawn as by `pattern`, and an array as by `layout`. Of any other Dataset it
+    draws the first variable that has a dimension, with those of the same dimensions and units.
+
+    Parameters
+    ----------
+    result
+        A DataArray, a Dataset or plain numbers.
+    title
+        Plain text.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> auto(xr.DataArray([1.0, 2.0], {"frequency": [4e8, 9e8]})).xaxis.axis_label
+    'Frequency (MHz)'
     """
+    if is_field(result) or (isinstance(result, xr.Dataset) and "s21" in result):
+        return pattern(result, title=title, into=into)
     if isinstance(result, xr.Dataset):
         if {"x", "y", "z"} <= set(result.data_vars) and result["x"].dims == ("element",):
             return layout(result, into=into)

@@ -9,12 +9,15 @@ import xarray as xr
 from bokeh import palettes
 from bokeh.models import ColorBar, ColumnDataSource, HoverTool, LinearColorMapper
 from bokeh.plotting import figure
+from numpy.typing import NDArray
 
+from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.plot import style
 from arraylab.plot.canvas import paint
 from arraylab.plot.traces import Trace
 
+_SMOOTH_PIXELS = 160  # about two pixels of the screen each, and 100 kB to send
 _DIVERGING = palettes.interp_palette((style.BLUE, "#F7F7F7", style.RED), 255)
 
 
@@ -28,6 +31,19 @@ def _even(data: xr.DataArray, dim: str) -> tuple[xr.DataArray, tuple[float, floa
         even, step = np.linspace(place[0], place[-1], 8 * place.size, retstep=True)
         data = data.isel({dim: np.searchsorted((place[1:] + place[:-1]) / 2, even)})
     return data, (float(place[0] - step / 2), float(place[-1] + step / 2))
+
+
+def _smoothed(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The image interpolated linearly to at least `_SMOOTH_PIXELS` each way, over the same cells."""
+    for axis, count in enumerate(values.shape):
+        if (factor := -(-_SMOOTH_PIXELS // count)) > 1:
+            place = np.clip((np.arange(count * factor) + 0.5) / factor - 0.5, 0, count - 1)
+            before, after, nearest = (
+                values.take(pick(place).astype(int), axis) for pick in (np.floor, np.ceil, np.round)
+            )
+            between = before + np.expand_dims(place % 1, 1 - axis).astype(np.float32) * (after - before)
+            values = np.where(np.isnan(between), nearest, between)
+    return values
 
 
 def _prepared(equal: bool) -> figure:
@@ -54,17 +70,58 @@ def image(
     diverging: bool = False,
     downward: bool = False,
     equal: bool = False,
+    smooth: bool = False,
     traces: Iterable[Trace] = (),
     into: figure | None = None,
 ) -> figure:
-    """Draw real `data` over the dimensions `x` and `y` (by default its last and its first), with `traces` on top.
+    """Draw a real quantity over two dimensions as a colour map. NaN is grey.
 
-    `limits` are the ends of the colour bar. `diverging` suits errors about zero, `downward` runs y from the top, as
-    suits theta, and `equal` gives both axes one scale. NaN is grey.
+    Parameters
+    ----------
+    data
+        The values. An uneven grid is drawn by its nearest samples.
+    x, y
+        The dimensions along the two axes; by default the last and the first.
+    limits
+        The ends of the colour bar, in the data's units. By default they follow the data.
+    diverging
+        Whether to use two colours about zero, as suits errors.
+    downward
+        Whether y runs from the top, as suits theta.
+    equal
+        Whether both axes have one scale.
+    smooth
+        Whether to interpolate between the samples, as suits a continuous quantity on a coarse grid.
+    traces
+        Results of `line`, `points` and the like, to draw on top.
+    title
+        Plain text.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> image(xr.DataArray(np.eye(3), {"theta": [0, 10, 20], "phi": [0, 90, 180]})).xaxis.axis_label
+    'Azimuth φ (°)'
     """
+    if isinstance(data, xr.Dataset):
+        raise InputError(
+            f"data is a Dataset; pass one of {', '.join(map(str, data))}, or use plot.pattern or plot.auto"
+        )
+    data = data if isinstance(data, xr.DataArray) else xr.DataArray(checks.finite("data", data))
+    for dim in filter(None, (x, y)):
+        checks.choice("each of x and y", dim, list(map(str, data.dims)))
     data = data.squeeze([dim for dim in data.dims if data.sizes[dim] == 1 and dim not in (x, y) and data.ndim > 2])
     if data.ndim != 2 or np.iscomplexobj(data):
-        raise InputError(f"an image needs real values over two dimensions; got {data.dtype} over {data.dims}")
+        raise InputError(
+            f"an image needs real values over two dimensions; got {data.dtype} over {data.dims}. Select with .sel, "
+            "or use plot.pattern for the level of complex values"
+        )
     x = x or str(next(dim for dim in reversed(data.dims) if dim != y))
     y = y or str(next(dim for dim in data.dims if dim != x))
     data, (left, right) = _even(data.transpose(y, x), x)
@@ -87,7 +144,7 @@ def image(
     if colours.palette[0] != palette[0]:  # Bokeh checks every colour of a palette that is set.
         colours.palette = palette
     renderer.data_source.data = {
-        "image": [values],
+        "image": [_smoothed(values) if smooth else values],
         "x": [left / x_unit],
         "y": [bottom / y_unit],
         "dw": [(right - left) / x_unit],

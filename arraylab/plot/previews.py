@@ -11,13 +11,23 @@ from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
 from arraylab.plot import style
 from arraylab.plot.general import auto
-from arraylab.plot.tables import Table
+from arraylab.plot.tables import Table, labelled
 
 _MOST_SAMPLES = 600
 
 
 def overview(data: xr.Dataset | xr.DataArray) -> Table:
-    """Each coordinate of `data`, with its unit, count and range.
+    """List each coordinate of some data, with its unit, count and range.
+
+    Parameters
+    ----------
+    data
+        Any labelled data, such as a reader returns.
+
+    Returns
+    -------
+    Table
+        A row for each coordinate.
 
     Examples
     --------
@@ -25,6 +35,7 @@ def overview(data: xr.Dataset | xr.DataArray) -> Table:
     [['Frequency (GHz)', '3', '1', '4']]
     """
     rows = []
+    labelled("data", data)
     for coordinate in data.coords.values():
         title, unit = style.axis(coordinate)
         values = coordinate.values.ravel()
@@ -35,10 +46,26 @@ def overview(data: xr.Dataset | xr.DataArray) -> Table:
 
 
 def preview(data: xr.Dataset | xr.DataArray, *, into: figure | None = None) -> figure:
-    """The level of S21, or else of the strongest variable, over its two longest dimensions.
+    """Draw the level of S21, or else of the strongest variable, over its two longest dimensions.
 
-    Other dimensions are taken at their middle, and long ones are thinned.
+    Parameters
+    ----------
+    data
+        What a reader returns. Other dimensions are taken at their middle, and long ones are thinned.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> preview(xr.DataArray([1, 0.1j], {"frequency": [1e9, 2e9]}, name="S21")).yaxis.axis_label
+    '|S21| (dB)'
     """
+    labelled("data", data)
     if isinstance(data, xr.Dataset):
         parts = [part for part in data.data_vars.values() if part.dtype.kind in "fc" and part.ndim]
         if not parts:

@@ -16,12 +16,15 @@ import matplotlib.cm
 import numpy as np
 from bokeh.models import ColorBar, LogAxis, Range1d
 from bokeh.plotting import figure
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from arraylab.basics.reporting import InputError
+from arraylab.basics.units import direction
 from arraylab.plot.style import BLUE
+from arraylab.plot.surface import mesh_of
 
 _STYLE: Any = {
     "font.size": 8,
@@ -150,7 +153,7 @@ def _polar_axes(axes: Any, source: figure, inches: float) -> None:
         axes.set(theta_zero_location="N", theta_direction=-1)
     axes.set_thetagrids(spokes, settings["spokes"])
     axes.set(rlim=settings["limits"], rticks=np.linspace(*settings["limits"], 5)[1:], rlabel_position=105)
-    axes.tick_params(axis="x", pad=0)
+    axes.tick_params(axis="x", pad=2.5)
     axes.tick_params(axis="y", labelsize=6.5)
     axes.set_xlabel(_text(source.xaxis[0].axis_label, inches), fontsize=7)
 
@@ -174,16 +177,52 @@ def _cartesian_axes(axes: Any, source: figure, inches: float) -> None:
         axes.set_aspect("equal", adjustable="box" if axes.images else "datalim")
 
 
+def _surface(axes: Any, source: figure) -> None:
+    """The facets of a 3-D pattern and of its axes, painted from the back to the front."""
+    mesh = mesh_of(source)
+    (view,), ((level,), (theta,), (phi,)) = mesh.tags, (mesh.data[name] for name in ("level", "theta", "phi"))
+    eye, right = direction(90 - view["elevation"], view["azimuth"]), direction(90, view["azimuth"] + 90)
+    frame = np.column_stack([right, np.cross(eye, right), eye])
+    radius = (level - view["floor"]) / (view["top"] - view["floor"])
+    points = np.dstack([radius[..., None] * direction(theta[:, None], phi) @ frame, level])
+    facets = np.stack([points[:-1, :-1], points[:-1, 1:], points[1:, 1:], points[1:, :-1]], axis=2).reshape(-1, 4, 4)
+    normals = np.cross(facets[:, 2, :3] - facets[:, 0, :3], facets[:, 3, :3] - facets[:, 1, :3])
+    sizes = np.linalg.norm(normals, axis=1)
+    facets, facing = facets[sizes > 0], np.abs(normals[sizes > 0, 2]) / sizes[sizes > 0]
+    scale = _colour_scale(source.right[0].color_mapper)
+    colours = scale["cmap"](scale["norm"](facets[..., 3].mean(axis=1)))[:, :3] * (0.6 + 0.4 * facing[:, None])
+    ends = np.linspace(0, view["axis"], 101)
+    pieces = (frame[:, None, None] * np.stack([ends[:-1], ends[1:], ends[1:], ends[:-1]], axis=1)[..., None]).reshape(
+        -1, 4, 3
+    )
+    facets, colours = (
+        np.concatenate([facets[..., :3], pieces]),
+        np.concatenate([colours, np.full((len(pieces), 3), 0.2)]),
+    )
+    order = np.argsort(facets[..., 2].mean(axis=1))
+    widths = np.where(order < len(order) - len(pieces), 0.2, 0.7)
+    painted = {"facecolors": colours[order], "edgecolors": colours[order], "linewidths": widths, "rasterized": True}
+    axes.add_collection(PolyCollection(list(facets[order, :, :2]), **painted), autolim=False)
+    for name, (x, y, _) in zip("xyz", frame * (view["axis"] + view["reach"]) / 2, strict=True):
+        axes.text(x, y, name, ha="center", va="center", style="italic")
+    span = (-view["reach"], view["reach"])
+    axes.set(xlim=span, ylim=span, aspect="equal", xticks=[], yticks=[], frame_on=False)
+    axes.set_xlabel(_text(source.xaxis[0].axis_label), fontsize=7)
+
+
 def _redraw(source: figure, page: Figure, place: Any, inches: float, *, grey: bool, title: bool) -> None:
-    polar = source.name == "polar"
+    polar, surface = source.name == "polar", source.name == "surface"
     axes = page.add_subplot(place, projection="polar" if polar else None)
     entries = [item for legend in source.legend if legend.visible for item in legend.items]
     renderers = [part for part in source.renderers if part.visible and (not polar or "trace" in part.tags)]
+    renderers = [] if surface else renderers
     styles = _styles(renderers, [part for item in entries for part in item.renderers], grey)
     if polar:
         _polar_axes(axes, source, inches)
     artists = {part: _draw_glyph(axes, part, styles[part]) for part in renderers}
-    if not polar:
+    if surface:
+        _surface(axes, source)
+    elif not polar:
         _cartesian_axes(axes, source, inches)
     for bar in (part for part in source.right if isinstance(part, ColorBar)):
         scale = matplotlib.cm.ScalarMappable(**_colour_scale(bar.color_mapper))

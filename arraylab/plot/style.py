@@ -27,6 +27,19 @@ def plain(text: object) -> str:
     return re.sub(r"(\$(?=\$)|\\(?=[\[(]))", "\\1\u2060", str(text))
 
 
+def hertz(frequency: float) -> str:
+    """A frequency with its unit, such as "2.45 GHz"."""
+    scale, unit = next((step for step in _PREFIXES["Hz"] if frequency >= step[0]), (1.0, "Hz"))
+    return f"{frequency / scale:.6g} {unit}"
+
+
+def plane_name(plane: str) -> str:
+    """A plane of `patterns.cut` in words."""
+    if "=" in plane:
+        return plane.replace("theta", "θ").replace("phi", "φ").replace("=", " = ") + "°"
+    return f"{plane}-plane" if len(plane) < 3 else plane.capitalize()
+
+
 def file_name(title: str, otherwise: str = "figure") -> str:
     """A title as the stem of a file's name.
 
@@ -53,6 +66,12 @@ def axis(data: xr.DataArray, values: NDArray[Any] | None = None) -> tuple[str, f
 def digits() -> CustomJSHover:
     """The format of a number in the hover readout: five significant digits, at any size."""
     return CustomJSHover(code="return Number.isFinite(value) ? String(Number(value.toPrecision(5))) : '–'")
+
+
+def title_only(axis: Any) -> None:
+    """Hide all of a Bokeh axis but its title."""
+    axis.update(major_label_text_font_size="0px", axis_line_color=None)
+    axis.update(major_tick_line_color=None, minor_tick_line_color=None)
 
 
 def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = False, height: int = 250) -> figure:
@@ -86,3 +105,29 @@ def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = 
     legend.update(label_width=150)
     fig.add_layout(legend, "below")
     return fig
+
+
+def enlarge(fig: figure, height: int) -> None:
+    """Make a figure the one main plot of an explorer, with a frame `height` pixels high."""
+    fig.frame_height = height
+    for legend in fig.legend:
+        if all(len(getattr(item.label, "value", "")) <= 20 for item in legend.items):
+            legend.update(ncols=3, label_width=120)
+
+
+def shrink(fig: figure, height: int) -> None:
+    """Make a figure a small drawing, with a frame `height` pixels high and without a toolbar."""
+    fig.update(frame_height=height, toolbar_location=None, min_border_right=6)
+    fig.title.text_font_size = "12px"
+    for side in fig.axis:
+        side.update(axis_label_text_font_size="11px", axis_label_standoff=0, minor_tick_line_color=None)
+    fig.toolbar.active_drag = None
+    if fig.name != "polar":
+        fig.axis.major_label_text_font_size = "10px"
+        for span in (fig.x_range, fig.y_range):
+            if isinstance(span, DataRange1d):
+                span.range_padding = min(span.range_padding, 0.08)
+    for legend in fig.legend:
+        legend.update(
+            label_text_font_size="11px", label_width=60, ncols=3, glyph_height=14, label_height=14, glyph_width=14
+        )

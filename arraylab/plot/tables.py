@@ -18,7 +18,21 @@ _DECIMALS = {"dB": 2, "dBi": 2, "deg": 2, "m": 4}
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Headings and rows of plain text. A notebook shows it as HTML, and a terminal in columns."""
+    """Headings and rows of plain text. A notebook shows it as HTML, and a terminal in columns.
+
+    Parameters
+    ----------
+    headings
+        The title of each column.
+    rows
+        The cells of each row.
+
+    Examples
+    --------
+    >>> Table(["Antenna", "Gain"], [["Horn", "15 dBi"]])
+    Antenna    Gain
+       Horn  15 dBi
+    """
 
     headings: list[str]
     rows: list[list[str]]
@@ -37,6 +51,14 @@ class Table:
         return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
 
 
+def labelled(name: str, data: Any) -> None:
+    """Refuse all but xarray's two kinds of data."""
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        raise InputError(
+            f"{name} must be a Dataset or a DataArray, as the readers and jobs return; got {type(data).__name__}"
+        )
+
+
 def _cells(column: xr.DataArray) -> tuple[str, list[str]]:
     values: Any = column.values.ravel()
     if values.dtype.kind not in "fc":
@@ -46,10 +68,33 @@ def _cells(column: xr.DataArray) -> tuple[str, list[str]]:
     return heading, [f"{value / unit:z.{decimals}f}" if decimals else f"{value / unit:.5g}" for value in values]
 
 
-def table(result: xr.Dataset | xr.DataArray, variables: Sequence[str] | None = None) -> Table:
-    """The named variables as a table, with a row for each combination of their coordinates.
+def _by_plane(summary: xr.Dataset) -> xr.Dataset:
+    """A pattern's summary with a variable for the beamwidth in each plane."""
+    parts = {}
+    for name, part in summary.data_vars.items():
+        for plane in part["plane"].values.tolist() if "plane" in part.dims else [None]:
+            words = part.attrs["long_name"] + (f", {style.plane_name(plane)}" if plane else "")
+            parts[f"{name} {plane}" if plane else name] = (
+                part.sel(plane=plane, drop=True) if plane else part
+            ).assign_attrs(long_name=words)
+    return xr.Dataset(parts)
 
-    By default these are all that lie over the dimension of the first variable that has just one, if there is such.
+
+def table(result: xr.Dataset | xr.DataArray, variables: Sequence[str] | None = None) -> Table:
+    """Show variables as a table, with a row for each combination of their coordinates.
+
+    Parameters
+    ----------
+    result
+        Any result. One of `patterns.summary` at a single frequency gets a row for each figure of merit.
+    variables
+        The names of the columns. By default they are all that lie over the dimension of the first variable that has
+        just one.
+
+    Returns
+    -------
+    Table
+        The table, which a notebook shows as HTML.
 
     Examples
     --------
@@ -59,7 +104,13 @@ def table(result: xr.Dataset | xr.DataArray, variables: Sequence[str] | None = N
                   1        5.00
                   2        6.25
     """
+    labelled("result", result)
     data = result.to_dataset(name=result.name or "value") if isinstance(result, xr.DataArray) else result
+    if variables is None and {"peak_db", "sidelobe_db"} <= set(data.data_vars):
+        data = _by_plane(data)
+        variables = list(map(str, data.data_vars))
+        if data["peak_db"].size == 1:
+            return Table(["Figure", "Value"], [[name, cell] for name, (cell,) in map(_cells, data.data_vars.values())])
     if variables is None:
         dims = next((part.dims for part in data.data_vars.values() if part.ndim == 1), None)
         variables = [str(name) for name, part in data.data_vars.items() if dims in (part.dims, None)]
