@@ -41,6 +41,10 @@ OPACITIES = """figures => figures.map(part => {
   for (; part; part = part.parentElement ?? part.getRootNode().host) opacity *= getComputedStyle(part).opacity;
   return opacity;
 })"""
+PIXEL = """(element, [x, y]) => {
+  const view = Bokeh.index.query_one(one => one.el === element), box = view.canvas_view.el.getBoundingClientRect();
+  return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)];
+}"""
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 IDLE = "() => window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
 
@@ -149,6 +153,34 @@ class Page:
     def opacities(self):
         """How opaque each plot looks, with the fading of all that holds it."""
         return self.page.locator(".bk-Figure").evaluate_all(OPACITIES)
+
+    def pixel(self, x, y, on="setup"):
+        """Where on the page the point (x, y) of the "setup" or of the main plot ("stage") lies."""
+        figure = self.page.locator(f".arraylab-{on} .bk-Figure").first
+        figure.scroll_into_view_if_needed()
+        return figure.evaluate(PIXEL, [x, y])
+
+    def click(self, x, y, on="setup"):
+        """Click on a point, given in the units that the axes show. Polar axes have their rim at radius 1."""
+        self.page.mouse.click(*self.pixel(x, y, on))
+
+    def drag(self, start, end, on="setup"):
+        first, last = self.pixel(*start, on), self.pixel(*end, on)
+        self.page.mouse.move(*first)
+        self.page.mouse.down()
+        self.page.mouse.move(*last, steps=5)
+        self.page.mouse.up()
+
+    def code(self):
+        """The Python code of the first explorer, which tells the settings that are on screen."""
+        return self.page.locator(".arraylab-explorer pre").first.text_content()
+
+    def height(self):
+        return self.page.locator(".arraylab-explorer").first.bounding_box()["height"]
+
+    def shoot(self, path):
+        """Save a picture of the first explorer."""
+        self.page.locator(".arraylab-explorer").first.screenshot(path=path)
 
     def problems(self):
         shown = self.page.locator(

@@ -1,4 +1,4 @@
-"""Controls, live plots, and one explorer for each topic."""
+"""Controls, live plots, a viewer for any pattern, and one explorer for each topic."""
 
 from arraylab.basics.lazy import on_first_use
 from arraylab.widgets.binding import explore
@@ -14,9 +14,11 @@ from arraylab.widgets.controls import (
     switch,
 )
 from arraylab.widgets.explorer import Explorer
+from arraylab.widgets.pattern_viewer import viewer
 from arraylab.widgets.view import BokehView, show
 
-__getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "turntable"], within="topics")
+_TOPICS = ["butler", "chamber", "gain", "imaging", "open_files", "turntable", "waves"]
+__getattr__ = on_first_use(__name__, _TOPICS, within="topics")
 __all__ = [
     "BokehView",
     "Call",
@@ -37,4 +39,5 @@ __all__ = [
     "slider",
     "switch",
     "turntable",
+    "viewer",
 ]

@@ -66,6 +66,14 @@ class Plan:
         Makes the sentence above the plots from the steps' values, by name.
     tiles
         Makes the key figures from the steps' values: for each label, the value as text with its unit.
+    setup
+        A call that gives a small drawing of the set-up, which stands above the controls whatever the tab.
+    on_click, on_drag
+        ``handler(x, y)`` gives new values for controls, by name, or None. The point is in the units that the axes
+        show; on polar axes it is the angle and the level. A handler that names the argument `start` also gets the
+        point where the drag began, and one that names `results` gets the steps' values. Values move to a slider's
+        nearest step. One handler serves the set-up, or without one the plots; a dict holds handlers by the name of
+        a tab, or "setup".
 
     Examples
     --------
@@ -80,12 +88,31 @@ class Plan:
     plots: Sequence[Call] | Mapping[str, Call | Sequence[Call]]
     summary: Callable[[Mapping[str, Any]], str] | None = None
     tiles: Callable[[Mapping[str, Any]], Mapping[str, str]] | None = None
+    setup: Call | None = None
+    on_click: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None
+    on_drag: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None
+
+    def handler(self, kind: str, place: str) -> Callable[..., Any] | None:
+        """The handler of a "click" or a "drag" (`kind`) on "setup" or on a tab (`place`), if there is one."""
+        handlers = self.on_click if kind == "click" else self.on_drag
+        if isinstance(handlers, Mapping):
+            return handlers.get(place)
+        return handlers if self.setup is None or place == "setup" else None
 
     @property
     def tabs(self) -> dict[str, list[Call]]:
         """The calls of each tab. A plain list of plots is one tab without a name."""
         named = self.plots if isinstance(self.plots, Mapping) else {"": self.plots}
         return {name: [calls] if isinstance(calls, Call) else list(calls) for name, calls in named.items()}
+
+
+def given(name: str, value: Any) -> Call:
+    """A call that stands for a user's own object, and is printed as the variable `name`."""
+    return Call(_given, name, value)
+
+
+def _given(_name: str, value: Any) -> Any:
+    return value
 
 
 def _item(owner: Any, key: Any) -> Any:
@@ -157,6 +184,8 @@ class _Printer:
         if isinstance(value, Call):
             if value.key in self.names:
                 return self.names[value.key]
+            if value.function is _given:
+                return value.args[0]
             if value.function is _item:
                 return f"{self.value(value.args[0])}[{self.value(value.args[1])}]"
             head, arguments = self.parts(value)
@@ -191,7 +220,8 @@ def script(steps: Mapping[str, Call], last: Call | None = None) -> str:
     """The Python source that assigns each step to its name, and ends on the expression `last`."""
     printer, lines = _Printer(), []
     for name, call in steps.items():
-        lines.append(printer.statement(f"{name} = ", call))
+        if call.function is not _given:
+            lines.append(printer.statement(f"{name} = ", call))
         printer.names[call.key] = name
     if last is not None:
         lines.append(printer.statement("", last))

@@ -16,6 +16,7 @@ from bokeh.plotting import figure
 from arraylab import io
 from arraylab.plot import export
 from arraylab.plot.style import file_name
+from arraylab.plot.surface import mesh_of
 
 KINDS = ("PDF", "SVG", "PNG", "Plotted data", "CSV", "netCDF", "HTML report")
 
@@ -30,6 +31,9 @@ def numbers(stem: str, result: Any, kind: str) -> tuple[str, bytes]:
 
 def _plotted(fig: figure) -> xr.Dataset:
     """The numbers that a figure shows, with a row for each point, and the axes' titles as the columns' names."""
+    if fig.name == "surface":
+        (level,), (theta,), (phi,) = (mesh_of(fig).data[name] for name in ("level", "theta", "phi"))
+        return xr.Dataset({fig.right[0].title: (("θ (°)", "φ (°)"), level)}, {"θ (°)": theta, "φ (°)": phi})
     x_title, y_title = fig.xaxis[0].axis_label or "x", fig.yaxis[0].axis_label or "y"
     columns = {"x": x_title, "y": y_title + " (y)" * (y_title == x_title)}
     if fig.name == "polar":

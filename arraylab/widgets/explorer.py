@@ -13,19 +13,20 @@ from bokeh.plotting import figure
 from arraylab import plot
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
-from arraylab.plot.style import file_name
-from arraylab.widgets import downloads
+from arraylab.plot import canvas, style
+from arraylab.widgets import downloads, gestures
 from arraylab.widgets.calls import Call, Plan, resolve, script
 from arraylab.widgets.evaluation import Evaluation, Memo, Stale, in_words
 from arraylab.widgets.files.transfer import Download
 from arraylab.widgets.panel import Panel
 from arraylab.widgets.scheduler import Scheduler
-from arraylab.widgets.view import Pictured, arranged, show
+from arraylab.widgets.view import BokehView, Pictured, arranged, show, still
 
 #: Work shorter than this is finished even though a drag has moved on, so that the plots follow the hand.
 _PATIENCE_SECONDS = 0.4
-#: The height in pixels of the frame of a plot beside the controls. It keeps the explorer within 760 pixels.
-_MAIN_HEIGHT = 380
+#: The heights in pixels of the frames of the main plot and of the set-up. They keep the explorer within 760 pixels.
+_MAIN_HEIGHT, _SETUP_HEIGHT = 350, 190
+_SETUP = "setup"
 
 
 def _setting(control: Any) -> Any:
@@ -86,7 +87,8 @@ class Explorer(Pictured, ipywidgets.VBox):
     controls : dict
         The ipywidgets, by name.
     result
-        The result that is on screen. `results` holds every step of the plan by name, and `figures` the figures.
+        The result that is on screen. `results` holds every step of the plan by name, and `figures` the figures
+        of the open tab. `setup` is the drawing of the set-up, or None.
     code : str
         Python source that reproduces them.
     tiles : dict
@@ -124,7 +126,7 @@ class Explorer(Pictured, ipywidgets.VBox):
         self.results: dict[str, Any] = {}
         self.figures: list[figure] = []
         self.code, self.summary = "", ""
-        self.name = name or file_name(title.partition(":")[0], "explorer")
+        self.name = name or style.file_name(title.partition(":")[0], "explorer")
         self.tiles: dict[str, str] = {}
         self.warnings: list[str] = []
         self.error: str | None = None
@@ -132,13 +134,17 @@ class Explorer(Pictured, ipywidgets.VBox):
         self._defaults = self.values
         self._memo: Memo = {}
         self._shown: Plan | None = None
-        self._tab = self._drawn_tab = ""
-        self._drawn: list[Call] = []
+        self._tab = ""
+        self.setup: figure | None = None
+        self._drawn: dict[str, list[tuple[Call, figure]]] = {}  # by tab: each call with its figure
+        self._pins: dict[str, bool] = {}  # by tab: pinning or unpinning that is still to be done
         self._scheduler = Scheduler(self._stages)
         buttons = [self._button(preset, preset) for preset in self.presets] + [self._button("Reset", None)]
         more = [checks.choice("each name in more", key, self.controls) for key in more]
         self._panel = Panel(title, self.controls, more, buttons, Download(downloads.KINDS, self.export))
         self._panel.tabs.observe(self._tab_clicked, "index")
+        self._panel.pin.observe(self._pin_clicked, "value")
+        self._panel.view.on_msg(self._gesture)
         self._make_form, self._holder = files, self._panel.offer_files(lambda: self.files) if files else None
         super().__init__(self._panel.parts)
         self.add_class("arraylab-explorer")
@@ -171,24 +177,73 @@ class Explorer(Pictured, ipywidgets.VBox):
         self._scheduler.request(now=True)
 
     def set(self, **values: Any) -> None:
-        """Set several controls and compute once."""
+        """Set several controls and compute once.
+
+        Parameters
+        ----------
+        **values
+            The new values by the controls' names, in the units of their labels.
+        """
         for name, value in values.items():
             _check_setting(name, self.controls[checks.choice("the control", name, self.controls)], value)
-        self._paused = True
-        try:
-            for name, value in values.items():
-                self.controls[name].value = value
-        finally:
-            self._paused = False
-            self._scheduler.request(now=True)
+        self._assign(values, now=True)
 
     def reset(self, preset: str | None = None) -> None:
-        """Return to the first settings, or to those of a preset."""
+        """Return to the first settings.
+
+        Parameters
+        ----------
+        preset
+            The name of a preset whose settings to take instead.
+        """
         chosen = {} if preset is None else self.presets[checks.choice("preset", preset, self.presets)]
         self.set(**{**self._defaults, **chosen})
 
+    def click(self, x: float, y: float, *, on: str | None = None) -> None:
+        """Act as a click on a figure does, and compute once.
+
+        Parameters
+        ----------
+        x, y
+            The point, in the units that the axes show; on polar axes, the angle in degrees and the level.
+        on
+            "setup" or the name of a tab. The default is the set-up, or without one the open tab.
+        """
+        self.set(**self._answer("click", on, x, y, (x, y)))
+
+    def drag(self, x: float, y: float, *, start: tuple[float, float] | None = None, on: str | None = None) -> None:
+        """Act as a drag on a figure does, and compute once.
+
+        Parameters
+        ----------
+        x, y
+            The end of the drag, in the units that the axes show; on polar axes, the angle in degrees and the level.
+        start
+            The point (x, y) where it began; by default its end.
+        on
+            "setup" or the name of a tab. The default is the set-up, or without one the open tab.
+        """
+        self.set(**self._answer("drag", on, x, y, start or (x, y)))
+
+    def pin(self, keep: bool = True) -> None:
+        """Keep the curves of the open tab on its plots, faintly, to compare later settings with them.
+
+        Parameters
+        ----------
+        keep
+            False takes the pinned curves away again.
+        """
+        self._pins[self._tab] = keep
+        self._scheduler.request(now=True)
+
     def wait(self, timeout: float | None = None) -> Any:
-        """Wait until a quick estimate has been replaced by the full result, and return that."""
+        """Wait until a quick estimate has been replaced by the full result, and return that.
+
+        Parameters
+        ----------
+        timeout
+            The longest wait in seconds, after which it raises TimeoutError.
+        """
         if not self._scheduler.wait(timeout):
             raise TimeoutError(f"the explorer is still computing after {timeout} s")
         return self.result
@@ -236,7 +291,8 @@ class Explorer(Pictured, ipywidgets.VBox):
         return f"Explorer({self.title!r}, controls={list(self.controls)})"
 
     def _still(self) -> bytes:
-        return self._panel.view._still()
+        with self._panel.view.updating():
+            return still([*filter(None, [self.setup]), *self.figures], 2)
 
     def _tables(self) -> list[plot.Table]:
         """The tables of the report."""
@@ -245,7 +301,7 @@ class Explorer(Pictured, ipywidgets.VBox):
     def _report(self, plan: Plan) -> str:
         known = Evaluation(self._memo, lambda: False, lambda _: None, 0)
         with known.capturing():
-            figures = [known.run(call) for calls in plan.tabs.values() for call in calls]
+            figures = [known.run(call) for calls in ([plan.setup], *plan.tabs.values()) for call in calls if call]
         settings = {
             getattr(control, "description", "") or name: getattr(control, "label", None) or _setting(control)
             for name, control in self.controls.items()
@@ -258,6 +314,40 @@ class Explorer(Pictured, ipywidgets.VBox):
         if change.owner._property_lock and change.new is not None:  # Only a change from the browser holds this lock.
             self._tab = change.owner.options[change.new]
             self._scheduler.request(now=False)
+
+    def _pin_clicked(self, change: Any) -> None:
+        if change.owner._property_lock:
+            self._pins[self._tab] = change.new
+            self._scheduler.request(now=False)
+
+    def _answer(self, kind: str, place: str | None, x: float, y: float, start: Any) -> dict[str, Any]:
+        place = (self._tab if self.setup is None else _SETUP) if place is None else place
+        if self._shown is None or (handler := self._shown.handler(kind, place)) is None:
+            raise InputError(f"this explorer does not answer a {kind} on {place or 'its plot'}")
+        values = gestures.answer(handler, x, y, start=start, results=self.results)
+        return {name: gestures.snapped(self.controls[name], value) for name, value in values.items()}
+
+    def _gesture(self, _view: object, message: dict[str, Any], _buffers: object) -> None:
+        if message["kind"] == "pull":
+            return
+        try:
+            fig = self.setup if message["place"] == _SETUP else self.figures[0]
+            point, start = (
+                gestures.in_own_terms(fig, *one) for one in ((message["x"], message["y"]), message["start"])
+            )
+            self._assign(self._answer(message["kind"], message["place"], *point, start), now=False)
+        except Exception as error:  # JupyterLab hides what a callback raises.
+            self._panel.failed(in_words(error), outdated=False)
+
+    def _assign(self, values: Mapping[str, Any], *, now: bool) -> None:
+        before, self._paused = self.values, True
+        try:
+            for name, value in values.items():
+                self.controls[name].value = value
+        finally:
+            self._paused = False
+            if now or self.values != before:
+                self._scheduler.request(now=now)
 
     def _button(self, name: str, preset: str | None) -> Any:
         button = ipywidgets.Button(description=name, layout={"width": "auto"})
@@ -293,9 +383,7 @@ class Explorer(Pictured, ipywidgets.VBox):
     def _show(self, plan: Plan, evaluation: Evaluation) -> None:
         tabs, wanted = plan.tabs, self._tab
         tab = wanted if wanted in tabs else next(iter(tabs))
-        stacked = not tab and len(tabs[tab]) > 1
-        if tab != self._drawn_tab:
-            self._drawn, self._drawn_tab = [], tab
+        stacked = not tab and len(tabs[tab]) > 1 and plan.setup is None
         if self._tab == wanted:  # unless another tab has been clicked meanwhile
             self._tab = tab
             self._panel.arrange(list(tabs), tab, stacked=stacked)
@@ -304,30 +392,48 @@ class Explorer(Pictured, ipywidgets.VBox):
             arguments = [resolve((call.args, call.kwargs), evaluation.run) for call in tabs[tab]]
             summary = plan.summary(results) if plan.summary else ""
             tiles = dict(plan.tiles(results)) if plan.tiles else {}
-            self._draw(tabs[tab], arguments)
+            if plan.setup is not None:
+                if self.setup is None:
+                    self._panel.setup_view().on_msg(self._gesture)
+                drawing = resolve((plan.setup.args, plan.setup.kwargs), evaluation.run)
+                (self.setup,) = self._draw(self._panel.setup_view(), plan, _SETUP, [plan.setup], [drawing])
+            self.figures = self._draw(self._panel.view, plan, tab, tabs[tab], arguments)
+        self._panel.pin.value = any(map(canvas.is_pinned, self.figures))
+        self._panel.pin.layout.display = None if any(map(canvas.curves_of, self.figures)) else "none"
         self.result, self.results, self._memo, self._shown = results["result"], results, evaluation.memo, plan
-        self.code = script(plan.steps, Call(show, *tabs[tab]))
+        self.code = script(plan.steps, Call(show, *filter(None, [plan.setup]), *tabs[tab]))
         self.summary, self.tiles = summary, tiles
         self.warnings, self.error = list(dict.fromkeys(evaluation.warnings)), None
         self._panel.succeeded(summary, tiles, self.warnings, self.code)
 
-    def _draw(self, calls: Sequence[Call], arguments: Sequence[Any]) -> None:
+    def _draw(
+        self, view: BokehView, plan: Plan, place: str, calls: Sequence[Call], arguments: Sequence[Any]
+    ) -> list[figure]:
         """Redraw the figures whose input changed, in place where the same function drew them before."""
-        view, figures = self._panel.view, []
-        drawn, self._drawn = self._drawn, []  # If a plot fails halfway, the next pass starts afresh.
+        drawn, figures = self._drawn.pop(place, []), []  # If a plot fails halfway, the next pass starts afresh.
+        pin = self._pins.pop(place, None)
         with view.updating():
             for index, (call, (args, kwargs)) in enumerate(zip(calls, arguments, strict=True)):
-                before = drawn[index] if index < len(drawn) else None
+                before, old = drawn[index] if index < len(drawn) else (None, None)
                 if before is None or before.function is not call.function:
-                    figures.append(call.function(*args, **kwargs))
-                elif before.key == call.key:
-                    figures.append(self.figures[index])
+                    fig = call.function(*args, **kwargs)
+                elif before.key == call.key and pin is None:
+                    fig = old
                 elif "into" in inspect.signature(call.function).parameters:
-                    figures.append(call.function(*args, **kwargs, into=self.figures[index]))
+                    if pin is not None:
+                        canvas.pin(old, pin)
+                    fig = call.function(*args, **kwargs, into=old)
                 else:
-                    figures.append(call.function(*args, **kwargs))
-            if figures != self.figures:
-                if len(figures) == 1 and getattr(figures[0], "frame_height", None):
-                    figures[0].frame_height = _MAIN_HEIGHT
+                    fig = call.function(*args, **kwargs)
+                if fig is not old and hasattr(fig, "frame_height"):
+                    if place == _SETUP:
+                        style.shrink(fig, _SETUP_HEIGHT)
+                    elif len(calls) == 1:
+                        style.enlarge(fig, _MAIN_HEIGHT)
+                    if index == 0:
+                        gestures.listen(fig, [kind for kind in ("click", "drag") if plan.handler(kind, place)], place)
+                figures.append(fig)
+            if figures != [cell[0] for cell in view.root.children]:
                 arranged(figures, into=view.root)
-        self.figures, self._drawn = figures, list(calls)
+        self._drawn[place] = list(zip(calls, figures, strict=True))
+        return figures

@@ -29,9 +29,11 @@ def _grid(cells: Iterable[Any]) -> Any:
     return ipywidgets.GridBox(list(cells)).add_class("arraylab-controls")
 
 
-def control_grid(controls: Iterable[Any]) -> Any:
-    """Controls in columns, each above its explanation."""
-    return _grid(map(_cell, controls))
+def control_grid(controls: Iterable[Any], more: Collection[Any] = ()) -> Any:
+    """Controls in columns, each above its explanation. Those that are also in `more` are folded away."""
+    cells = {control: _cell(control) for control in controls}
+    grid, folded = (_grid(cell for one, cell in cells.items() if (one in more) == fold) for fold in (False, True))
+    return ipywidgets.VBox([grid, ipywidgets.Accordion([folded], titles=["More"])] if folded.children else [grid])
 
 
 def _mark(widget: Any, name: str, on: bool) -> None:
@@ -39,7 +41,7 @@ def _mark(widget: Any, name: str, on: bool) -> None:
 
 
 class Panel:
-    """A heading, controls at the side, key figures above one plot or a row of tabs, warnings, export and the code.
+    """The set-up and the controls at the side, key figures above one plot or a row of tabs, and the rest below.
 
     Warnings stand below the plots, so that nothing moves under the pointer during a drag.
     """
@@ -49,20 +51,26 @@ class Panel:
     ) -> None:
         self.view, self.downloads = BokehView(arranged([])), downloads
         self.stage = ipywidgets.VBox([self.view])  # An anywidget ignores changes of its classes, so this box fades.
+        self.stage.add_class("arraylab-stage")
+        self.drawing = ipywidgets.VBox().add_class("arraylab-setup")  # which gets a view when a plan has a set-up
         self.summary, self.tiles, self.progress, self.messages, self.code = (ipywidgets.HTML() for _ in range(5))
         self.tabs = ipywidgets.ToggleButtons(layout={"display": "none"}).add_class("arraylab-tabs")
         self.cells = {name: _cell(control) for name, control in controls.items()}
         side = [_grid(cell for name, cell in self.cells.items() if name not in more)]
         if more:
             side.append(ipywidgets.Accordion([_grid(self.cells[name] for name in more)], titles=["More"]))
-        self.side = ipywidgets.VBox(side).add_class("arraylab-side")
-        main = ipywidgets.VBox([self.tiles, self.summary, self.tabs, self.stage]).add_class("arraylab-main")
+        self.side = ipywidgets.VBox([self.drawing, *side]).add_class("arraylab-side")
+        hint = "Keep the present curves, to compare later settings with them"
+        self.pin = ipywidgets.ToggleButton(description="Pin curves", tooltip=hint).add_class("arraylab-pin")
+        self.bar = ipywidgets.HBox([self.tabs, self.pin]).add_class("arraylab-bar")
+        main = ipywidgets.VBox([self.tiles, self.summary, self.bar, self.stage]).add_class("arraylab-main")
         self.body = ipywidgets.Box([self.side, main]).add_class("arraylab-body")
         heading = ipywidgets.HTML(STYLE + text(title, "title"), layout={"flex": "1 1 auto"})
         header = ipywidgets.HBox([heading, *buttons], layout={"flex_flow": "row wrap"})
         footer = ipywidgets.HBox([downloads, self.progress]).add_class("arraylab-footer")
         self.listing = ipywidgets.Accordion([self.code], titles=["The Python code for what is on screen"])
-        self.parts = [header, self.body, self.messages, footer, self.listing]
+        self._folds = ipywidgets.HBox([self.listing]).add_class("arraylab-folds")
+        self.parts = [header, self.body, self.messages, footer, self._folds]
         self.unfolded = False  # whether warnings are shown in full at once
         self.report("")
 
@@ -71,8 +79,15 @@ class Panel:
         holder = ipywidgets.VBox()
         section = ipywidgets.Accordion([holder], titles=["Run this job on your own files"])
         section.observe(lambda _: opened(), "selected_index")
-        self.parts.append(section)
+        self._folds.children += (section,)
         return holder
+
+    def setup_view(self) -> BokehView:
+        """The view of the set-up, which is made when it is first needed."""
+        if not self.drawing.children:
+            self.drawing.children = [BokehView(arranged([]))]
+            self.side.add_class("arraylab-wide")
+        return self.drawing.children[0]
 
     def arrange(self, tabs: Sequence[str], shown: str, *, stacked: bool) -> None:
         """Offer the tabs. `stacked` puts the controls above the plots, which leaves a grid of them the whole width."""
@@ -87,7 +102,7 @@ class Panel:
 
     def fade(self, outdated: bool) -> None:
         """Fade the plots and the key figures while they do not belong to the settings on screen."""
-        for part in (self.stage, self.tiles):
+        for part in (self.stage, self.drawing, self.tiles):
             _mark(part, "outdated", outdated)
 
     def succeeded(self, summary: str, tiles: Mapping[str, str], warnings: Sequence[str], code: str) -> None:

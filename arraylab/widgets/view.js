@@ -13,6 +13,15 @@ export default {
     let doc, views, removed = false, queue = Promise.resolve();
     const pull = () => model.send({ kind: "pull", view: id, need_js: !bokeh() });
 
+    // A drag is reported at most every 30 ms, and at its end.
+    let start, reported = 0;
+    function report(place, { event_name, x, y }) {
+      if (event_name === "panstart" || event_name === "tap") start = [x, y];
+      if (event_name === "panstart" || (event_name === "pan" && performance.now() - reported < 30)) return;
+      reported = performance.now();
+      if (Number.isFinite(x + y)) model.send({ kind: event_name === "tap" ? "click" : "drag", place, x, y, start });
+    }
+
     async function handle(message, buffers) {
       if (removed) return;
       host.className = "arraylab-live";  // The kernel answers, so the saved picture gives way.
@@ -21,6 +30,7 @@ export default {
         views?.clear();
         host.replaceChildren();
         doc = bokeh().require("document").Document.from_json(JSON.parse(message.json));
+        doc.reportGesture = report;
         views = await bokeh().require("embed/standalone").add_document_standalone(doc, host);
         notice.textContent = "";
       } else if (message.kind === "patch" && doc) {

@@ -1,6 +1,7 @@
 """Bokeh figures as an ipywidget that works offline and survives a page reload.
 
-Changes travel one way, from Python to the browser. Only the core of BokehJS is loaded: no Bokeh widgets and no LaTeX.
+Changes travel one way, from Python to the browser, which sends back only the clicks and drags that an explorer
+asks for. Only the core of BokehJS is loaded: no Bokeh widgets and no LaTeX.
 """
 
 from __future__ import annotations
@@ -37,6 +38,14 @@ _STAND_IN = """<style class="{name}">
   content: url(data:image/png;base64,{png}); width: auto; height: auto; max-width: {width}px; }}
 .jp-OutputArea-child:has(.{name}) {{ display: none; }}
 </style>"""
+
+
+def still(figures: Sequence[Any], columns: int) -> bytes:
+    """The picture that a saved notebook keeps of some figures; empty if they cannot be redrawn."""
+    # A user's own glyphs or letters may be beyond matplotlib, which must not spoil the live view.
+    with contextlib.suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
+        return export.still(figures, columns, _STILL_BYTES)
+    return b""
 
 
 class Pictured:
@@ -99,10 +108,8 @@ class BokehView(Pictured, anywidget.AnyWidget):
         return export.panels(self.root)
 
     def _still(self) -> bytes:
-        # A user's own glyphs or letters may be beyond matplotlib, which must not spoil the live view.
-        with self._lock, contextlib.suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
-            return export.still(self.figures, len(getattr(self.root, "cols", None) or [1]), _STILL_BYTES)
-        return b""
+        with self._lock:
+            return still(self.figures, len(getattr(self.root, "cols", None) or [1]))
 
     @contextlib.contextmanager
     def updating(self) -> Iterator[None]:
@@ -140,6 +147,8 @@ class BokehView(Pictured, anywidget.AnyWidget):
             self.send(message, [part.to_bytes() for part in patch.buffers])
 
     def _pull(self, _widget: object, request: dict[str, Any], _buffers: object) -> None:
+        if request["kind"] != "pull":
+            return
         library = Path(settings.bokehjs_path()) / "js" / "bokeh.min.js"
         with self._lock:
             try:

@@ -18,6 +18,6 @@ def lab(tmp_path_factory, browser):
 
 @pytest.fixture
 def notebook(browser):
-    page = jupyter_lab.Notebook(browser)
+    page = jupyter_lab.Notebook(browser, height=1000, width=1440)
     yield page
     page.close()

@@ -161,3 +161,27 @@ def test_an_explorer_exports_what_is_on_screen_and_nothing_after_an_error():
     explorer.set(slope=0.0)
     with pytest.raises(InputError, match="no result"):
         explorer.export("PDF")
+
+
+def test_a_drag_sets_the_controls_to_their_nearest_steps_and_pinned_curves_stay():
+    def plan(slope):
+        result = Call(ramp, slope)
+        return Plan(
+            {"result": result},
+            [Call(plot.auto, result)],
+            setup=Call(plot.auto, [0, slope]),
+            on_drag=lambda x, y, start: {"slope": slope + y - start[1]},
+        )
+
+    explorer = Explorer({"slope": slope_control()}, plan)
+    explorer.pin()
+    explorer.drag(0, 2.53, start=(0, 0.5))
+    assert explorer.values == {"slope": 3.0}
+    assert explorer.setup.renderers[0].data_source.data["y"].tolist() == [0, 3]
+    assert [part.data_source.data["y"][1] for part in explorer.figures[0].renderers] == [3, 1]
+    explorer.pin(False)
+    assert len(explorer.figures[0].renderers) == 1
+    explorer.drag(0, 1e3, start=(0, 0))
+    assert explorer.values == {"slope": 50.0}
+    with pytest.raises(InputError, match="does not answer a click"):
+        explorer.click(0, 0)

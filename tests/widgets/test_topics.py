@@ -6,10 +6,11 @@ import warnings
 import pytest
 import xarray as xr
 
-from arraylab import io, widgets
+from arraylab import io, plot, widgets
 from arraylab.widgets import topics
 
-NAMES = [module.name for module in pkgutil.iter_modules(topics.__path__)]
+NAMES = [module.name for module in pkgutil.iter_modules(topics.__path__) if module.name != "open_files"]
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module", params=NAMES)
@@ -28,12 +29,17 @@ def explorer(made):
 def test_it_opens_clean_with_labelled_axes_and_explained_controls(explorer):
     explorer.wait(120)
     assert (explorer.error, explorer.warnings) == (None, [])
-    assert explorer.summary
+    assert explorer.summary or explorer.tiles
     assert all(control.explanation for control in explorer.controls.values())
-    for figure in explorer.figures:
-        assert figure.title.text
-        assert figure.xaxis.axis_label
-        assert figure.yaxis.axis_label or figure.name == "polar"
+    first = explorer.tab
+    for tab in [*explorer._panel.tabs.options[1:], first]:
+        explorer.tab = tab
+        assert explorer.error is None, tab
+        for figure in explorer.figures:
+            assert figure.title.text
+            assert figure.xaxis.axis_label
+            assert figure.yaxis.axis_label or figure.name in ("polar", "surface")
+    assert plot.to_matplotlib([*filter(None, [explorer.setup]), *explorer.figures]).axes
 
 
 def test_the_code_shown_gives_the_result_shown(explorer):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,8 @@ class Job:
         The boxes for what the files lack, and the plan, from the reading call, the data and those values.
     tables
         The tables to show, from the values of the plan's steps.
+    more
+        The names of the boxes, of either kind, that are folded away under "More".
     """
 
     name: str
@@ -42,6 +44,7 @@ class Job:
     facts: Mapping[str, Any]
     plan: Callable[..., Plan]
     tables: Callable[[Mapping[str, Any]], Sequence[plot.Table]] = lambda results: ()
+    more: Collection[str] = ()
 
 
 def _parsed(boxes: Mapping[str, Any], path: str) -> dict[str, Any]:
@@ -67,17 +70,17 @@ class Form(Explorer):
         super().__init__(boxes, lambda: (), title=f"arraylab: {job.name}", name=job.name)
         self.upload = Upload(lambda place: self._press("read", path=str(place)))
         self._overview, self._listed = (ipywidgets.HTML().add_class("arraylab-table") for _ in range(2))
-        panel = self._panel
+        panel, more = self._panel, [boxes[name] for name in job.more]
         panel.downloads.verb, panel.unfolded = "Download", True
         self.children = [
             ipywidgets.HTML(STYLE + text(job.words, "words")),
             self.upload,
-            control_grid([path, *job.reading.values()]),
+            control_grid([path, *job.reading.values()], more),
             self._action("Read the files", "read"),
             self._overview,
-            control_grid(job.facts.values()),
+            control_grid(job.facts.values(), more),
             self._action("Run the job", "run"),
-            *(panel.progress, panel.tiles, panel.summary, panel.messages, panel.downloads, panel.tabs, panel.stage),
+            *(panel.progress, panel.tiles, panel.summary, panel.messages, panel.downloads, panel.bar, panel.stage),
             *(self._listed, panel.listing),
         ]
         panel.parts += self.children  # so that closing the form closes them all

@@ -20,18 +20,20 @@ def _script(name: str) -> str:
 
 
 class Upload(anywidget.AnyWidget):
-    """Buttons that copy files or a folder to a private, temporary folder, and then call `received` with its path.
+    """Buttons and a drop zone that copy files to a private, temporary folder, and then call `received` with its path.
 
-    One file alone is passed by its own path. The folder is removed by the next upload and by `close`.
+    One file alone is passed by its own path. The folder is removed by the next upload and by `close`. With a `label`,
+    one button with those words takes the place of the two for files and for a folder.
     """
 
     _esm = _script("upload.js")
+    label = traitlets.Unicode().tag(sync=True)
 
-    def __init__(self, received: Callable[[Path], None], *, limit: int = 1_000_000_000) -> None:
+    def __init__(self, received: Callable[[Path], None], *, limit: int = 1_000_000_000, label: str = "") -> None:
         self.limit, self._received = limit, received
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._left = 0
-        super().__init__()
+        super().__init__(label=label)
         self.on_msg(self._handle)
 
     def _handle(self, _widget: object, message: dict[str, Any], buffers: Sequence[memoryview]) -> None:

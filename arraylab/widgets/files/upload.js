@@ -32,25 +32,37 @@ export default {
       }
       await flush();
       await ask({ kind: "end" });
-      return `Uploaded ${files.length} ${files.length === 1 ? "file" : "files"}.`;
+      return label ? "" : `Uploaded ${files.length} ${files.length === 1 ? "file" : "files"}.`;
     }
 
-    const buttons = [["Upload files or a zip", false], ["Upload a folder", true]].map(([text, webkitdirectory]) => {
+    async function take(files) {
+      if (!files.length || buttons[0].disabled) return;
+      buttons.forEach((one) => { one.disabled = true; });
+      status.textContent = "Uploading: 0%";
+      status.textContent = await send(files).catch((error) => `Error: ${error.message}`);
+      buttons.forEach((one) => { one.disabled = false; });
+    }
+
+    const label = model.get("label");
+    const kinds = label ? [[label, false]] : [["Upload files or a zip", false], ["Upload a folder", true]];
+    const buttons = kinds.map(([text, webkitdirectory]) => {
       const input = Object.assign(document.createElement("input"), { type: "file", multiple: true, hidden: true, webkitdirectory });
       const button = Object.assign(document.createElement("button"), { textContent: text, onclick: () => input.click() });
-      button.className = "jupyter-widgets jupyter-button widget-button";
-      button.style.width = "auto";
-      input.onchange = async () => {
-        if (!input.files.length) return;
-        buttons.forEach((one) => { one.disabled = true; });
-        status.textContent = "Uploading: 0%";
-        status.textContent = await send([...input.files]).catch((error) => `Error: ${error.message}`);
-        buttons.forEach((one) => { one.disabled = false; });
-        input.value = "";
-      };
+      button.className = `jupyter-widgets jupyter-button widget-button ${label ? "arraylab-drop" : "arraylab-choose"}`;
+      input.onchange = () => take([...input.files]).then(() => { input.value = ""; });
       el.append(input, button);
       return button;
     });
+    el.ondragover = el.ondrop = (event) => {
+      event.preventDefault();
+      event.stopPropagation();  // or JupyterLab attaches the file to the cell
+      if (event.type !== "drop") return;
+      if ([...event.dataTransfer.items].some((item) => item.webkitGetAsEntry()?.isDirectory)) {
+        status.textContent = "Error: a folder cannot be dropped; drop its files, or a zip of it.";
+      } else {
+        take([...event.dataTransfer.files]);
+      }
+    };
     el.append(status);
     model.on("msg:custom", listen);
     return () => model.off("msg:custom", listen);
