@@ -1,4 +1,4 @@
-"""Checks for the exercises of the turntable notebook."""
+"""For the turntable notebook: the comparison of the Vivaldi with its anechoic cut, and the exercises' checks."""
 
 from __future__ import annotations
 
@@ -12,6 +12,32 @@ from arraylab.course.exercises import Verdict, compare, exercise
 from arraylab.turntable import simulate
 
 _HIDDEN_OFFSET = 0.8137
+#: The anechoic chamber's table turns the other way: its angle is this many degrees less that of the room's.
+_ANECHOIC_ZERO = 165.0
+#: The rms difference of levels is taken down to this far below the peak.
+_COMPARED_DB = -15.0
+
+
+def at_room_angles(anechoic: xr.DataArray, room: xr.DataArray) -> xr.DataArray:
+    """The amplitudes of the Vivaldi's `anechoic` cut, at the angles of its cut in the `room`."""
+    return abs(anechoic).interp(phi=(_ANECHOIC_ZERO - room.phi.values) % 360).assign_coords(phi=room.phi)
+
+
+def on_scale_of(reference: xr.DataArray, pattern: xr.DataArray) -> xr.DataArray:
+    """The `reference` amplitudes, scaled at each of their frequencies to the rms of `pattern` over the angles."""
+    level = abs(pattern.reset_coords(drop=True)).interp(frequency=reference.frequency)
+    return reference * np.sqrt((level**2).mean("phi") / (reference**2).mean("phi"))
+
+
+def pattern_errors(pattern: xr.DataArray, reference: xr.DataArray) -> tuple[float, float]:
+    """The error power of a pattern's amplitudes in dB, and the rms error of its levels within 15 dB of the peak.
+
+    Both patterns are scaled to unit rms at each frequency of the `reference`, since two ranges differ in their loss.
+    """
+    level = abs(pattern.reset_coords(drop=True)).interp(frequency=reference.frequency)
+    level, reference = (part / np.sqrt((part**2).mean("phi")) for part in (level, reference))
+    difference = (to_db(level) - to_db(reference)).where(reference > from_db(_COMPARED_DB) * reference.max("phi"))
+    return float(10 * np.log10(((level - reference) ** 2).mean())), float(np.sqrt((difference**2).mean()))
 
 
 def mystery_cut() -> xr.DataArray:

@@ -1,5 +1,6 @@
-"""Turntable cuts: find the antenna's offset, filter out reflections by their cylindrical modes, and get site VSWR."""
+"""Turntable cuts: clean a pattern of multipath, find the antenna's offset from the axis, and get the site VSWR."""
 
+from arraylab.turntable.cleaning import clean_pattern
 from arraylab.turntable.mode_filtering import filter_modes
 from arraylab.turntable.offset.comparison import compare, cost_curves
 from arraylab.turntable.offset.estimate import find_offset
@@ -8,6 +9,7 @@ from arraylab.turntable.svswr import site_vswr
 from arraylab.turntable.translation import mode_coefficients, translate
 
 __all__ = [
+    "clean_pattern",
     "compare",
     "cost_curves",
     "filter_modes",

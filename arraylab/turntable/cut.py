@@ -1,4 +1,4 @@
-"""A measured cut, checked and put in order."""
+"""A measured cut: checked, repaired, put in order of angle, and with the band in which the antenna works."""
 
 from __future__ import annotations
 
@@ -9,23 +9,32 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
 
+from arraylab import quality
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats, Indices
-from arraylab.basics.angles import Cut
+from arraylab.basics.angles import SAME_ANGLE, Cut
 from arraylab.basics.broadcasting import each_case
-from arraylab.basics.numerics import chunks
+from arraylab.basics.labels import described
+from arraylab.basics.numerics import chunks, phasor
 from arraylab.basics.reporting import InputError, track, warn
-from arraylab.basics.units import wavenumber
-from arraylab.turntable.cylindrical_modes import Orders
+from arraylab.basics.units import from_db, wavenumber
+from arraylab.turntable.cylindrical_modes import Orders, power
 from arraylab.turntable.geometry import Range, checked_distance
 
 DIMS = ("frequency", "phi")
-#: An arc shorter than this many degrees is refused.
+#: On an arc shorter than this many degrees, an offset cannot be told from the antenna's own phase.
 SHORTEST_ARC = 120.0
-#: The largest share of a cut's degrees of freedom that the antenna's own modes may take.
+#: A wider gap in degrees makes the cut an arc, unless it is within `GAP_STEPS` of the usual steps.
+WIDEST_GAP, GAP_STEPS = 20.0, 2.5
+#: The largest share of a cut's degrees of freedom that the antenna's modes may take; the rest shows the misfit.
 MOST_FILLED = 0.9
+#: The antenna works where the cut's mean level is within this many dB of its best, as for a 10 dB return loss.
+WORKING_LEVEL_DB = -10.0
+#: What holds for the whole band is fitted at no more than this many frequencies, which bounds the cost.
+SAMPLE_SIZE = 96
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,7 @@ class Sweep:
     """`samples` (frequency, phi) at distinct rising angles.
 
     `source` is the cut as given, over `DIMS`. `rows` and `columns` are its frequencies and angles that hold data.
+    `findings` are the kinds of fault that `quality` has reported. `band_given` says that the user chose the band.
     """
 
     samples: Complex
@@ -42,6 +52,8 @@ class Sweep:
     source: xr.DataArray
     rows: Indices
     columns: Indices
+    findings: frozenset[str] = frozenset()
+    band_given: bool = False
 
     @cached_property
     def k(self) -> Floats:
@@ -61,11 +73,56 @@ class Sweep:
     @property
     def partial(self) -> bool:
         """Whether the angles form an arc, rather than a turn with a few of them missing."""
-        return not self.cut.periodic and bool(self.cut.gaps.max() > max(20, 2.5 * self.step))
+        return not self.cut.periodic and bool(self.cut.gaps.max() > max(WIDEST_GAP, GAP_STEPS * self.step))
+
+    @cached_property
+    def in_band(self) -> NDArray[np.bool_]:
+        """Whether the antenna works at each frequency, with or without the path loss's slope of 1/f."""
+        if self.band_given:
+            return np.ones(self.k.size, bool)
+        order, level = np.argsort(self.k), np.empty(self.k.size)
+        # The median keeps a narrow spike of interference from setting the best level.
+        level[order] = ndimage.median_filter(power(self.samples).sum(axis=1)[order], 1 + self.k.size // 20)
+        least = from_db(WORKING_LEVEL_DB) ** 2
+        return (level >= least * level.max()) | (level * self.k**2 >= least * (level * self.k**2).max())
+
+    @property
+    def window(self) -> Floats:
+        """Hann weights over frequency. A sum with them rejects the echoes that the band can resolve."""
+        span = np.ptp(self.k) * (1 + 2 / self.k.size) or 1
+        return np.cos(np.pi * (self.k - (self.k.min() + self.k.max()) / 2) / span) ** 2
+
+    def spread_sample(self) -> Indices:
+        """Up to `SAMPLE_SIZE` frequencies in the band. Steps of the golden ratio alias no echo onto the direct path."""
+        index = np.flatnonzero(self.in_band)
+        if index.size <= SAMPLE_SIZE:
+            return index
+        return index[np.unique((np.arange(SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1 * index.size).astype(int))]
+
+    def nearest(self) -> Indices:
+        """For each angle of `source`, the index of the same angle in `phi`, or else of the one before it."""
+        turned = self.cut.turned(self.source.phi.values.astype(float))
+        return np.searchsorted(self.phi, turned + 2 * SAME_ANGLE) - 1
+
+    def at(self, index: Any) -> Sweep:
+        """The sweep at some of its frequencies."""
+        return replace(self, samples=self.samples[index], frequency=self.frequency[index], rows=self.rows[index])
 
     def conjugated(self) -> Sweep:
         """The sweep with the other sign of the time factor."""
-        return replace(self, samples=self.samples.conj())
+        return replace(self, samples=self.samples.conj(), source=self.source.copy(data=self.source.values.conj()))
+
+    def less(self, constant: Complex) -> Sweep:
+        """The sweep less a `constant` at each frequency."""
+        given = self.source.values - self.over_frequency(constant, 0)[:, None]
+        return replace(self, samples=self.samples - constant[:, None], source=self.source.copy(data=given))
+
+    def shortened(self, length: Floats) -> Sweep:
+        """The sweep with its path shorter by `length` metres at each angle."""
+        at_given = np.interp(self.source.phi.values.astype(float), self.phi, length, period=360)
+        given = self.source.values * phasor(np.outer(self.over_frequency(self.k, 0), at_given))
+        samples = self.samples * phasor(np.outer(self.k, length))
+        return replace(self, samples=samples, source=self.source.copy(data=given))
 
     def blocks(self, description: str, progress: bool) -> Iterator[slice]:
         """Runs of frequencies that are small enough to stay in the processor's cache."""
@@ -102,6 +159,10 @@ class Sweep:
         full[self.rows] = values
         return full
 
+    def in_band_variable(self) -> tuple[Any, ...]:
+        """`in_band` as a variable of a result."""
+        return "frequency", self.over_frequency(self.in_band.astype(int), 0), described("In the working band")
+
     def coordinates(self, *without: str) -> dict[Any, Any]:
         """The coordinates of `source` that do not run over the dimensions `without`."""
         return {name: part.variable for name, part in self.source.coords.items() if not set(without) & set(part.dims)}
@@ -111,22 +172,34 @@ def cuts_of(s21: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """`s21` with the dimensions frequency and phi, in plausible units."""
     data = checks.variable("s21", s21, "s21", dims=DIMS)
     checks.frequency(data.frequency.values)
-    if str(data.phi.attrs.get("units", "")).startswith("rad") or 0 < np.ptp(data.phi.values.astype(float)) < 6.3:
+    if (
+        str(data.phi.attrs.get("units", "")).startswith("rad")
+        or 0 < np.ptp(data.phi.values.astype(float)) < 2.01 * np.pi
+    ):
         raise InputError(f"phi spans only {np.ptp(data.phi.values):g}, which looks like radians; give degrees")
     return data
 
 
-def sweep_of(data: xr.DataArray, distance: float) -> Sweep:
-    """The `Sweep` of one cut from `cuts_of`. Frequencies and angles with gaps are left out, with a warning."""
-    data = data.transpose(*DIMS).compute()
-    values, phi, frequency = data.values, data.phi.values.astype(float), data.frequency.values.astype(float)
+def _require_values(values: NDArray[Any]) -> None:
+    """Refuse data that are missing or zero throughout, or hold no phase."""
     known = np.isfinite(values)
     if not known.any():
         raise InputError("s21 is missing (NaN) everywhere; was this parameter measured?")
-    if np.iscomplexobj(values):  # A centred antenna in the far field may well have no imaginary part.
-        checks.has_phase("s21", [1j * (known & (values != 0)).any()])
-    else:
-        checks.has_phase("s21", values)
+    # A centred antenna in the far field may well have no imaginary part, so complex numbers need only be nonzero.
+    checks.has_phase("s21", [1j * values.any(where=known)] if np.iscomplexobj(values) else values)
+
+
+def sweep_of(data: xr.DataArray, distance: float) -> Sweep:
+    """The `Sweep` of one cut from `cuts_of`.
+
+    Frequencies and angles with gaps are left out, with a warning. So are the sweeps that `quality` marked as bad: the
+    antenna's modes predict them better than their neighbours do.
+    """
+    data = data.transpose(*DIMS).compute()
+    values, phi, frequency = data.values, data.phi.values.astype(float), data.frequency.values.astype(float)
+    _require_values(values)
+    bad = data.bad_sweep.values.astype(bool) if "bad_sweep" in data.coords else np.zeros(phi.size, bool)
+    known = np.isfinite(values) & ~bad
     known &= values.any(axis=1, keepdims=True, where=known) & values.any(axis=0, where=known)
     counts = known.sum(axis=1)
     rows = np.flatnonzero(counts > counts.max() / 2)
@@ -135,7 +208,7 @@ def sweep_of(data: xr.DataArray, distance: float) -> Sweep:
         raise InputError("s21 has missing (NaN) or infinite values at nearly every angle; supply or remove them")
     if rows.size < frequency.size:
         warn(f"s21 is missing (NaN or zero) at {frequency.size - rows.size} frequencies, whose results are NaN")
-    if (lost := np.delete(~np.isfinite(values[rows]).all(axis=0), columns)).any():
+    if (lost := np.delete(~np.isfinite(values[rows]).all(axis=0) & ~bad, columns)).any():
         warn(
             f"s21 is missing (NaN or infinite) at {lost.sum()} of {phi.size} angles, the first at "
             f"phi = {np.delete(phi, columns)[lost][0]:g}; they are left out of the fit"
@@ -151,12 +224,53 @@ def sweep_of(data: xr.DataArray, distance: float) -> Sweep:
     return sweep
 
 
-def each_cut(s21: xr.DataArray | xr.Dataset, distance: float, work: Callable[..., Any], **companions: Any) -> Any:
+def _screened(s21: Any, repair: bool) -> tuple[xr.DataArray, frozenset[str]]:
+    """The cuts after `quality.screen`, and the kinds of fault that it found."""
+    if isinstance(s21, xr.Dataset):
+        s21 = s21[[name for name in ("s21", "reference") if name in s21]]
+    s21 = s21.compute()
+    given = checks.variable("s21", s21, "s21", dims=DIMS)
+    _require_values(given.values)
+    if not given.values.imag.any():  # Whether real numbers are magnitudes is for the search to say.
+        return given, frozenset()
+    mended, findings = quality.screen(s21, repair=repair)
+    cuts = checks.variable("s21", mended, "s21", dims=DIMS)
+    if findings.kind.size:  # A frequency that was not measured gets no result.
+        cuts = cuts.where(np.isfinite(given).mean("phi") > 0.5)
+    return cuts, frozenset(findings.kind.values)
+
+
+def _within(data: xr.DataArray, band: tuple[float, float] | None) -> xr.DataArray:
+    """The frequencies of `data` from the lowest to the highest of `band`."""
+    if band is None:
+        return data
+    frequency = data.frequency.values
+    inside = (frequency >= band[0] * (1 - 1e-9)) & (frequency <= band[1] * (1 + 1e-9))
+    if not inside.any():
+        raise InputError(
+            f"band runs from {band[0]:g} to {band[1]:g} Hz, and holds none of the frequencies of s21, which run from "
+            f"{frequency.min():g} to {frequency.max():g} Hz; give it in hertz"
+        )
+    return data.isel(frequency=inside)
+
+
+def each_cut(
+    s21: xr.DataArray | xr.Dataset,
+    distance: float,
+    work: Callable[..., Any],
+    *,
+    repair: bool | None = None,
+    band: ArrayLike | None = None,
+    **companions: Any,
+) -> Any:
     """``work(sweep, **companions)`` for each cut in `s21`, joined along its extra dimensions.
 
-    Companions that are DataArrays are split along those dimensions too, and may add their own.
+    Unless `repair` is None, the scan first goes through `quality.screen`. Companions that are DataArrays are split
+    along the extra dimensions too, and may add their own.
     """
-    data = cuts_of(s21)
+    data, limits = cuts_of(s21), None if band is None else checks.interval("band", band)
+    data, kinds = (data, frozenset[str]()) if repair is None else _screened(s21, repair)
+    data = _within(data, limits)
     for name, part in companions.items():
         if isinstance(part, xr.DataArray):
             shared = {dim: data[dim] for dim in part.dims if dim in data.indexes and dim in part.indexes}
@@ -166,4 +280,8 @@ def each_cut(s21: xr.DataArray | xr.Dataset, distance: float, work: Callable[...
             except (KeyError, ValueError) as error:
                 raise InputError(f"{name} does not cover the coordinates of s21; give it for each of them") from error
             companions[name] = part
-    return each_case(data, DIMS, lambda one, **others: work(sweep_of(one, distance), **others), **companions)
+
+    def one_cut(cut: xr.DataArray, **others: Any) -> Any:
+        return work(replace(sweep_of(cut, distance), findings=kinds, band_given=band is not None), **others)
+
+    return each_case(data, DIMS, one_cut, **companions)

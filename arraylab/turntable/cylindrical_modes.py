@@ -13,7 +13,7 @@ from arraylab.basics.aliases import Complex, Floats
 Orders = NDArray[np.int_]
 
 
-def is_even(phi: Floats) -> bool:
+def _is_even(phi: Floats) -> bool:
     """Whether rising angles divide the circle equally."""
     return bool(np.abs(phi - phi[0] - np.arange(phi.size) * 360 / phi.size).max() < 1e-9)
 
@@ -42,7 +42,7 @@ class Basis:
         count, turn = 2 * min(highest, (phi.size - 1) // 2) + 1, np.radians(phi - phi.mean())
         index = np.arange(count)[:, None]
         rows = np.cos((index + 1) // 2 * turn - np.pi / 2 * ((index % 2 == 0) & (index > 0)))
-        if is_even(phi):
+        if _is_even(phi):
             return cls(rows / np.linalg.norm(rows, axis=1, keepdims=True))
         for i in range(count):  # Arnoldi's recurrence, since the sines themselves are nearly dependent on an arc
             row = rows[i] if i < 3 else rows[i - 2] * np.cos(turn)
@@ -68,6 +68,11 @@ class Basis:
         """Samples (..., phi) of coefficients (..., row)."""
         return _times(coefficients, self.rows)
 
+    def lowpass(self, values: Complex, width: Orders) -> Complex:
+        """Samples (..., phi) with only their modes up to `width` (...)."""
+        basis = self.up_to(width)
+        return basis.synthesise(basis.analyse(values) * (basis.orders <= width[..., None]))
+
     def floor(self, powers: Floats, width: Orders) -> Floats:
         """The mean of `powers` (..., row) just beyond `width` (...): what reflections and noise put in each mode."""
         beyond = (self.orders > width[..., None]) & (self.orders <= guard_band(width)[..., None])
@@ -75,7 +80,7 @@ class Basis:
 
 
 def guard_band(width: Any) -> Any:
-    """The highest order that `Basis.floor` looks at."""
+    """The highest order that `Basis.floor` looks at: about as many modes outside the filter as inside, and a dozen."""
     return 2 * width + 6
 
 
@@ -88,3 +93,8 @@ def taper(orders: Any, width: Any, exponent: float) -> Floats:
 def power(values: Complex) -> Floats:
     """|values|²."""
     return values.real**2 + values.imag**2
+
+
+def normalised(samples: Complex) -> Complex:
+    """Samples (..., phi) scaled to a total power of one."""
+    return samples / np.maximum(np.linalg.norm(samples, axis=-1, keepdims=True), 1e-300)

@@ -10,17 +10,19 @@ import xarray as xr
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.angles import SAME_ANGLE
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import warn
+from arraylab.turntable.bench_errors import without_path_error
 from arraylab.turntable.cut import Sweep, each_cut
 from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, power, taper
 from arraylab.turntable.placement import completed_place
 from arraylab.turntable.translation import centred_source, pattern_of, shaped_like, waves
 
 #: The fewest frequencies in a run, and the degree of the polynomial that the modes follow along it.
-FEWEST, _DEGREE = 8, 2
+SHORTEST_RUN, _DEGREE = 8, 2
 #: The most power that a frequency may lose, in units of what the floor outside the filter implies inside it.
-_MOST_REMOVED = 4.0
+MOST_REMOVED = 4.0
 
 
 def _departure(modes: Complex, k: Floats, expected: Floats) -> Complex:
@@ -31,15 +33,17 @@ def _departure(modes: Complex, k: Floats, expected: Floats) -> Complex:
     return (scaled - design @ np.linalg.lstsq(design, scaled)[0]) * np.sqrt(expected)[:, None]
 
 
-def pooled(modes: Complex, k: Floats, widths: Orders, floor: Floats) -> Complex:
-    """`Basis` coefficients (frequency, row), with those up to `widths` drawn toward a smooth course over frequency.
+def smoothed_over_frequency(modes: Complex, k: Floats, widths: Orders, floor: Floats) -> Complex:
+    """`Basis` coefficients (frequency, row), with those up to `widths` smoothed over frequency.
 
+    Up to one complex factor, which holds the cable, an antenna's modes change slowly with frequency. Those of a
+    reflection turn with its detour, and with the offset, so smoothing removes some of what lies inside the filter.
     `floor` is the power that reflections and noise put in each mode. It bounds the change, so that clean data and a
     feature that stands above it stay as they are. So do sparse sweeps, and runs that no smooth pattern fits.
     """
     # Mode m changes as J_m(kr), so that a run may span a share of about 2/m of its frequency.
     needed = max(np.log(k.max() / k.min()) * max(np.median(widths), 10) / 2, 1)
-    count = min(int(np.ceil(needed)), k.size // FEWEST)
+    count = min(int(np.ceil(needed)), k.size // SHORTEST_RUN)
     if count < needed / 1.5:
         return modes
     result = modes.copy()
@@ -50,20 +54,26 @@ def pooled(modes: Complex, k: Floats, widths: Orders, floor: Floats) -> Complex:
         expected = floor[run] * own.shape[1]
         left = _departure(own, k[run], expected)
         excess = power(left).sum(axis=1) / expected
-        if np.median(excess) < _MOST_REMOVED:
-            result[run, : own.shape[1]] -= left / np.maximum(excess / _MOST_REMOVED, 1)[:, None]
+        if np.median(excess) < MOST_REMOVED:
+            result[run, : own.shape[1]] -= left / np.maximum(excess / MOST_REMOVED, 1)[:, None]
     return result
 
 
 WINDOWS = ("adaptive", "rectangular", "cosine")
 #: The adaptive filter ends where the modes no longer hold this many times the power of those outside it.
-_WORTH_KEEPING = 3.0
+SIGNIFICANT_MODE = 3.0
+#: The filter cuts the antenna's modes if the next two orders hold this share of the power, and this many times the
+#: floor of one mode (four modes would hold four), at more than this share of the frequencies.
+TRUNCATED_POWER, TRUNCATED_OVER_FLOOR, TRUNCATED_BAND = 0.02, 20.0, 0.25
 
 
-def _check_edge(shares: Floats, widths: Orders, basis: Basis) -> None:
+def _check_truncation(shares: Floats, widths: Orders, basis: Basis) -> None:
     """Warn if the `shares` (frequency, row) of the power spill over the filter's edge, as reflections' do not."""
     spilt = (shares * (taper(basis.orders, widths + 2, 0) - taper(basis.orders, widths, 0))).sum(axis=1)
-    if np.mean(spilt > np.maximum(0.02, 20 * basis.floor(shares, widths + 2))) > 0.25:
+    if (
+        np.mean(spilt > np.maximum(TRUNCATED_POWER, TRUNCATED_OVER_FLOOR * basis.floor(shares, widths + 2)))
+        > TRUNCATED_BAND
+    ):
         warn(
             f"up to {spilt.max():.0%} of the power lies just beyond the filter, which seems to cut the antenna's own "
             "modes; raise antenna_radius, or check the offset"
@@ -72,13 +82,17 @@ def _check_edge(shares: Floats, widths: Orders, basis: Basis) -> None:
 
 @dataclass(frozen=True)
 class Filtered:
-    """A sweep `translated` from `place` and then `filtered` to the modes up to `widths`, over (frequency, phi)."""
+    """A sweep `translated` from `place` and then `filtered` to the modes up to `widths`, over (frequency, phi).
+
+    `floor` is the power that reflections and noise put in each mode.
+    """
 
     sweep: Sweep
     place: Any
     translated: Complex
     filtered: Complex
     widths: Orders
+    floor: Floats
 
 
 @dataclass(frozen=True)
@@ -91,41 +105,50 @@ class Filter:
     exponent: float
     spreading: bool
     neighbours: bool
+    repair: bool
 
     def __post_init__(self) -> None:
         checks.choice("window", self.window, WINDOWS)
         checks.number("exponent", self.exponent, at_least=0)
 
-    def apply(self, sweep: Sweep, offset: Any, offset_angle: Any, progress: bool) -> Filtered:
-        """Translate and filter one sweep."""
+    def prepare(self, sweep: Sweep, offset: Any, offset_angle: Any, progress: bool) -> tuple[Sweep, Any, Orders]:
+        """The sweep without the bench's errors, the antenna's place, and its highest mode at each frequency."""
         widths = sweep.widths(self.antenna_radius, self.margin)
-        sweep, place = completed_place(sweep, widths, offset, offset_angle, progress)
-        if self.window == "adaptive":
-            widths = sweep.with_parallax(widths, place)
+        sweep, place = completed_place(sweep, widths, offset, offset_angle, repair=self.repair, progress=progress)
+        if self.repair and not sweep.partial:
+            sweep = without_path_error(sweep, place, sweep.with_parallax(widths, place))
         if sweep.partial:
             warn("phi covers a partial arc, toward whose ends the filter removes ever less; measure a full turn")
-        translated = sweep.range.centred(sweep.samples, sweep.k, place, spreading=self.spreading)
+        return sweep, place, sweep.with_parallax(widths, place) if self.window == "adaptive" else widths
+
+    def filter(self, sweep: Sweep, place: Any, translated: Complex, widths: Orders) -> Filtered:
+        """Filter the `translated` samples of a sweep."""
         basis = Basis.on(sweep.phi, guard_band(widths.max() + 2))
         modes = basis.analyse(translated)
-        powers = power(modes)
-        _check_edge(powers / power(translated).sum(axis=1, keepdims=True), widths, basis)
+        powers, working = power(modes), sweep.in_band
+        _check_truncation((powers / power(translated).sum(axis=1, keepdims=True))[working], widths[working], basis)
+        floor = basis.floor(powers, widths)
         if self.window == "adaptive":
-            floor = basis.floor(powers, widths)
-            worth = np.cumsum(powers - _WORTH_KEEPING * floor[:, None], axis=1)[:, ::2]
+            worth = np.cumsum(powers - SIGNIFICANT_MODE * floor[:, None], axis=1)[:, ::2]
             widths = np.where(basis.orders[::2] <= widths[:, None], worth, -np.inf).argmax(axis=1)
             if self.neighbours:
-                modes = pooled(modes, sweep.k, widths, floor)
+                modes = smoothed_over_frequency(modes, sweep.k, widths, floor)
         filtered = basis.synthesise(modes * taper(basis.orders, widths, self.exponent * (self.window == "cosine")))
-        return Filtered(sweep, place, translated, filtered, widths)
+        return Filtered(sweep, place, translated, filtered, widths, floor)
+
+    def apply(self, sweep: Sweep, offset: Any, offset_angle: Any, progress: bool) -> Filtered:
+        """Prepare, translate and filter one sweep."""
+        sweep, place, widths = self.prepare(sweep, offset, offset_angle, progress)
+        translated = sweep.range.centred(sweep.samples, sweep.k, place, spreading=self.spreading)
+        return self.filter(sweep, place, translated, widths)
 
 
-def _at_given_angles(result: Filtered) -> Complex:
+def at_given_angles(result: Filtered) -> Complex:
     """The filtered pattern at the angles of the source. Gaps under one period of the highest mode are filled in."""
     sweep, cut = result.sweep, result.sweep.cut
-    turned = cut.turned(sweep.source.phi.values.astype(float))
-    before = np.searchsorted(cut.angles, turned + 2e-4) - 1
+    turned, before = cut.turned(sweep.source.phi.values.astype(float)), sweep.nearest()
     values = result.filtered[:, before]
-    if (lost := np.flatnonzero(np.abs(turned - cut.angles[before]) > 2e-4)).size:
+    if (lost := np.flatnonzero(np.abs(turned - cut.angles[before]) > 2 * SAME_ANGLE)).size:
         for width in np.unique(result.widths):
             rows = np.flatnonzero(result.widths == width)
             fill = waves(turned[lost], width) @ np.linalg.pinv(waves(cut.angles, width), rcond=1e-8)
@@ -148,35 +171,58 @@ def filter_modes(
     exponent: float = 0.1,
     spreading: bool = True,
     neighbours: bool = True,
+    repair: bool = True,
     progress: bool = True,
 ) -> xr.Dataset:
-    """The antenna's pattern, translated to the axis and cleaned of reflections.
+    """The pattern of the antenna under test (AUT), translated to the axis and cleaned by a cylindrical mode filter.
 
-    After `translate` the antenna holds only the modes |m| ≤ N = k·antenna_radius + margin, while the reflections
-    spread over about ±2k·offset. The filter drops what lies beyond N.
+    After `translate`, the AUT holds only the modes up to the order::
+
+        N = k·antenna_radius + margin
+
+    while multipath spreads over orders up to 2k·offset. The filter drops what lies beyond N. It works at a single
+    frequency too. For a swept cut, `clean_pattern` adds a time gate and an uncertainty.
 
     Parameters
     ----------
-    s21, distance, antenna_radius, margin, progress
-        As in `find_offset`.
-    offset, offset_angle
-        In metres and degrees: numbers, or DataArrays such as those of `find_offset`. One left out is found.
-    window, exponent
-        "rectangular" keeps the modes up to N, and "cosine" weights them by cos^exponent(π·m/(2N + 2)). "adaptive" is
-        rectangular too. It allows for parallax by the factor distance/(distance − offset) on N, and ends
-        early where the antenna's modes sink into the floor that the reflections and the noise lay.
-    spreading
+    s21 : DataArray or Dataset
+        The complex cut over ``phi`` in degrees and ``frequency`` in hertz. Other dimensions hold separate cuts.
+    distance : float
+        From the axis to the fixed antenna, in metres. Use ``math.inf`` for a far-field cut.
+    antenna_radius : float
+        The maximum radial extent (MRE) of the antenna under test (AUT) in metres, without its offset.
+    offset, offset_angle : float or DataArray, optional
+        The AUT's offset in metres and its start angle in degrees, such as those of `find_offset`. One that is left out
+        is found from the cut.
+    window : {"adaptive", "rectangular", "cosine"}
+        "rectangular" keeps the modes up to N, and "cosine" weights them by cos(π·m/(2N + 2)) raised to `exponent`.
+        "adaptive" is rectangular too. It widens N by distance/(distance − offset) for parallax, and ends early where
+        the AUT's modes sink into the floor of multipath and noise.
+    margin : float
+        N₀, the number of modes added to the filter's width k·antenna_radius.
+    exponent : float
+        The power to which the filter's cosine is raised.
+    spreading : bool
         Whether to undo the 1/R of the amplitude, as well as the phase.
-    neighbours
-        Whether the adaptive filter also draws the modes it keeps toward a smooth course over frequency, by no more than
-        that floor explains. It takes 8 frequencies. Without it, each frequency is filtered on its own.
+    neighbours : bool
+        Whether the adaptive filter also smooths each mode coefficient over frequency, by no more than that floor
+        explains. This takes at least 8 frequencies. Without it, each frequency is filtered on its own.
+    repair : bool
+        Whether to repair bad sweeps, leakage, drift and errors of the path length first.
+    progress : bool
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    xarray.Dataset
-        `translated`, as from `translate`, and `filtered`: complex, with the shape and coordinates of `s21`. They gain
-        the coordinates `offset` and `offset_angle`, `highest_mode`, and `aspect`: the angle to plot against if the
-        parallax of up to asin(offset/distance) matters.
+    Dataset
+        ``translated`` and ``filtered``, both complex and with the shape of `s21`. They gain the coordinates ``offset``,
+        ``offset_angle``, ``highest_mode`` and ``aspect``: the angle to plot against if the parallax of up to
+        asin(offset/distance) matters.
+
+    References
+    ----------
+    Chen, Wang and Gregson, "Determination of antenna displacement from a single cut quasi-farfield pattern for
+    cylindrical mode filtering applications", sections I and II.D.
 
     Examples
     --------
@@ -186,16 +232,16 @@ def filter_modes(
     >>> bool(abs(clean / cut.true_pattern - 1).max() < 0.03)
     True
     """
-    settings = Filter(antenna_radius, window, margin, exponent, spreading, neighbours)
+    settings = Filter(antenna_radius, window, margin, exponent, spreading, neighbours, repair)
 
     def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.Dataset:
         result = settings.apply(sweep, offset, offset_angle, progress)
-        filtered = pattern_of(sweep, _at_given_angles(result), result.place, "Filtered pattern")
-        moved = sweep.over_frequency(centred_source(sweep, result.place, spreading))
+        filtered = pattern_of(sweep, at_given_angles(result), result.place, "Filtered pattern")
+        moved = sweep.over_frequency(centred_source(result.sweep, result.place, spreading))
         translated = filtered.dims, moved, filtered.attrs | {"long_name": "Translated pattern"}
         highest = sweep.over_frequency(result.widths, -1)
         both = xr.Dataset({"translated": translated, "filtered": filtered})
         return both.assign_coords(highest_mode=("frequency", highest, described("Highest mode kept")))
 
-    result = each_cut(s21, distance, work, offset=offset, offset_angle=offset_angle)
+    result = each_cut(s21, distance, work, repair=repair, offset=offset, offset_angle=offset_angle)
     return label(shaped_like(s21, result), distance=distance, **vars(settings))

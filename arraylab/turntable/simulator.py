@@ -18,6 +18,7 @@ from arraylab.basics.propagation import Antenna, Room, Source
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import track
 from arraylab.basics.units import from_db, to_db, wavenumber
+from arraylab.quality import Faults
 from arraylab.turntable.geometry import Range, place_of
 
 #: The antennas by name, each with an `antenna_radius` in metres that holds it.
@@ -73,39 +74,61 @@ def simulate(
     cable_db: float | None = None,
     cable_motion: float = 0.005,
     noise_db: float | None = -45.0,
+    faults: Faults | None = None,
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
-    """A cut between a fixed, isotropic antenna at (distance, 0) and one that turns at azimuth phi + `offset_angle`.
+    """A simulated cut of an antenna under test (AUT) that stands off the axis of a turntable.
 
-    The defaults follow Chen, Wang and Gregson, who also take ``offset=0.1`` and 8,001 frequencies.
+    A fixed, isotropic antenna is at (distance, 0), and the AUT at the azimuth phi + `offset_angle`. Each path of length
+    R adds the AUT's amplitude gain times::
+
+        exp(−jkR)/(2kR)
 
     Parameters
     ----------
-    offset, offset_angle, distance
-        In metres, degrees and metres.
-    antenna
-        A short dipole that is "vertical", "horizontal_0" (along the motion) or "horizontal_90" (along the radius); the
-        last two have two nulls. Or a "directive" aperture, 24 mm across, that faces outward. See `ANTENNAS`.
-    phi, frequency
-        Angles in degrees (steps of 1° by default) and frequencies in Hz (221 from 18 to 40 GHz).
-    reflection_db, room
-        The summed power of three wall reflections on the axis, relative to the direct path; None for free space.
-        A `Room` replaces them. Both antennas are at z = 0.
-    cable_delay
-        Seconds, added to every path.
-    cable_db, cable_motion
-        The level at which the feed cable radiates, relative to the antenna's peak, or None. It does so from a point
-        6 cm behind the antenna, which sways by `cable_motion` metres rms as the table turns.
-    noise_db
-        The rms noise of one sample, relative to the direct path on the axis at the same frequency. None for none.
-    seed, progress
-        The seed of the sway and the noise, and whether a long run shows a progress bar.
+    offset : float
+        From the axis to the AUT, in metres.
+    offset_angle : float
+        The AUT's azimuth at phi = 0, in degrees.
+    distance : float
+        From the axis to the fixed antenna, in metres.
+    antenna : {"vertical", "horizontal_0", "horizontal_90", "directive"}
+        A short dipole that is vertical, along the motion or along the radius; the last two have two nulls. Or an
+        aperture, 24 mm across, that faces outward.
+    phi : array_like, optional
+        The table's angles in degrees. The default is a turn in steps of 1°.
+    frequency : array_like, optional
+        The frequencies in hertz. The default is 221 from 18 to 40 GHz.
+    reflection_db : float or None
+        The summed power of three wall reflections on the axis, in dB relative to the direct path. None is free space.
+    room : Room, optional
+        A room that replaces those three reflections. Both antennas are at z = 0.
+    cable_delay : float
+        The cables' delay in seconds, which is added to every path.
+    cable_db : float, optional
+        The level at which the feed cable radiates, in dB relative to the AUT's peak, from a point 6 cm behind it.
+    cable_motion : float
+        How far that point sways as the table turns, in metres rms.
+    noise_db : float or None
+        The rms noise of one sample, in dB relative to the direct path on the axis. None gives no noise.
+    faults : quality.Faults, optional
+        The faults of the vector network analyser (VNA), such as leakage, drift and lost sweeps.
+    seed : int
+        The seed of the sway and the noise.
+    progress : bool
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    xarray.Dataset
-        Over `phi` and `frequency`: `s21`, and the `true_pattern` that `filter_modes` should give.
+    Dataset
+        Over ``phi`` and ``frequency``: ``s21``, and the ``true_pattern`` that `clean_pattern` should give. The attrs
+        hold an ``antenna_radius`` that suits the AUT.
+
+    References
+    ----------
+    The defaults follow section II of Chen, Wang and Gregson, "Determination of antenna displacement from a single cut
+    quasi-farfield pattern for cylindrical mode filtering applications".
 
     Examples
     --------
@@ -143,8 +166,9 @@ def simulate(
         truth[:, block] = Range(distance, angles).centred(direct.T, wavenumber(part), place, spreading=True).T * delay
     dims = ("phi", "frequency")
     variables = {"s21": (dims, s21), "true_pattern": (dims, truth, described("True pattern"))}
+    cut = xr.Dataset(variables, {"phi": angles, "frequency": band})
     return label(
-        xr.Dataset(variables, {"phi": angles, "frequency": band}),
+        cut if faults is None else faults.apply(cut),
         source="simulated",
         offset=offset,
         offset_angle=offset_angle,

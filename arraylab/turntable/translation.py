@@ -51,9 +51,35 @@ def shaped_like(s21: xr.DataArray | xr.Dataset, result: Labelled) -> Labelled:
 def translate(
     s21: xr.DataArray | xr.Dataset, *, distance: float, offset: Any, offset_angle: Any = 0.0, spreading: bool = True
 ) -> xr.DataArray:
-    """The cut as if the antenna stood on the axis: s21·(R/distance)·exp(+jk(R − distance)).
+    """The cut as if the antenna under test (AUT) stood on the turntable's axis.
 
-    Each sample is moved on its own, so the raw cut may be undersampled. The arguments are those of `filter_modes`.
+    With R the length of the direct path at each angle, the result is::
+
+        s21·(R/distance)·exp(+jk(R − distance))
+
+    Each sample is translated on its own, so the raw cut may be undersampled. Nothing is repaired or filtered.
+
+    Parameters
+    ----------
+    s21 : DataArray or Dataset
+        The complex cut over ``phi`` in degrees and ``frequency`` in hertz. Other dimensions hold separate cuts.
+    distance : float
+        From the axis to the fixed antenna, in metres. Use ``math.inf`` for a far-field cut.
+    offset, offset_angle : float or DataArray
+        The AUT's offset in metres and its start angle in degrees, such as those of `find_offset`.
+    spreading : bool
+        Whether to undo the 1/R of the amplitude, as well as the phase.
+
+    Returns
+    -------
+    DataArray
+        Complex, with the shape of `s21`. It gains the coordinates ``offset``, ``offset_angle`` and ``aspect``, which is
+        the angle in degrees at which the AUT sees the fixed antenna, without parallax.
+
+    References
+    ----------
+    Chen, Wang and Gregson, "Determination of antenna displacement from a single cut quasi-farfield pattern for
+    cylindrical mode filtering applications", eq. (1).
 
     Examples
     --------
@@ -72,10 +98,20 @@ def translate(
 
 
 def mode_coefficients(s21: xr.DataArray | xr.Dataset) -> xr.DataArray:
-    """The cylindrical mode coefficients c_m of a cut Σ c_m·exp(jmφ), over `mode` in place of `phi`.
+    """The cylindrical mode coefficients (CMCs) c_m of a cut Σ c_m·exp(jmφ).
 
     They are those of the pattern, without the Hankel function of the range. Uneven angles are fitted by least squares,
     up to the order that their widest gap can carry.
+
+    Parameters
+    ----------
+    s21 : DataArray or Dataset
+        The complex cut over a full turn of ``phi`` in degrees, and ``frequency`` in hertz.
+
+    Returns
+    -------
+    DataArray
+        Complex, in the units of `s21`, over ``mode`` in place of ``phi``.
 
     Examples
     --------

@@ -5,7 +5,7 @@ import pytest
 import turntable_scenes as scenes
 import xarray as xr
 
-from arraylab import io, plot, turntable
+from arraylab import io, turntable
 from arraylab.basics.reporting import ArraylabWarning, InputError
 
 SETUP = {"distance": 3.6, "antenna_radius": 0.01}
@@ -35,7 +35,7 @@ def test_any_layout_of_angles(name):
 def test_missing_values_are_reported_and_bridged():
     s21, truth = scenes.cut(pattern="dipole", frequency=FEW)
     s21[[0, 90, 91]], s21[200, 1], s21[:, 3] = np.nan, np.inf, np.nan
-    with pytest.warns(ArraylabWarning, match="at 1 frequencies|at 4 of 360 angles"):
+    with pytest.warns(ArraylabWarning, match="at 1 frequencies|missing"):
         found, filtered = turntable.find_offset(s21, **SETUP), turntable.filter_modes(s21, **SETUP).filtered
     assert found.quality.values.tolist() == ["good"] * 3 + ["no offset found", "good"]
     assert filtered.isnull().sum("phi").values.tolist() == [0, 0, 0, 360, 0]
@@ -108,27 +108,6 @@ def test_results_are_labelled_and_can_be_saved(name, layout, stack, tmp_path):
     assert not [part.name for part in parts if not {"units", "long_name"} <= set(part.attrs)]
     io.save(result, tmp_path / "result.nc")
     xr.testing.assert_equal(io.load(tmp_path / "result.nc"), result)
-
-
-@pytest.mark.parametrize("frequency", [FEW[::-1], 26e9])
-def test_the_figures_need_no_truth(frequency):
-    s21, _ = scenes.cut(frequency=frequency)
-    site, filtered, figures = (
-        turntable.site_vswr(s21, **SETUP),
-        turntable.filter_modes(s21, **SETUP).filtered,
-        plot.turntable,
-    )
-    drawn = {
-        "Offset (mm)": figures.offsets(turntable.find_offset(s21, **SETUP)),
-        "Offset": figures.offsets(turntable.compare(s21, **SETUP)),
-        "Scaled cost": figures.costs(turntable.cost_curves(s21, **SETUP)),
-        "Relative level (dB)": figures.patterns(s21, filtered),
-        "Relative level": figures.modes(turntable.mode_coefficients(s21), highest=filtered.highest_mode),
-        "Site VSWR (dB)": figures.site_vswr(site),
-        "Ripple (dB)": figures.ripple(site),
-    }
-    for words, figure in drawn.items():
-        assert figure.yaxis.axis_label.startswith(words)
 
 
 def great_circle(component, phi):

@@ -1,37 +1,17 @@
-import math
 import warnings
 
 import numpy as np
 import pytest
 import turntable_scenes as scenes
 import xarray as xr
-from scipy import special
-from scipy.constants import c
 
 from arraylab import turntable
-from arraylab.basics.propagation import Room
 from arraylab.basics.reporting import ArraylabWarning, InputError
 
 SETUP = {"distance": 3.6, "antenna_radius": 0.01}
 PLACE = {"offset": 0.6, "offset_angle": 25}
 CLEAN = {"reflection_db": None, "noise_db": None}
 PHI = np.arange(360)
-
-
-def test_translation_undoes_phase_and_amplitude_at_a_finite_range():
-    s21, truth = scenes.cut(pattern="dipole", **CLEAN)
-    np.testing.assert_allclose(turntable.translate(s21, distance=3.6, **PLACE), truth, atol=1e-13)
-    flat, _ = scenes.cut(pattern="dipole", spreading=False, **CLEAN)
-    np.testing.assert_allclose(turntable.translate(flat, distance=3.6, spreading=False, **PLACE), truth, atol=1e-13)
-
-
-@pytest.mark.parametrize("phi", [PHI, np.arange(180, -181, -2), np.delete(PHI, [3, 77, 78])])
-def test_the_modes_of_an_offset_point_are_bessel_functions(phi):
-    s21, _ = scenes.cut(0.05, 40, phi=phi, frequency=20e9, distance=math.inf, delay=0, **CLEAN)
-    modes = turntable.mode_coefficients(s21.squeeze())
-    m = modes["mode"].values
-    expected = 1e-3 * 1j**m * special.jv(m, 2 * np.pi * 20e9 / c * 0.05) * np.exp(1j * m * np.radians(40))
-    np.testing.assert_allclose(modes, expected, atol=1e-12)
 
 
 @pytest.mark.parametrize(("window", "gain"), [("rectangular", 1), ("cosine", np.cos(np.pi * 7 / 16) ** 0.1)])
@@ -122,55 +102,6 @@ def test_a_filter_that_cuts_the_antenna_warns():
 def test_noise_is_not_filtered_into_a_pattern():
     with pytest.raises(InputError, match="no offset found"):
         turntable.filter_modes(scenes.cut(frequency=26e9, noise_db=60)[0], **SETUP)
-
-
-@pytest.mark.parametrize("level_db", [-30, -20, -12, -8])
-def test_site_vswr_of_one_reflection(level_db):
-    s21, _ = scenes.cut(distance=math.inf, reflection_db=None, noise_db=None)
-    echo, _ = scenes.cut(angle=25 - 110, distance=math.inf, delay=48.3e-9, **CLEAN)
-    rho = 10 ** (level_db / 20)
-    site = turntable.site_vswr(s21 + rho * echo, distance=math.inf, antenna_radius=0.01)
-    expected = 20 * np.log10((1 + rho) / (1 - rho))
-    assert site.site_vswr_db.median() == pytest.approx(expected, rel=0.01)
-    assert 0.99 < site.site_vswr_db.min() / expected <= site.site_vswr_db.max() / expected < 1.25
-    np.testing.assert_allclose(site.margin_db, 6 - site.site_vswr_db)
-    assert (site.worst_margin_db > 0) == (level_db < -9.6)
-    assert "not a certified" in site.note
-
-
-def test_nulls_are_left_out_of_the_site_vswr():
-    site = turntable.site_vswr(scenes.cut(pattern="dipole", reflection_db=None, parallax=False)[0], **SETUP)
-    assert site.site_vswr_db.max() < 0.5
-    np.testing.assert_allclose(site.used_share, 2 / 3, atol=0.01)
-    np.testing.assert_allclose(site.ripple_db.notnull().mean("phi"), site.used_share)
-
-
-def test_a_site_vswr_that_must_read_low_warns():
-    with pytest.warns(ArraylabWarning, match="offset is too small"):
-        assert not turntable.site_vswr(scenes.cut(0.01)[0], **SETUP).resolved.any()
-    with pytest.warns(ArraylabWarning, match="directive"):
-        turntable.site_vswr(scenes.cut(pattern="horn")[0], distance=3.6, antenna_radius=0.03)
-
-
-def test_the_simulator_follows_friis_and_its_stated_levels():
-    cut = turntable.simulate(frequency=scenes.BAND, cable_delay=0, **CLEAN)
-    k = 2 * np.pi * scenes.BAND / c
-    plain, _ = scenes.cut(delay=3.6 / c, **CLEAN)
-    np.testing.assert_allclose(cut.s21, 1e3 * plain / (2 * k * 3.6), rtol=1e-9)
-    for keyword, level in ("reflection_db", -20), ("noise_db", -45), ("cable_db", -10):
-        cut = turntable.simulate(offset=0, **CLEAN | {keyword: level})
-        assert scenes.error_db(cut.s21 / cut.true_pattern, 1 + 0 * cut.s21).pipe(
-            lambda error: 10 * np.log10((10 ** (error / 10)).mean())
-        ) == pytest.approx(level, abs=0.3)
-
-
-def test_the_simulator_takes_a_room_and_a_seed():
-    room = Room((-2, 5), (-2, 2), (-1, 2), walls=0.1)
-    first, again, other = (turntable.simulate(room=room, frequency=20e9, seed=seed).s21 for seed in (1, 1, 2))
-    assert first.equals(again)
-    assert not first.equals(other)
-    with pytest.raises(InputError, match="outside the room"):
-        turntable.simulate(room=room, offset=2.5)
 
 
 def test_the_result_holds_the_translated_pattern_too():

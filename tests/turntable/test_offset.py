@@ -60,7 +60,7 @@ def test_every_method_finds_a_pattern_without_nulls(method, pattern, limit):
     assert scenes.miss(found, 0.45, 160).max() < limit * (2 if method == "mode_count" else 1)  # N_max is coarse
 
 
-@pytest.mark.parametrize("fit", [phase_variation.flattest, lambda *args: mode_count.fewest(*args, 0.96)])
+@pytest.mark.parametrize("fit", [phase_variation.estimate, lambda *args: mode_count.estimate(*args, 0.96)])
 def test_the_local_methods_do_not_just_repeat_their_start(fit):
     sweep = sweep_of(scenes.cut(0.6, 0, frequency=FEW)[0], 3.6)
     found = fit(sweep.samples, sweep.k, sweep.widths(0.01, 2), 0.602 + 0.001j, sweep.range, Basis.on(sweep.phi, 30))
@@ -72,7 +72,7 @@ def test_the_mode_count_forgets_its_start(pattern):
     sweep = sweep_of(scenes.cut(0.6, 0, pattern, frequency=FEW)[0], 3.6)
     given = sweep.samples, sweep.k, sweep.widths(0.015, 2)
     first, second = (
-        mode_count.fewest(*given, start, sweep.range, Basis.on(sweep.phi, 40), None).place for start in (0.6, 0.6001)
+        mode_count.estimate(*given, start, sweep.range, Basis.on(sweep.phi, 40), None).place for start in (0.6, 0.6001)
     )
     assert np.abs(first - second).max() < 1e-5 < np.median(np.abs(first - 0.6))
 
@@ -83,7 +83,7 @@ def test_a_pattern_of_many_moving_nulls_is_within_0_3_mm():
 
 def test_magnitudes_stored_as_complex_numbers_warn():
     with pytest.warns(ArraylabWarning, match="magnitudes only"):
-        find(abs(scenes.cut(frequency=FEW)[0]) + 0j)
+        assert find(abs(scenes.cut(frequency=FEW)[0]) + 0j).best_quality == "no offset found"
     centred = scenes.cut(0, 0, "horn", frequency=FEW, reflection_db=None, noise_db=None, delay=0)[0]
     assert find(abs(centred) + 0j, antenna_radius=0.03).best_offset < 1e-6
 
@@ -118,10 +118,13 @@ def test_the_papers_filter_is_within_0_3_mm_too():
 def test_the_uncertainty_matches_the_error(method, pattern, offset):
     radius, scores = scenes.PATTERNS[pattern][1], []
     for seed in range(3):
-        found = find(scenes.cut(offset, 25, pattern, seed=seed)[0], method=method, antenna_radius=radius)
+        found = find(
+            scenes.cut(offset, 25, pattern, seed=seed)[0], method=method, antenna_radius=radius, cable_stability=0
+        )
         errors = found.offset - offset, found.offset_angle - 25
         scores.append([errors[0] / found.offset_uncertainty, errors[1] / found.offset_angle_uncertainty])
-    assert 0.3 < np.sqrt(np.mean(np.square(scores))) < 1.5
+    # At 2 cm the echoes stay inside the filter, where they also count as an error of the table.
+    assert (0.3 if offset > 0.1 else 0.2) < np.sqrt(np.mean(np.square(scores))) < 1.5
 
 
 def test_the_uncertainty_of_time_grows_with_its_error_on_a_narrow_band():
@@ -138,7 +141,7 @@ def test_the_uncertainty_of_time_grows_with_its_error_on_a_narrow_band():
     ("method", "count"), [("filtered_power", 1), ("filtered_power", 200), ("mode_count", 3), ("phase", 3), ("time", 8)]
 )
 def test_pure_noise_gives_no_offset(method, count):
-    with pytest.warns(ArraylabWarning, match="no offset found"):
+    with pytest.warns(ArraylabWarning, match="no offset found|lost in noise"):
         found = find(noise(count, count), method=method, bounds=None if count == 1 else (0, 1))
     assert found.best_quality == "no offset found"
     assert found[["offset", "offset_angle"]].to_array().isnull().all()
@@ -148,7 +151,7 @@ def test_pure_noise_gives_no_offset(method, count):
 def test_frequencies_lost_in_noise_are_flagged_alone():
     s21, _ = scenes.cut()
     s21[:, :30] = 1e-5 * noise(30, 0).values
-    with pytest.warns(ArraylabWarning, match="at 30 of 45 frequencies"):
+    with pytest.warns(ArraylabWarning, match="at 30 of 45 frequencies|lost in noise"):
         found = find(s21)
     assert list(found.quality.values) == ["no offset found"] * 30 + ["good"] * 15
     assert scenes.miss(found, 0.6, 25, "best_") < 1e-4

@@ -12,12 +12,20 @@ from arraylab.basics import checks
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.turntable.cut import Sweep, each_cut
-from arraylab.turntable.cylindrical_modes import Basis, Orders, power, taper
+from arraylab.turntable.cylindrical_modes import Basis, Orders, normalised, power, taper
 from arraylab.turntable.geometry import checked_distance, place_of
 from arraylab.turntable.offset import mode_count, phase_variation, time_of_arrival
-from arraylab.turntable.offset.estimate import METHODS, checked_share, estimate_by, tabulate
-from arraylab.turntable.offset.filtered_power import Shape, kept_share, normalised
-from arraylab.turntable.offset.location import POOR_SHARE, locate, report_doubts
+from arraylab.turntable.offset.estimate import (
+    AGREEMENT,
+    CABLE_STABILITY,
+    METHODS,
+    checked_share,
+    estimate_by,
+    systematic_covariance,
+    tabulate,
+)
+from arraylab.turntable.offset.filtered_power import Shape, kept_share
+from arraylab.turntable.offset.location import POOR_SHARE, locate, report_problems
 from arraylab.turntable.offset.regression import about_mean
 from arraylab.turntable.offset.search import regions
 from arraylab.turntable.placement import completed_place
@@ -35,24 +43,58 @@ def compare(
     exponent: float = Shape.exponent,
     sharpen: bool = True,
     share: float | None = None,
+    band: ArrayLike | None = None,
+    cable_stability: float = CABLE_STABILITY,
+    repair: bool = True,
     progress: bool = True,
 ) -> xr.Dataset:
-    """`find_offset` by all four methods, with a warning that names those that disagree with filtered power.
+    """The offset by all four methods of `find_offset`, with a warning that names those that disagree.
 
     The methods share the global search and nothing after it. With fewer than four frequencies "time" is left out.
 
     Parameters
     ----------
-    s21, distance, antenna_radius, bounds, angle_bounds, margin, exponent, sharpen, share, progress
-        As in `find_offset`.
-    tolerance
-        How far apart in metres two places may lie and still agree: by default λ/10 in the middle of the band.
+    s21 : DataArray or Dataset
+        The complex cut over ``phi`` in degrees and ``frequency`` in hertz. Other dimensions hold separate cuts.
+    distance : float
+        From the axis to the fixed antenna, in metres. Use ``math.inf`` for a far-field cut.
+    antenna_radius : float
+        The maximum radial extent (MRE) of the antenna under test (AUT) in metres, without its offset.
+    tolerance : float, optional
+        How far apart in metres two places may lie and still agree. The default is λ/10 in the middle of the band.
+    bounds : (float, float), optional
+        The lowest and highest offset to search, in metres.
+    angle_bounds : (float, float), optional
+        The lowest and highest start angle to search, in degrees.
+    margin : float
+        N₀, the number of modes added to the filter's width k·antenna_radius.
+    exponent : float
+        The power to which the filter's cosine is raised.
+    sharpen : bool
+        Whether filtered power goes on to a narrower filter, and to the phase centre.
+    share : float, optional
+        The share of all power that defines N_max. The default is 0.98 of what the filter holds.
+    band : (float, float), optional
+        The lowest and highest frequency to use, in hertz. By default all are used, and the result for the whole band
+        comes from those at which the cut's mean level is within 10 dB of its best.
+    cable_stability : float
+        The peak change of the cables' phase over a turn, in degrees at the highest frequency, for the uncertainty.
+    repair : bool
+        Whether to repair bad sweeps, leakage and drift first. Either way they are reported.
+    progress : bool
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    xarray.Dataset
-        That of `find_offset`, over `algorithm`, as in ``.sel(algorithm="time")``. `deviation` is the rms distance over
-        frequency from the place of most filtered power, `agrees` is 1 within the tolerance, and `all_agree` sums up.
+    Dataset
+        That of `find_offset` over ``algorithm``, as in ``.sel(algorithm="time")``. ``deviation`` is the rms distance in
+        metres from the place of most filtered power, ``agrees`` is 1 if that is within ``tolerance``, and ``all_agree``
+        is 1 if every method agrees.
+
+    References
+    ----------
+    Chen, Wang and Gregson, "Determination of antenna displacement from a single cut quasi-farfield pattern for
+    cylindrical mode filtering applications", eqs. (1) to (3) and sections II.C and II.D.
 
     Examples
     --------
@@ -63,16 +105,20 @@ def compare(
     share, shape = checked_share(share), Shape(exponent, sharpen)
     searched = regions(checked_distance(distance), bounds, angle_bounds)
     tolerance = None if tolerance is None else checks.number("tolerance", tolerance, above=0)
+    cable_stability = checks.number("cable_stability", cable_stability, at_least=0)
 
     def work(sweep: Sweep) -> xr.Dataset:
-        location = locate(sweep, sweep.widths(antenna_radius, margin), searched, shape, progress)
-        report_doubts(location)
+        location = locate(
+            sweep, sweep.widths(antenna_radius, margin), searched, shape, repair=repair, progress=progress
+        )
+        report_problems(location)
         methods = [method for method in METHODS if method != "time" or time_of_arrival.broadband(sweep)]
         estimates = [estimate_by(method, location, share, progress) for method in methods]
-        parts = [tabulate(location, *pair) for pair in zip(estimates, methods, strict=True)]
+        systematic = systematic_covariance(location, cable_stability)
+        parts = [tabulate(location, *pair, systematic) for pair in zip(estimates, methods, strict=True)]
         apart = power(np.array([estimate.place - location.estimate.place for estimate in estimates]))
-        deviation = np.sqrt(apart[:, location.found].mean(axis=1)) if location.found.any() else apart[:, 0] * np.nan
-        allowed = tolerance or 2 * np.pi / sweep.k.mean() / 10
+        deviation = np.sqrt(apart[:, location.judged].mean(axis=1)) if location.found.any() else apart[:, 0] * np.nan
+        allowed = tolerance or AGREEMENT * 2 * np.pi / sweep.k.mean()
         gaps = zip(methods, deviation, strict=True)
         if odd := [f"{name} by {1e3 * gap:.3g} mm" for name, gap in gaps if gap > allowed]:
             warn(
@@ -89,7 +135,9 @@ def compare(
         )
 
     settings: dict[str, Any] = {"margin": margin, "exponent": exponent, "sharpen": sharpen, "share": share}
-    return label(each_cut(s21, distance, work), distance=distance, antenna_radius=antenna_radius, **settings)
+    settings |= {"cable_stability": cable_stability, "repair": repair, "band": None if band is None else np.array(band)}
+    result = each_cut(s21, distance, work, repair=repair, band=band)
+    return label(result, distance=distance, antenna_radius=antenna_radius, **settings)
 
 
 def _best_of(sweep: Sweep, widths: Orders, index: Any, offsets: Any, offset_angle: Any) -> Any:
@@ -118,21 +166,41 @@ def cost_curves(
 ) -> xr.Dataset:
     """What each method of `find_offset` optimises, against the assumed offset along one direction.
 
+    The cut is taken as it is, without repair.
+
     Parameters
     ----------
-    s21, distance, antenna_radius, margin, exponent, share, progress
-        As in `find_offset`.
-    frequency
-        The curves are for the measured frequency nearest to this one, by default the middle of the band.
-    offsets, offset_angle
-        The offsets to try in metres, and their direction in degrees. By default both are those found, and the offsets
-        span three filter widths to either side.
+    s21 : DataArray or Dataset
+        The complex cut over ``phi`` in degrees and ``frequency`` in hertz. Other dimensions hold separate cuts.
+    distance : float
+        From the axis to the fixed antenna, in metres. Use ``math.inf`` for a far-field cut.
+    antenna_radius : float
+        The maximum radial extent (MRE) of the antenna under test (AUT) in metres, without its offset.
+    frequency : float, optional
+        The curves are for the measured frequency nearest to this one, in hertz. The default is the middle of the band.
+    offsets : array_like, optional
+        The offsets to try, in metres. By default they span three filter widths to either side of the one found.
+    offset_angle : float or DataArray, optional
+        Their direction in degrees. By default it is found from the cut.
+    margin : float
+        N₀, the number of modes added to the filter's width k·antenna_radius.
+    exponent : float
+        The power to which the filter's cosine is raised.
+    share : float, optional
+        The share of all power that defines N_max. The default is 0.98 of what the filter holds.
+    progress : bool
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    xarray.Dataset
-        Over `offset`: `filtered_power` (a share of all power), `mode_count` (N_max), `phase` (the mean absolute
-        deviation in degrees) and, given four frequencies or more, `time` (the band's rms path residual in metres).
+    Dataset
+        Over ``offset``: ``filtered_power`` as a share of all power, ``mode_count`` (N_max), ``phase`` (the mean
+        absolute deviation in degrees) and, with four frequencies or more, ``time`` (the rms path residual in metres).
+
+    References
+    ----------
+    Chen, Wang and Gregson, "Determination of antenna displacement from a single cut quasi-farfield pattern for
+    cylindrical mode filtering applications", eqs. (2) and (3), and figs. 7 and 8.
 
     Examples
     --------
@@ -152,7 +220,7 @@ def cost_curves(
         widths = sweep.widths(antenna_radius, margin)
         best = _best_of(sweep, widths, index, offsets, offset_angle)
         if best is None:
-            sweep, best = completed_place(sweep, widths, None, None, progress)
+            sweep, best = completed_place(sweep, widths, None, None, repair=False, progress=progress)
         layout, k, width = sweep.range, sweep.k[index], widths[index : index + 1]
         angle = np.angle(best, deg=True) if offset_angle is None else checks.number("offset_angle", offset_angle)
         around = abs(best) + np.linspace(-3, 3, 241) * (width[0] + 1) / k
@@ -162,7 +230,7 @@ def cost_curves(
 
         samples, basis = normalised(sweep.samples[index : index + 1]), Basis.on(sweep.phi, sweep.phi.size)
         centred, moved = layout.centred(samples, k, best), layout.centred(samples, k, places)
-        modes, used = basis.analyse(moved), phase_variation.lit(centred, width, basis)
+        modes, used = basis.analyse(moved), phase_variation.usable_angles(centred, width, basis)
         count = mode_count.highest_needed(modes, mode_count.wanted_share(share, centred, width, basis))
         variation = np.degrees(np.average(np.abs(phase_variation.unwrapped(moved, used)), axis=1, weights=used[0]))
         curves = {

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, power, taper
+from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, normalised, power, taper
 from arraylab.turntable.geometry import Range
 
 #: The square of the most standard deviations by which sharpening may move an estimate.
-_MOST_SURPRISE = 50.0
+LARGEST_MOVE_SQUARED = 50.0
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,6 @@ class Estimate:
     def joined(cls, parts: list[Estimate]) -> Estimate:
         """The estimates of several runs of frequencies as one."""
         return cls(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])))
-
-
-def normalised(samples: Complex) -> Complex:
-    """Samples (..., phi) scaled to a total power of one."""
-    return samples / np.maximum(np.linalg.norm(samples, axis=-1, keepdims=True), 1e-300)
 
 
 def _inner(first: Complex, second: Complex) -> Floats:
@@ -74,7 +69,7 @@ def _inverse(curvature: Floats) -> Floats:
     return (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2)
 
 
-def climb(
+def maximise(
     samples: Complex, k: Floats, width: Orders, start: Complex, layout: Range, basis: Basis, exponent: float
 ) -> tuple[Complex, Floats]:
     """The peak of filtered power above each `start` (trial), and its height, by Newton's method.
@@ -124,7 +119,7 @@ def _peak(
     The covariance is that for random errors of unit power in each mode: their effect on the gradient, taken through
     the inverse Hessian.
     """
-    place, _ = climb(samples[:, None], k[:, None], width[:, None], start, layout, basis, exponent)
+    place, _ = maximise(samples[:, None], k[:, None], width[:, None], start, layout, basis, exponent)
     moved, slopes, basis = layout.centred(samples, k, place), layout.slopes(place), basis.up_to(width)
     _, _, curvature, filtered, kept = _expand(moved, slopes, basis, taper(basis.orders, width, 2 * exponent))
     response = basis.synthesise(kept) - slopes * filtered[:, None]
@@ -133,18 +128,18 @@ def _peak(
     return Estimate(place, covariance, np.linalg.eigvalsh(curvature)[:, 0] > 0), moved
 
 
-def _steepest(powers: Floats, width: Orders) -> Orders:
+def _cutoff_order(powers: Floats, width: Orders) -> Orders:
     """The order up to `width` after which `powers` (frequency, row) drop most clearly."""
     level = np.concatenate([powers[:, :1], (powers[:, 1::2] + powers[:, 2::2]) / 2], axis=1)
     drop = (level[:, :-1] - level[:, 1:]) / np.sqrt(level[:, :-1] + level[:, 1:] + 1e-300)
     return np.where(np.arange(drop.shape[1]) <= width[:, None], drop, -np.inf).argmax(axis=1)
 
 
-def _scatter(covariance: Floats) -> Floats:
+def _total_variance(covariance: Floats) -> Floats:
     return np.trace(covariance, axis1=-2, axis2=-1)
 
 
-def _surprise(move: Complex, precision: Floats) -> Floats:
+def _mahalanobis_squared(move: Complex, precision: Floats) -> Floats:
     """The square of each `move` in standard deviations."""
     parts = move[:, None].view(float)
     return (parts[:, None] @ precision @ parts[..., None])[:, 0, 0]
@@ -188,23 +183,29 @@ def refine(
     share = (powers * inside).sum(axis=-1)
     floor = np.maximum(wide.floor(powers, width), (1 - share) / (layout.phi.size - 2 * width - 1))[:, None, None]
     place, covariance, fits = first.place.copy(), first.covariance.copy(), first.fits.copy()
-    edge, precision = _steepest(powers, width), _inverse(first.covariance * floor)
+    edge, precision = _cutoff_order(powers, width), _inverse(first.covariance * floor)
     rows = np.arange(k.size if shape.sharpen else 0)
     for narrow, exponent in (edge, 0), (np.minimum(2 * edge + 4, width), 1):  # for an abrupt and for a gradual drop
         if not rows.size:
             break
         other, _ = _peak(samples[rows], k[rows], narrow[rows], first.place[rows], layout, basis, exponent)
-        surprise = _surprise(other.place - first.place[rows], precision[rows])
-        better = other.fits & (surprise < _MOST_SURPRISE) & (_scatter(other.covariance) < _scatter(covariance[rows]))
+        moved_by = _mahalanobis_squared(other.place - first.place[rows], precision[rows])
+        better = (
+            other.fits
+            & (moved_by < LARGEST_MOVE_SQUARED)
+            & (_total_variance(other.covariance) < _total_variance(covariance[rows]))
+        )
         place[rows[better]], covariance[rows[better]] = other.place[better], other.covariance[better]
         fits[rows[better]] = True
-        rows = rows[(edge[rows] > 0) & (_scatter(covariance[rows]) > _scatter(first.covariance[rows]) / 4)]
+        rows = rows[
+            (edge[rows] > 0) & (_total_variance(covariance[rows]) > _total_variance(first.covariance[rows]) / 4)
+        ]
     expected = floor[:, 0, 0] * (2 * width + 1)
     stated = covariance * np.maximum(floor, ((_quadrature(modes * inside) - expected) / (edge + 2))[:, None, None])
     if shape.sharpen:
         own = basis.up_to(width)
         level, spread, left = _one_phase((modes * inside)[:, : len(own.rows)], k, first.place, layout, own)
-        better = fits & (left < 2 * expected) & (_scatter(spread) < _scatter(covariance) / 2)
-        better &= _surprise(level - place, _inverse(stated)) < _MOST_SURPRISE
+        better = fits & (left < 2 * expected) & (_total_variance(spread) < _total_variance(covariance) / 2)
+        better &= _mahalanobis_squared(level - place, _inverse(stated)) < LARGEST_MOVE_SQUARED
         place[better] = level[better]
     return Estimate(place, stated, fits), share

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, power
+from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, normalised, power
 from arraylab.turntable.geometry import Range
-from arraylab.turntable.offset.filtered_power import Estimate, climb, kept_share, normalised
+from arraylab.turntable.offset.filtered_power import Estimate, kept_share, maximise
 
 #: Unless told otherwise, N_max holds this share of the power that lies within the antenna's own modes.
-OF_THE_ANTENNA = 0.98
+DEFAULT_SHARE = 0.98
 
 
 def highest_needed(modes: Any, share: Any) -> Orders:
@@ -22,10 +22,10 @@ def highest_needed(modes: Any, share: Any) -> Orders:
 
 def wanted_share(share: float | None, moved: Complex, width: Orders, basis: Basis) -> Floats:
     """`share`, or else one that the reflections and noise in `moved` (frequency, phi) leave within reach."""
-    return OF_THE_ANTENNA * kept_share(moved, width, basis) if share is None else np.full(len(moved), share)
+    return DEFAULT_SHARE * kept_share(moved, width, basis) if share is None else np.full(len(moved), share)
 
 
-def fewest(
+def estimate(
     samples: Complex, k: Floats, width: Orders, start: complex, layout: Range, basis: Basis, share: float | None
 ) -> Estimate:
     """The place at each frequency of `samples` (frequency, phi).
@@ -53,5 +53,5 @@ def fewest(
     about = points - (terrace @ points)[:, None]
     spread = (about * terrace[..., None]).swapaxes(1, 2) @ about + (radii[0] / 2) ** 2 * np.eye(2)
     least = counts.min(axis=-1)
-    place, _ = climb(samples[:, None], k[:, None], np.minimum(least, width)[:, None], place, layout, basis, 0)
+    place, _ = maximise(samples[:, None], k[:, None], np.minimum(least, width)[:, None], place, layout, basis, 0)
     return Estimate(place, spread / k[:, None, None] ** 2, least <= width)

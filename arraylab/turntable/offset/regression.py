@@ -13,14 +13,15 @@ def about_mean(values: Floats, weights: Floats) -> Floats:
     return values - (values * weights).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
 
 
-def _inverse_normal(design: Floats, weights: Floats) -> Floats:
+def inverse_normal(design: Floats, weights: Floats) -> Floats:
+    """The inverse (..., 2, 2) of the weighted normal matrix of `design` (..., 2, phi)."""
     normal = (design * weights[..., None, :]) @ design.swapaxes(-1, -2)
     return np.linalg.inv(normal + 1e-12 * weights.sum(axis=-1)[..., None, None] * np.eye(2))
 
 
 def least_squares(design: Floats, lengths: Floats, weights: Floats) -> tuple[Complex, Floats]:
     """The move that best explains `lengths` (..., phi) by the slopes `design` (..., 2, phi), and the residuals."""
-    move = _inverse_normal(design, weights) @ (design @ (weights * lengths)[..., None])
+    move = inverse_normal(design, weights) @ (design @ (weights * lengths)[..., None])
     return move[..., 0, 0] + 1j * move[..., 1, 0], lengths - (move * design).sum(axis=-2)
 
 
@@ -34,4 +35,4 @@ def covariance(design: Floats, residuals: Floats, weights: Floats, basis: Basis)
     filled = weights.sum(axis=-1) ** 2 / (weights**2).sum(axis=-1)
     white = (scaled**2).sum(axis=-1) / np.maximum((weights > 0).sum(axis=-1) - 3, 1)
     slow = ((scaled @ basis.rows[3:13].T) ** 2).mean(axis=-1) * weights.shape[-1] / filled
-    return _inverse_normal(design, weights) * np.maximum(white, slow)[..., None, None]
+    return inverse_normal(design, weights) * np.maximum(white, slow)[..., None, None]

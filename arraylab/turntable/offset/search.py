@@ -19,11 +19,16 @@ from arraylab.basics.aliases import Complex
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import wrap
 from arraylab.turntable.cut import Sweep
-from arraylab.turntable.cylindrical_modes import Basis, Orders, power
-from arraylab.turntable.offset.filtered_power import beyond_chance, climb, kept_share, normalised
+from arraylab.turntable.cylindrical_modes import Basis, Orders, normalised, power
+from arraylab.turntable.offset.filtered_power import beyond_chance, kept_share, maximise
 
 #: Without bounds the search reaches the first of these offsets in metres, and the second if that explains little.
 REACHES = (1.25, 3.0)
+#: A distant place is a rival if it leaves at most this many times the best one's unexplained power.
+RIVAL_MISFIT = 1.15
+#: The search reaches this share of the distance, beyond which the antennas would all but touch.
+FURTHEST_SHARE = 0.9
+#: The frequencies that the search uses, the peaks that it follows, and the most grid points. These bound its cost.
 _FREQUENCIES, _CANDIDATES, _MOST_PLACES = 8, 10, 4_000_000
 
 
@@ -49,7 +54,9 @@ def regions(distance: float, bounds: ArrayLike | None, angle_bounds: ArrayLike |
     if spans[0][0] >= distance:
         raise InputError(f"bounds start at {spans[0][0]:g}, beyond distance ({distance:g}); give both in metres")
     sector = (first + last) / 2, (last - first) / 2
-    return list(dict.fromkeys(Region(low, max(low, min(high, 0.9 * distance)), *sector) for low, high in spans))
+    return list(
+        dict.fromkeys(Region(low, max(low, min(high, FURTHEST_SHARE * distance)), *sector) for low, high in spans)
+    )
 
 
 @dataclass(frozen=True)
@@ -63,9 +70,10 @@ class Peak:
 
 
 def _strongest(sweep: Sweep) -> Any:
-    """The index of the strongest frequency in each of a few parts of the band."""
+    """The index of the strongest frequency in each of a few parts of the band in which the antenna works."""
     level = power(sweep.samples).sum(axis=1)
-    parts = np.array_split(np.argsort(sweep.k), min(_FREQUENCIES, sweep.k.size))
+    order = np.argsort(sweep.k)
+    parts = np.array_split(order[sweep.in_band[order]], min(_FREQUENCIES, sweep.in_band.sum()))
     return np.array([part[level[part].argmax()] for part in parts])
 
 
@@ -115,7 +123,7 @@ def search(sweep: Sweep, widths: Orders, region: Region, exponent: float, progre
         level //= 3
     for stage, shape in [*stages, (width, exponent)]:
         tiled = [np.broadcast_to(part, (places.size, *part.shape)) for part in (samples, k, stage)]
-        places, heights = climb(tiled[0], tiled[1], tiled[2], places, sweep.range, basis, shape)
+        places, heights = maximise(tiled[0], tiled[1], tiled[2], places, sweep.range, basis, shape)
 
     allowed = region.holds(places, 1 / k.min()) & (np.abs(places) < sweep.range.distance)
     if not allowed.any():
@@ -123,6 +131,6 @@ def search(sweep: Sweep, widths: Orders, region: Region, exponent: float, progre
     places, heights = places[allowed], heights[allowed]
     best = places[heights.argmax()]
     apart = np.abs(places - best) > max(2 * (width / k).max(), np.pi / (2 * k.max() * step))
-    rivals = places[apart & (1 - heights < 1.15 * (1 - heights.max()) + 1e-9)]
+    rivals = places[apart & (1 - heights < RIVAL_MISFIT * (1 - heights.max()) + 1e-9)]
     share = beyond_chance(kept_share(sweep.range.centred(samples, k, best), width, basis), width, sweep.phi.size)
     return Peak(complex(best), float(share.mean()), complex(rivals[0]) if rivals.size else None, region)

@@ -67,7 +67,7 @@ def path_lengths(sweep: Sweep, start: complex) -> tuple[Floats, Floats]:
     return lengths[top] + between * spacing + sweep.range.excess(start), weights
 
 
-def earliest(sweep: Sweep, start: complex, basis: Basis) -> Estimate:
+def estimate(sweep: Sweep, start: complex, basis: Basis) -> Estimate:
     """One place for the band, repeated at each frequency: least Σ w·(c·t − R − constant)², with w the peak's power."""
     lengths, weights = path_lengths(sweep, start)
     place = start
