@@ -1,4 +1,4 @@
-"""Figures of the turntable job: the offset, the methods' costs, the modes, the patterns and the site VSWR."""
+"""Figures of the turntable job: patterns, the response over delay, modes, the offset, and the site VSWR."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ import numpy as np
 import xarray as xr
 from bokeh.plotting import figure
 
+from arraylab import timedomain
 from arraylab.basics import checks
 from arraylab.basics.labels import described
 from arraylab.basics.reporting import InputError
+from arraylab.basics.units import from_db, wrap
 from arraylab.plot import style
 from arraylab.plot.canvas import draw
 from arraylab.plot.general import relative_db
+from arraylab.plot.images import image
 from arraylab.plot.traces import Trace, band, level, line, points, upright
 
 _METHODS = {
@@ -23,6 +26,16 @@ _METHODS = {
     "time": ("Time", style.BLACK),
     "filtered_power": ("Filtered power", style.BLUE),
 }
+
+
+#: The most columns in a map over delay; a screen shows no more.
+_MOST_DELAYS = 600
+
+
+def _result(name: str, value: Any, key: str, call: str) -> None:
+    """Refuse anything but the result of `call`, which has the variable `key`."""
+    if not isinstance(value, xr.Dataset) or key not in value:
+        raise InputError(f"{name} must be the result of turntable.{call}; got a {type(value).__name__} without {key!r}")
 
 
 def _curve(name: str, values: xr.DataArray, colour: str) -> Trace:
@@ -37,6 +50,8 @@ def _millimetres(values: xr.DataArray, name: str) -> xr.DataArray:
 
 def _at(data: xr.DataArray, frequency: float | None) -> xr.DataArray:
     """The data at the frequency nearest to the one given, or to the middle of the band."""
+    if others := [dim for dim in data.dims if dim not in ("frequency", "phi", "mode") and data.sizes[dim] > 1]:
+        raise InputError(f"the data hold several cuts along {others[0]!r}; select one with .sel first")
     if "frequency" not in data.dims:
         return data
     band = data.frequency.values
@@ -51,7 +66,29 @@ def _where(data: xr.DataArray | xr.Dataset) -> str:
 
 
 def offsets(found: xr.Dataset, *, title: str = "", into: figure | None = None) -> figure:
-    """The offset against frequency: of `turntable.find_offset` with its uncertainty, or of `compare`."""
+    """Plot the antenna's offset against frequency, with its uncertainty or by each method.
+
+    Parameters
+    ----------
+    found : Dataset
+        The result of `turntable.find_offset` or `turntable.compare`.
+    title : str
+        A title in place of the default.
+    into : figure, optional
+        A figure to redraw in place.
+
+    Returns
+    -------
+    figure
+        A Bokeh figure.
+
+    Examples
+    --------
+    >>> from arraylab import turntable
+    >>> cut = turntable.simulate(frequency=26e9)
+    >>> plot = offsets(turntable.find_offset(cut, distance=3.6, antenna_radius=0.01))
+    """
+    _result("found", found, "best_offset", "find_offset or compare")
     offset = _millimetres(found.offset, "Offset")
     if "algorithm" in found.dims:
         traces = [
@@ -72,7 +109,31 @@ def offsets(found: xr.Dataset, *, title: str = "", into: figure | None = None) -
 
 
 def costs(curves: xr.Dataset, *, assumed: float | None = None, title: str = "", into: figure | None = None) -> figure:
-    """The `turntable.cost_curves`, each scaled from 0 at its best to 1 at its worst, and an `assumed` offset."""
+    """Plot each method's cost against the assumed offset, scaled from 0 at its best to 1 at its worst.
+
+    Parameters
+    ----------
+    curves : Dataset
+        The result of `turntable.cost_curves`, or some of its variables.
+    assumed : float, optional
+        An offset to mark, in metres.
+    title : str
+        A title in place of the default.
+    into : figure, optional
+        A figure to redraw in place.
+
+    Returns
+    -------
+    figure
+        A Bokeh figure.
+
+    Examples
+    --------
+    >>> from arraylab import turntable
+    >>> cut = turntable.simulate(frequency=26e9)
+    >>> plot = costs(turntable.cost_curves(cut, distance=3.6, antenna_radius=0.01))
+    """
+    _result("curves", curves, "offset", "cost_curves")
     x = _millimetres(curves.offset, "Assumed offset")
     traces = []
     for method, (name, colour) in _METHODS.items():
@@ -93,11 +154,34 @@ def modes(
     floor_db: float = -60,
     into: figure | None = None,
 ) -> figure:
-    """One or more named `turntable.mode_coefficients`, relative to all the power of the first.
+    """Plot the levels of cylindrical mode coefficients against their order.
 
-    `highest`, such as the `highest_mode` of `filter_modes`, marks the edges of the filter.
+    Parameters
+    ----------
+    coefficients : DataArray or dict
+        The result of `turntable.mode_coefficients`, or several by name. Levels are relative to the first one's power.
+    frequency : float, optional
+        The frequency to show, in hertz. The default is the middle of the band.
+    highest : int or DataArray, optional
+        The edge of the mode filter, such as the ``highest_mode`` of `turntable.filter_modes`.
+    floor_db : float
+        The lowest level shown, in dB.
+    into : figure, optional
+        A figure to redraw in place.
+
+    Returns
+    -------
+    figure
+        A Bokeh figure.
+
+    Examples
+    --------
+    >>> from arraylab import turntable
+    >>> plot = modes(turntable.mode_coefficients(turntable.simulate(frequency=26e9)))
     """
     named = {"Modes": coefficients} if isinstance(coefficients, xr.DataArray) else coefficients
+    if not all("mode" in getattr(part, "dims", ()) for part in dict(named).values()):
+        raise InputError("coefficients must run over 'mode'; pass the cut to turntable.mode_coefficients first")
     spectra = {name: _at(part, frequency) for name, part in named.items()}
     first = next(iter(spectra.values()))
     reference = float(np.linalg.norm(first.values))
@@ -117,38 +201,183 @@ def patterns(
     filtered: xr.DataArray | xr.Dataset,
     *,
     truth: xr.DataArray | None = None,
+    truth_name: str = "True",
     frequency: float | None = None,
     into: figure | None = None,
 ) -> figure:
-    """The raw cut beside that of `turntable.filter_modes`, and beside the `truth` where it is known."""
-    parts = checks.variable("s21", s21, "s21"), checks.variable("filtered", filtered, "filtered")
-    raw, clean = (_at(part, frequency).sortby("phi") for part in parts)
-    reference = float(np.nanmax(np.abs(clean.values)))
-    cleaned = relative_db(clean, reference)
-    traces = [
-        line("Raw", relative_db(raw, reference), colour=style.ORANGE),
-        line("Filtered", cleaned, colour=style.BLUE),
-    ]
+    """Plot the raw cut beside the clean pattern, in dB relative to the clean one's peak.
+
+    Parameters
+    ----------
+    s21 : DataArray or Dataset
+        The raw cut, over ``phi`` in degrees and ``frequency`` in hertz.
+    filtered : Dataset or DataArray
+        The result of `turntable.clean_pattern`, whose uncertainty is drawn too, or of `turntable.filter_modes`.
+    truth : DataArray, optional
+        A pattern to compare with, as amplitudes on the same scale.
+    truth_name : str
+        Its name in the legend.
+    frequency : float, optional
+        The frequency to show, in hertz. The default is the middle of the band in which the antenna works.
+    into : figure, optional
+        A figure to redraw in place.
+
+    Returns
+    -------
+    figure
+        A Bokeh figure.
+
+    Examples
+    --------
+    >>> from arraylab import turntable
+    >>> cut = turntable.simulate(frequency=26e9)
+    >>> plot = patterns(cut, turntable.clean_pattern(cut, distance=3.6, antenna_radius=0.01))
+    """
+    cleaned = isinstance(filtered, xr.Dataset) and "pattern" in filtered
+    clean = checks.variable("filtered", filtered, "pattern" if cleaned else "filtered", dims=["phi"])
+    if frequency is None and cleaned and filtered.in_band.dims == ("frequency",):
+        frequency = float(np.median(filtered.frequency.values[filtered.in_band.values > 0]))
+    clean = _at(clean, frequency)
+    frequency, peak = clean.frequency.item(), abs(clean).where(abs(clean) == abs(clean).max(), drop=True)
+    reference = float(peak.max())
+    # A beam at the seam of a full turn is moved to the middle.
+    at_seam = np.ptp(clean.phi.values) > 300 and abs(wrap(peak.phi.values.min())) < 60
+
+    def levels(values: xr.DataArray) -> xr.DataArray:
+        values = _at(values, frequency)
+        values = values.assign_coords(phi=values.phi.copy(data=wrap(values.phi.values))) if at_seam else values
+        return relative_db(values.sortby("phi"), reference)
+
+    traces = [line("Raw", levels(checks.variable("s21", s21, "s21", dims=["phi"])), colour=style.ORANGE)]
+    if cleaned:
+        spread = 2 * (from_db(_at(filtered.uncertainty_db, frequency)) - 1)
+        lower, upper = (levels(abs(clean) * (1 + sign * spread).clip(0)) for sign in (-1, 1))
+        traces.append(band("± 2 uncertainties", lower.clip(-60), upper, colour=style.BLUE))
+    traces.append(line("Clean" if cleaned else "Filtered", levels(clean), colour=style.BLUE))
     if truth is not None:
-        true = relative_db(_at(truth, frequency).sortby("phi"), reference)
-        traces.append(line("True", true, colour=style.BLACK, dash="dashed"))
-    lowest = float(np.clip(np.nanmin(cleaned.values) - 5, -50, -5))
+        traces.append(line(truth_name, levels(truth), colour=style.BLACK, dash="dashed"))
+    lowest = float(np.clip(levels(clean).min() - 5, -50, -5))
     return draw(traces, title=f"The pattern {_where(clean)}", y_limits=(lowest, None), into=into)
 
 
-def site_vswr(site: xr.Dataset, *, into: figure | None = None) -> figure:
-    """`turntable.site_vswr` against frequency, with its limit."""
-    unresolved = site.site_vswr_db.where(site.resolved == 0)
+def response(
+    s21: xr.DataArray | xr.Dataset,
+    clean: xr.Dataset | None = None,
+    *,
+    zoom: bool = False,
+    floor_db: float = -50,
+    into: figure | None = None,
+) -> figure:
+    """Map the impulse response of a cut over delay and angle, with the time gate on it.
+
+    The direct path is the first trace that follows the pattern. Leakage is a straight stripe, and echoes come later.
+
+    Parameters
+    ----------
+    s21 : DataArray or Dataset
+        The raw cut, over ``phi`` in degrees and ``frequency`` in hertz.
+    clean : Dataset, optional
+        The result of `turntable.clean_pattern`, whose gate is drawn.
+    zoom : bool
+        Whether to show only the delays near the gate, in place of the whole unambiguous range.
+    floor_db : float
+        The lowest level shown, in dB relative to the peak.
+    into : figure, optional
+        A figure to redraw in place.
+
+    Returns
+    -------
+    figure
+        A Bokeh figure.
+
+    Examples
+    --------
+    >>> from arraylab import turntable
+    >>> plot = response(turntable.simulate(frequency=np.linspace(8e9, 10e9, 101)))
+    """
+    cut = checks.variable("s21", s21, "s21", dims=["phi", "frequency"]).sortby("phi")
+    cut = cut.where(np.isfinite(cut), 0)
+    if clean is not None:
+        _result("clean", clean, "gate_start", "clean_pattern")
+    ends = [] if clean is None or clean.gate_start.isnull().all() else [clean.gate_start, clean.gate_stop]
+    period = 1 / np.median(np.diff(np.sort(cut.frequency.values)))
+    if ends:  # The response repeats, so the range shown is one that holds the gate whole.
+        first, last = float(ends[0].min()), float(ends[1].max())
+        origin = 0.0 if 0 < first < last < period else (first + last - period) / 2
+    if ends and zoom:
+        span = min(last - first, period / 6)
+        pulses = abs(timedomain.impulse_response(cut, delay=np.linspace(first - span, last + 4 * span, _MOST_DELAYS)))
+    else:
+        pulses = abs(timedomain.impulse_response(cut, oversampling=2 if cut.frequency.size > 200 else 6))
+        if ends and origin:
+            pulses = pulses.assign_coords(
+                delay=pulses.delay.copy(data=(pulses.delay.values - origin) % period + origin)
+            )
+        pulses = pulses.sortby("delay").coarsen(delay=1 + pulses.delay.size // _MOST_DELAYS, boundary="trim").max()
     traces = [
-        _curve("Site VSWR", site.site_vswr_db, style.BLUE),
+        line(name, end.sortby("phi").phi, x=end.sortby("phi"), colour=style.RED)
+        for name, end in zip(("Gate", "_stop"), ends, strict=False)
+    ]
+    title = "The response near the gate" if ends and zoom else "The response over delay"
+    return image(relative_db(pulses), x="delay", y="phi", title=title, limits=(floor_db, 0), traces=traces, into=into)
+
+
+def site_vswr(site: xr.Dataset, *, into: figure | None = None) -> figure:
+    """Plot the site voltage standing wave ratio (VSWR) against frequency, with its limit.
+
+    Parameters
+    ----------
+    site : Dataset
+        The result of `turntable.site_vswr`. Readings that the scan does not support are drawn in grey.
+    into : figure, optional
+        A figure to redraw in place.
+
+    Returns
+    -------
+    figure
+        A Bokeh figure.
+
+    Examples
+    --------
+    >>> from arraylab import turntable
+    >>> cut = turntable.simulate(frequency=26e9)
+    >>> plot = site_vswr(turntable.site_vswr(cut, distance=3.6, antenna_radius=0.01))
+    """
+    _result("site", site, "site_vswr_db", "site_vswr")
+    supported = site.get("supported", site.resolved) == 1
+    traces = [
+        *([] if supported.all() else [_curve("Not supported by this scan", site.site_vswr_db, style.GREY)]),
+        *([_curve("Site VSWR", site.site_vswr_db.where(supported), style.BLUE)] if supported.any() else []),
         level("Limit", site.attrs["limit_db"], colour=style.RED),
-        *([points("Reads too low", unresolved, colour=style.ORANGE)] if unresolved.notnull().any() else []),
     ]
     return draw(traces, title="Site VSWR by mode filtering (not a certified test)", y_limits=(0, None), into=into)
 
 
 def ripple(site: xr.Dataset, *, frequency: float | None = None, into: figure | None = None) -> figure:
-    """The ripple of `turntable.site_vswr` against angle, by default at the worst frequency. Nulls are left blank."""
-    worst = site.frequency.values[np.nanargmax(site.site_vswr_db.values)]
+    """Plot the ripple that the room adds against angle. The pattern's nulls are left blank.
+
+    Parameters
+    ----------
+    site : Dataset
+        The result of `turntable.site_vswr`.
+    frequency : float, optional
+        The frequency to show, in hertz. The default is the worst of those that the scan supports.
+    into : figure, optional
+        A figure to redraw in place.
+
+    Returns
+    -------
+    figure
+        A Bokeh figure.
+
+    Examples
+    --------
+    >>> from arraylab import turntable
+    >>> cut = turntable.simulate(frequency=26e9)
+    >>> plot = ripple(turntable.site_vswr(cut, distance=3.6, antenna_radius=0.01))
+    """
+    _result("site", site, "ripple_db", "site_vswr")
+    chosen = next((site[name] == 1 for name in ("supported", "in_band") if name in site and site[name].any()), True)
+    worst = float(site.site_vswr_db.where(chosen).idxmax("frequency"))
     values = _at(site.ripple_db, worst if frequency is None else frequency)
-    return draw([line("Ripple", values)], title=f"Ripple round the turntable {_where(values)}", into=into)
+    return draw([line("Ripple", values)], title=f"Ripple around the turntable {_where(values)}", into=into)

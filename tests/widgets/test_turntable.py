@@ -4,14 +4,36 @@ import numpy as np
 import pytest
 from forms import run
 
-from arraylab import imaging, io, turntable
+from arraylab import imaging, io, quality, turntable
 
 
 def test_turntable_from_sweeps(form_of, tmp_path):
     io.write_sweeps(turntable.simulate(frequency=np.linspace(18e9, 40e9, 12)).s21, tmp_path / "cut", "az{phi}.s2p")
     result = run(form_of("turntable"), tmp_path, path=tmp_path / "cut", distance=3.6, antenna_radius=0.01)
     assert result.best_offset == pytest.approx(0.6, abs=3e-4)
-    assert set(result.filtered.dims) == {"phi", "frequency"}
+    assert set(result.filtered.dims) == set(result.pattern.dims) == {"phi", "frequency"}
+
+
+@pytest.mark.slow
+def test_the_form_repairs_cleans_and_reports(form_of, tmp_path):
+    faults = quality.Faults(lost=[50], leakage_db=-10)
+    cut = turntable.simulate(phi=np.arange(0, 360, 2), frequency=np.linspace(8e9, 12e9, 101), faults=faults)
+    io.save(cut[["s21"]], tmp_path / "cut.nc")
+    form = form_of("turntable")
+    result = form.run(path=tmp_path / "cut.nc", distance=3.6, antenna_radius=0.01, band="9, 11", shown=9.4)
+    assert abs(result.pattern / cut.true_pattern - 1).max() < 0.02
+    assert result.frequency.values[[0, -1]].tolist() == [9e9, 11e9]
+    assert len(form.warnings) == 1
+    report = form.export("HTML report")[1].decode()
+    assert all(words in report for words in ("bad sweep", "leakage", "time gate", "The pattern at 9.4 GHz", "margin"))
+
+
+@pytest.mark.slow
+def test_the_form_leaves_out_a_site_vswr_that_the_patch_cannot_give(form_of, shared_data):
+    form = form_of("turntable")
+    form.run(path=shared_data / "measured/patch_anechoic/Patch4_HCO.mat", distance=3.3, antenna_radius=0.05)
+    assert "where the antenna works" in form.summary
+    assert "margin" not in form.summary
 
 
 def test_turntable_from_a_field(form_of, tmp_path):

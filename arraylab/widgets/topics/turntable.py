@@ -33,10 +33,10 @@ def _summary(results: Mapping[str, Any]) -> str:
         to_db(np.linalg.norm(filtered[name].values - truth) / np.linalg.norm(truth))
         for name in ("translated", "filtered")
     )
-    hint = " No filter mends the phase of a wrong offset." if after > max(-6, before - 1) else ""
+    hint = " No filter can correct the phase error of a wrong offset." if after > max(-6, before - 1) else ""
     return (
         f"Assumed offset {1e3 * filtered.offset.item():.1f} mm. The filter keeps the modes up to "
-        f"±{filtered.highest_mode.item()}. The simulated pattern's complex error over its size is "
+        f"±{filtered.highest_mode.item()}. The complex error, relative to the simulated pattern, is "
         f"{before:+.1f} dB before the filter and {after:+.1f} dB after it.{hint}"
     )
 
@@ -47,7 +47,7 @@ def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float
     sweep = Call(simulate, offset=offset, offset_angle=_ANGLE, distance=_DISTANCE, frequency=band, **scene)
     cut = sweep.method("sel", frequency=centre, method="nearest")
     sized = {"distance": _DISTANCE, "offset_angle": _ANGLE, "antenna_radius": ANTENNAS[scene["antenna"]]}
-    filtered = Call(filter_modes, cut, offset=assumed, window="rectangular", **sized)
+    filtered = Call(filter_modes, cut, offset=assumed, window="rectangular", repair=False, **sized)
     offsets = Call(np.linspace, round(offset - _REACH, 6), round(offset + _REACH, 6), 241)
     costs = Call(cost_curves, sweep, offsets=offsets, **sized)
     spectra = {
@@ -63,24 +63,33 @@ def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float
 
 
 def turntable() -> Explorer:
-    """Explore how the right offset gathers an antenna's modes, and lets a filter part them from the reflections.
+    """Explore how the right offset gathers an antenna's modes, and lets a filter separate them from the multipath.
 
-    `.result` is that of `turntable.filter_modes` for the assumed offset, with a rectangular filter.
+    Returns
+    -------
+    Explorer
+        Its ``result`` is that of `turntable.filter_modes` for the assumed offset, with a rectangular filter. Its form
+        ``files`` cleans a cut from your own files.
+
+    Examples
+    --------
+    >>> explorer = turntable()  # doctest: +SKIP
+    >>> explorer.controls["offset_error"].value = 0  # doctest: +SKIP
     """
     slider, menu = controls.slider, controls.menu
-    drag, moved = "Drag to zero, and the antenna's modes bunch up.", "A larger one spreads the reflections' modes."
+    drag, moved = "At zero the antenna's modes gather near order 0.", "A larger offset spreads the multipath's modes."
     knobs = {
         "offset_error": slider("Assumed − true offset", 8.0, min=-60, max=60, step=0.25, unit="mm", explanation=drag),
         "offset": slider("True offset", 0.6, min=0.06, max=1.0, step=0.01, unit="m", explanation=moved),
         "frequency": slider(
-            "Frequency", 26.0, min=18, max=40, step=0.5, unit="GHz", explanation="A higher one needs a wider filter."
+            "Frequency", 26.0, min=18, max=40, step=0.5, unit="GHz", explanation="It sets the mode filter's width."
         ),
         "reflection_db": slider(
-            "Reflections", -20.0, min=-50, max=-6, step=1, unit="dB", explanation="All walls against the direct path."
+            "Reflections", -20.0, min=-50, max=-6, step=1, unit="dB", explanation="The multipath over the direct path."
         ),
         "antenna": menu("Antenna", _ANTENNAS, explanation="A horizontal dipole has two nulls."),
-        "bandwidth": menu("Bandwidth", _BANDS, explanation="Only the time of arrival uses it."),
-        "cable_db": menu("Cable", _CABLES, explanation="It sways as the table turns."),
+        "bandwidth": menu("Bandwidth", _BANDS, explanation="Only the time-of-arrival method uses it."),
+        "cable_db": menu("Cable", _CABLES, explanation="The feed cable sways as the table turns."),
     }
     presets: dict[str, dict[str, Any]] = {
         "Paper, 0.6 m": {"offset_error": 0.0, "frequency": 37.0},
