@@ -22,8 +22,8 @@ LENGTHS, ANGLES = ("x", "y", "z"), ("phi", "theta", "elevation")
 SETTINGS = ("frequency", "phase", "sign")
 #: The hertz in each unit.
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
-#: No antenna is measured outside this band, so a frequency beyond it has lost its unit, or has the wrong one.
-LEAST_HERTZ, MOST_HERTZ = 1e5, 1e13
+#: Few antennas are measured outside this band, so a frequency beyond it may have lost its unit, or have a wrong one.
+LEAST_HERTZ, MOST_HERTZ = 1e5, 2e12
 #: How many of each unit make a metre, or a degree.
 PER_METRE = {"m": 1, "dm": 10, "cm": 100, "mm": 1000, "um": 1e6, "µm": 1e6}
 PER_METRE |= {"in": 1 / 0.0254, "inch": 1 / 0.0254, "mil": 1000 / 0.0254, "ft": 1 / 0.3048}
@@ -54,7 +54,7 @@ _SPELLINGS = {
 }
 #: A number without its sign, with a point, a comma or a ``p`` for its decimal mark.
 DIGITS = r"(?:[0-9]+(?:[.,p][0-9]+)?|(?<![^\W_])\.[0-9]+)(?:e[-+][0-9]{1,2}(?![0-9]))?"
-SIGN = r"(?:[-+−]|minus|neg|plus|[mnp])"
+SIGN = r"(?:[-+−–]|minus|neg|plus|[mnp])"
 # A bare exponent counts only where no word leads the number: "2.4e9", but not "az10e5".
 _UNSIGNED = re.compile(rf"(?<![^\W_])[0-9]+(?:[.,][0-9]+)?e[0-9]{{1,2}}(?![0-9])|{DIGITS}")
 _WORD = r"[^\W\d_]+"
@@ -114,7 +114,7 @@ def size(name: str | None) -> float:
 
 def to_number(word: str) -> tuple[float, float]:
     """The value of a number, and the size of its last digit. ``m12p5``, ``-12,5`` and ``-12_5`` are −12.5."""
-    plain = re.sub(r"^(?:plus|p)", "", re.sub(r"^(?:minus|neg|m|n|−)", "-", word.lower().strip()))
+    plain = re.sub(r"^(?:plus|p)", "", re.sub(r"^(?:minus|neg|m|n|−|–)", "-", word.lower().strip()))
     plain = re.sub("[,p_]", ".", plain)
     digits, _, exponent = plain.partition("e")
     return float(plain) + 0.0, 10.0 ** (int(exponent or 0) - len(digits.partition(".")[2]))
@@ -156,6 +156,7 @@ def _sign(head: str, first: bool) -> tuple[str, str]:
 def numbers(text: str) -> list[Number]:
     """Each number in a lower-case text."""
     found: list[Number] = []
+    text = text.replace("–", "-")  # a word processor's dash
     for digits in _UNSIGNED.finditer(text):
         done = found[-1].unit_end if found else 0
         mark, sign = _sign(text[done : digits.start()], not found)

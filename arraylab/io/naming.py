@@ -85,7 +85,7 @@ class Pattern:
         expression, seen = "(?:^|/)", set()
         for before, field in zip(self.literals, self.slots, strict=False):
             # After a wildcard, a letter belongs to the wildcard, as in "beam10", until `positions` looks again.
-            sign = "(?<![0-9])[-+−]?" if before.endswith("*") else f" *{grammar.SIGN}?"
+            sign = "(?<![0-9])[-+−–]?" if before.endswith("*") else f" *{grammar.SIGN}?"
             digits = "[0-9]+(?:_[0-9]+)?" if field.spec == "_" else rf"(?:{grammar.DIGITS}|\.[0-9]+)"
             value = "[^/]+?" if field.is_text else sign + digits
             expression += _literal(before) + (
@@ -162,7 +162,7 @@ def _report_neighbours(stem: str, number: Number, field: Field, pattern: Pattern
             f"{where}: the {number.suffix!r} after each {field.name} in the names is not understood; "
             f"if it changes nothing, give the pattern {pattern.text!r}"
         )
-    if (decimals := re.match(r"_[0-9]{1,2}(?![0-9.,])", stem[number.end :])) and int(decimals[0][1:]):
+    if (decimals := re.match(r"_[0-9]{1,2}(?![0-9.,p]| ?[kmg]?hz)", stem[number.end :])) and int(decimals[0][1:]):
         slot = f"{{{field.name}}}"
         if slot + decimals[0] in pattern.text:
             other = pattern.text.replace(slot + decimals[0], f"{{{field.name}:_}}")
@@ -199,7 +199,7 @@ def guess(names: list[str], units: Units, where: str, inside: list[str]) -> tupl
     text = literals[0]
     for slot, number in enumerate(first):
         if slot in meanings:
-            text += number.mark * grammar.mark_separates(series[slot], units, where) + f"{{{meanings[slot]}}}"
+            text += stem[number.start] * grammar.mark_separates(series[slot], units, where) + f"{{{meanings[slot]}}}"
         else:
             text += stem[number.start : number.end]
         text += literals[slot + 1]

@@ -90,8 +90,7 @@ def _from_table(cells: Table, request: Request) -> list[xr.DataArray]:
 def _total(field: xr.Dataset) -> xr.DataArray:
     """The level of a field without phase."""
     amplitude = np.sqrt((field.to_dataarray() ** 2).sum("variable"))
-    is_gain = next(iter(field.values())).units == "1" and field.format.startswith("HFSS")
-    return _as_level(amplitude.assign_attrs(field.attrs), "gain" * is_gain)
+    return _as_level(amplitude.assign_attrs(field.attrs), field.attrs.get("quantity", ""))
 
 
 def _from_file(entry: Entry, request: Request, frequency: Any, block: int | None) -> xr.Dataset | list[xr.DataArray]:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError
-from arraylab.io.results.csv_export import write_csv
+from arraylab.io import read_sweeps, write_csv
 
 
 def rows(result, folder):
@@ -61,3 +61,26 @@ def test_nothing_is_replaced_or_left_behind(tmp_path):
     with pytest.raises(InputError, match="Dataset or DataArray"):
         write_csv([1], tmp_path / "b.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+CUT = label(xr.DataArray([[1, 0.1j], [-10, 0]], {"phi": [0, 5], "frequency": [1e9, 2.45e9]}, name="pattern"))
+
+
+def test_a_pattern_has_its_level_and_phase(tmp_path):
+    header, *body = rows(CUT, tmp_path)
+    assert header[2:] == ["pattern_real", "pattern_imag", "pattern_db [dB]", "pattern_phase [deg]"]
+    assert np.array(body, float)[:, 4:].tolist() == [[0, 0], [-20, 90], [20, 180], [-300, 0]]
+    assert rows(CUT.to_dataset().assign(pattern_db=1.0), tmp_path)[0].count("pattern_db [dB]") == 0
+
+
+@pytest.mark.parametrize("options", [{"across": "frequency"}, {"across": "phi", "form": "ri"}, {"form": "db"}, {}])
+def test_each_layout_reads_back(tmp_path, options):
+    write_csv(CUT, tmp_path / "a.csv", **options)
+    xr.testing.assert_allclose(read_sweeps(tmp_path / "a.csv").s21.transpose(*CUT.dims), CUT, atol=1e-14)
+
+
+def test_a_table_of_angle_by_frequency(tmp_path):
+    write_csv(CUT.rename("s21"), tmp_path / "a.csv", across="frequency")
+    table = pd.read_csv(tmp_path / "a.csv", index_col="phi [deg]")
+    assert list(table)[:3] == ["s21_db [dB] at 1 GHz", "s21_db [dB] at 2.45 GHz", "s21_phase [deg] at 1 GHz"]
+    assert table.loc[0].tolist() == [0, -20, 0, 90]

@@ -9,7 +9,7 @@ import scipy.io
 from numpy.testing import assert_allclose
 
 from arraylab import io
-from arraylab.basics.reporting import InputError
+from arraylab.basics.reporting import ArraylabWarning, InputError
 from arraylab.io.sweeps import matfile
 
 F, AZ = np.array([1.0, 2, 3, 4]), np.array([20.0, 0, 10])
@@ -99,3 +99,51 @@ def test_data_in_other_files_is_not_followed(tmp_path):
     for name, message in [("S", "no numeric array"), ("raw", "stored in another file")]:
         with pytest.raises(InputError, match=message):
             io.read_sweeps(tmp_path / "a.mat", variables={"s21": name, "frequency": F})
+
+
+def cells(*members):
+    array = np.empty(len(members), object)
+    for i, member in enumerate(members):
+        array[i] = member
+    return array
+
+
+def save_references(path, arrays):
+    """Version 7.3 keeps the members of a cell, or of a struct array's field, elsewhere and refers to them."""
+    members = {f"#refs#.{name[-1]}{i}": one for name, values in arrays.items() for i, one in enumerate(values)}
+    save_7_3(path, members)
+    with h5py.File(path, "r+") as file:
+        for name, values in arrays.items():
+            references = [[file[f"#refs#/{name[-1]}{i}"].ref] for i in range(len(values))]
+            file.create_dataset(name.replace(".", "/"), data=references, dtype=h5py.ref_dtype)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda path: scipy.io.savemat(path, {"S21": S, "freqGHz": F, "azimuth": AZ, "notes": "text", "power": -10}),
+        lambda path: scipy.io.savemat(path, {"data": cells(*S.T), "Hz": F * 1e9, "angles": AZ}),
+        lambda path: scipy.io.savemat(
+            path, {"S21_dB": 20 * np.log10(abs(S)), "S21_deg": np.angle(S, 1), "f": F * 1e9, "az": AZ}
+        ),
+        lambda path: scipy.io.savemat(
+            path, {"scan": np.rec.fromarrays([cells(*S.T), cells(*[F * 1e9] * 3), cells(*AZ)], names="S,f,az")}
+        ),
+        lambda path: save_references(path, {"scan.S": S.T, "scan.f": [F * 1e9] * 3, "scan.az": AZ}),
+    ],
+)
+def test_plain_variables_cells_and_struct_arrays_are_guessed(tmp_path, save):
+    save(tmp_path / "a.mat")
+    scan = io.read_sweeps(tmp_path / "a.mat")
+    assert (scan.phi.values.tolist(), scan.frequency[-1]) == ([0, 10, 20], 4e9)
+    assert_allclose(scan.s21, S.T[[1, 2, 0]])
+
+
+def test_what_is_not_plain_is_reported_or_must_be_named(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"data": S, "f": F * 1e9, "motor": AZ})
+    with pytest.warns(ArraylabWarning, match="motor was taken for phi"):
+        io.read_sweeps(path)
+    scipy.io.savemat(path, {"c": cells(F * 1e9, AZ, S, 2 * S)})
+    with pytest.raises(InputError, match=r"say which variable.*c\{3\} \(4×3\)"):
+        io.read_sweeps(path)
+    assert io.read_sweeps(path, variables={"frequency": "c{1}", "phi": "c{2}", "s21": "c{4}"}).s21[0, 0] == 2 * S[0, 1]

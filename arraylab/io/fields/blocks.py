@@ -119,6 +119,12 @@ def pair(first: Floats, second: Floats) -> NDArray[np.complex128]:
     return numeric.to_complex(first, second, "ri")
 
 
+def quantity(title: str) -> str | None:
+    """What the squared magnitude of a field is, if `title` names a gain or a directivity."""
+    names = {"realized_gain": r"r(?:eali[sz]ed|lzd?)?[ .]*gain|grlz", "gain": "gain", "directivity": "dir"}
+    return next((name for name, words in names.items() if re.match(words, title.lower())), None)
+
+
 def tangential(e_theta: NDArray[Any], e_phi: NDArray[Any]) -> dict[str, NDArray[Any]]:
     """The `values` of a block that has both components."""
     return {"e_theta": e_theta, "e_phi": e_phi}

@@ -12,6 +12,7 @@ from arraylab.basics import polarisation
 from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import from_db
+from arraylab.io.fields import blocks
 from arraylab.io.fields.blocks import Block, columns, from_hands, tangential
 from arraylab.io.files import numeric
 from arraylab.io.files.text import problem
@@ -97,4 +98,5 @@ def read(text: str, where: str) -> list[Block]:
     magnitudes, units = _amplitudes(table[sizes], unit, quantity, None if total is None else table[total])
     theta, phi = table[place["theta", ""]], table[place["phi", ""]]
     values = _components(basis, numeric.to_complex(magnitudes, table[phases], "ma"), theta, phi, where)
-    return [Block(theta, phi, values, rows.lines, units=units, attrs={"file_basis": basis})]
+    attrs = {"file_basis": basis, "quantity": blocks.quantity(quantity) if units == "1" else None}
+    return [Block(theta, phi, values, rows.lines, units=units, attrs=attrs)]

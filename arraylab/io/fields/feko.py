@@ -7,8 +7,20 @@ import re
 from typing import Any
 
 import numpy as np
+from scipy.constants import c, mu_0
 
-from arraylab.io.fields.blocks import Block, columns, hertz, numbers_in, pair, require_rows, sections, stated_count
+from arraylab.basics.aliases import Floats
+from arraylab.io.fields.blocks import (
+    Block,
+    columns,
+    hertz,
+    numbers_in,
+    pair,
+    quantity,
+    require_rows,
+    sections,
+    stated_count,
+)
 from arraylab.io.files import numeric
 from arraylab.io.files.text import problem
 
@@ -19,6 +31,8 @@ _HEADER = re.compile(r"^[ \t]*#[^\n]*(?:\n[\s;,]*#[^\n]*)*", re.MULTILINE)
 _MARK = re.compile(r"^[ \t]*(?:##[ \t]*file type|#[ \t]*no\. of \w+ samples)[ \t]*:", re.IGNORECASE | re.MULTILINE)
 _NAMES = ("configuration name", "request name", "incident wave direction", "characteristic mode index")
 _FRAME = {"origin": "origin", "u-vector": "x_axis", "uvector": "x_axis", "v-vector": "y_axis", "vvector": "y_axis"}
+_POWERS = {"directivity": "radiated_power", "gain": "accepted_power", "realized_gain": "stimulated_power"}
+_OHMS = mu_0 * c  # the impedance of free space
 _PARTS = {"e_theta": "etheta", "e_phi": "ephi", "e_r": "er"}
 
 
@@ -41,6 +55,17 @@ def _keys(header: str, last_line: int) -> tuple[dict[str, tuple[str, int]], list
             key, _, value = text.partition(":")
             keys[" ".join(key.lower().split())] = (value.strip(), line)
     return keys, titles
+
+
+def _power(table: dict[str, Floats], values: dict[str, Any]) -> dict[str, float]:
+    """The power to which a far field's gain or directivity G refers: P = 4π|rE|²/(2ZG), taken at the peak."""
+    intensity = np.abs(values["e_theta"]) ** 2 + np.abs(values["e_phi"]) ** 2
+    for title, level in table.items():
+        if title.endswith("(total)") and (name := quantity(title)) and 0 < intensity.max() < np.inf:
+            peak = intensity.argmax()
+            watts = 4 * np.pi * intensity[peak] / (2 * _OHMS * 10 ** (level[peak] / 10))
+            return {_POWERS[name]: float(watts)} if 0 < watts < np.inf else {}
+    return {}
 
 
 def _blocks(header: str, body: str, where: str, line: int) -> list[Block]:
@@ -77,7 +102,7 @@ def _blocks(header: str, body: str, where: str, line: int) -> list[Block]:
     }
     radii = table.get("radius", table.get("r"))
     if radii is None:
-        return [Block(table["theta"], table["phi"], values, rows.lines, frequency, name, attrs=frame)]
+        return [Block(table["theta"], table["phi"], values, rows.lines, frequency, name, _power(table, values), frame)]
     if not (good := (radii > 0) & (radii < np.inf)).all():
         raise problem(where, rows.lines[good.argmin()], "the radius must be above zero")
     order = np.argsort(radii, kind="stable")

@@ -14,7 +14,17 @@ from numpy.typing import NDArray
 from arraylab.basics import polarisation
 from arraylab.basics.aliases import Floats, Indices
 from arraylab.basics.units import from_db
-from arraylab.io.fields.blocks import Block, NoComponents, columns, from_hands, hertz, joined, numbers_in, tangential
+from arraylab.io.fields.blocks import (
+    Block,
+    NoComponents,
+    columns,
+    from_hands,
+    hertz,
+    joined,
+    numbers_in,
+    quantity,
+    tangential,
+)
 from arraylab.io.files import numeric
 from arraylab.io.files.text import problem
 from arraylab.io.grammar import HERTZ
@@ -180,23 +190,26 @@ def _kind(function: str, family: str, unit: str) -> tuple[str, str]:
     return {"": "mag", "abs": "mag", "db20": "db"}.get(function, function), unit
 
 
-def _one_family(families: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """The components of one quantity: r·E, or else the gain or directivity with the most. Two must never be mixed.
+def _one_family(families: dict[str, dict[str, Any]], table: _Table) -> tuple[str, dict[str, Any]]:
+    """One quantity and its components: r·E, or else the gain or directivity with the most. Two must never be mixed.
 
     The phase belongs to r·E, so a gain borrows it.
     """
     field = families.get("re", {})
 
-    def sized(family: str) -> int:
-        return sum(bool(set(parts) - {"ang", ""}) for name, parts in families[family].items() if name != "total")
-
-    best = max(families, key=lambda family: (min(sized(family), 2), family == "re"))
+    sized = {
+        family: {name for name, parts in found.items() if name != "total" and set(parts) - {"ang", ""}}
+        for family, found in families.items()
+    }
+    best = max(families, key=lambda family: (min(len(sized[family]), 2), family == "re"))
+    if len(sized[best]) == 1 and len(set().union(*sized.values())) > 1:
+        raise problem(table.where, table.line, f"the components differ in kind, such as gain and directivity; {_CURE}")
     phases = {name: {"ang": parts["ang"]} for name, parts in field.items() if "ang" in parts}
-    return {name: phases.get(name, {}) | parts for name, parts in families[best].items()}
+    return best, {name: phases.get(name, {}) | parts for name, parts in families[best].items()}
 
 
-def _sorted_titles(titles: list[str], table: _Table) -> tuple[dict[str, Floats], dict[Any, dict[str, Any]]]:
-    """The columns that are swept, by name; and for each variation and component, its parts as (column, unit)."""
+def _sorted_titles(titles: list[str], table: _Table) -> tuple[dict[str, Floats], dict[Any, Any]]:
+    """The columns that are swept, by name; and for each variation, a quantity with each part as (column, unit)."""
     swept: dict[str, Floats] = {}
     families: dict[Any, dict[str, dict[str, Any]]] = {}
     for column, title in enumerate(titles):
@@ -213,7 +226,7 @@ def _sorted_titles(titles: list[str], table: _Table) -> tuple[dict[str, Floats],
             swept[name] = table.numbers(column) * table.scale(unit, _SWEEPS[name], name)
         elif bracket and not families and "(" not in name:
             swept[title] = table.numbers(column)
-    return swept, {variation: _one_family(found) for variation, found in families.items()}
+    return swept, {variation: _one_family(found, table) for variation, found in families.items()}
 
 
 def read(text: str, where: str) -> list[Block]:
@@ -223,7 +236,7 @@ def read(text: str, where: str) -> list[Block]:
     if not results:
         raise NoComponents(f"{where}, line {table.line}: no column holds a component of the field; {_CURE}")
     pieces: dict[tuple[Any, str], list[Block]] = {}
-    for variation, found in results.items():
+    for variation, (family, found) in results.items():
         axes, name = dict(swept), []
         for key, word in variation:
             if key not in _SWEEPS:
@@ -236,6 +249,7 @@ def read(text: str, where: str) -> list[Block]:
             raise NoComponents(f"{where} gives no {absent[0]}, as a column or in the titles; {_CURE}")
         theta, phi = axes.pop("theta"), axes.pop("phi")
         values, units, basis = _field(found, theta, phi, table)
+        attrs = {"file_basis": basis, "quantity": quantity(family)}
         settings, index = np.unique(np.column_stack([0 * table.lines, *axes.values()]), axis=0, return_inverse=True)
         groups = np.split(np.argsort(index.ravel(), kind="stable"), np.cumsum(np.bincount(index.ravel()))[:-1])
         for setting, rows in zip(settings.tolist(), groups, strict=False):
@@ -243,6 +257,6 @@ def read(text: str, where: str) -> list[Block]:
             frequency = hertz(repr(fixed.pop("freq")), "Hz", where, lines[0]) if "freq" in fixed else None
             label = ", ".join([*name, *(f"{key} = {value:.12g}" for key, value in fixed.items())])
             part = {key: value[rows] for key, value in values.items()}
-            piece = Block(theta[rows], phi[rows], part, lines, frequency, label, {}, {"file_basis": basis}, units)
+            piece = Block(theta[rows], phi[rows], part, lines, frequency, label, {}, attrs, units)
             pieces.setdefault((frequency, label), []).append(piece)
     return [joined(group, where) for group in pieces.values()]

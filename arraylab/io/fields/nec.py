@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _EVENT = re.compile(
     r"|^[ \t]*-[- ]{1,40}(?P<table>radiation patterns) -",
     _FLAGS,
 )
+_POWER = re.compile(r"(input|radiated) power *= *(\S+) *watts", _FLAGS)
+_POWERS = {"input": "accepted_power", "radiated": "radiated_power"}
 _RANGE = re.compile(r"exp\(-jkr\)/r[:=]\s*(\S+)\s+at phase:?\s*(\S+)", _FLAGS)
 _UNITS = re.compile(r"^[ \t]*degrees[ \t]+degrees[^\n]*", _FLAGS)
 _SENSE = re.compile(r"linear|right|left", _FLAGS)
@@ -67,16 +70,19 @@ def _table(body: str, frequency: float, card: tuple[list[float], int] | None, wh
 def read(text: str, where: str) -> list[Block]:
     """One block a table, as r·E: a range on the RP card is taken out again."""
     blocks, frequency, card = [], None, None
+    powers: dict[str, float] = {}
     for event, body, line in sections(text, _EVENT):
         if event["frequency"]:
-            frequency = hertz(event["frequency"], "MHz", where, line)
+            frequency, powers = hertz(event["frequency"], "MHz", where, line), {}
         elif event["card"]:
             fields = numbers_in(_TOUCHING.sub(" ", event["fields"])) or []
             card = (fields, line) if event["card"].lower() == "rp" and len(fields) >= 8 else None
         elif frequency is None:
             raise problem(where, line, "no FREQUENCY line comes before this pattern; give the whole report")
         elif block := _table(body, frequency, card, where, line):
-            blocks.append(block)
+            blocks.append(replace(block, numbers=powers))
+        budget = {_POWERS[name.lower()]: numbers_in(watts) for name, watts in _POWER.findall(body)}
+        powers = powers | {name: watts[0] for name, watts in budget.items() if watts and watts[0] > 0}
     if not blocks:
         raise InputError(f"{where} has no table of radiation patterns; it is truncated, or the deck needs an RP card")
     if not re.search(r"run\s+time|card no[.:]\s*\d+\s+en\b", text[-3000:], _FLAGS):

@@ -13,7 +13,17 @@ from arraylab.basics import polarisation
 from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
-from arraylab.io.fields.blocks import Block, columns, from_hands, hertz, numbers_in, require_rows, sections, tangential
+from arraylab.io.fields.blocks import (
+    Block,
+    columns,
+    from_azimuth_elevation,
+    from_hands,
+    hertz,
+    numbers_in,
+    require_rows,
+    sections,
+    tangential,
+)
 from arraylab.io.files import numeric
 from arraylab.io.files.text import problem
 
@@ -23,6 +33,7 @@ _FLAGS = re.IGNORECASE | re.MULTILINE
 _TITLE = re.compile(r"^([^\n]{0,200}?)(?:([px])-pol[ \t]+)?data starts on next line[^\n]*", _FLAGS)
 _BEAM = re.compile(r"^[ \t]*\d+[ \t]+(\d[\d.,]*)[ \t]+([kmgt]?hz)\b", _FLAGS)
 _PROSE = re.compile(r"^[ \t]*[a-z][a-z-]+[\d ]", _FLAGS)
+_AZ_OVER_EL = re.compile(r"coordinate system: *az/el", _FLAGS)
 _NUMBER = r"[ \t]*=[ \t]*([-+]?\d+(?:[.,]\d+)?)"
 
 
@@ -38,9 +49,14 @@ def _stated(name: str, prose: str) -> list[float]:
 def _table(title: str, body: str, prose: str, where: str, line: int) -> tuple[Block, str]:
     """The one component of a table, under the key "", and the prose that follows it."""
     names = re.findall(r"theta|phi|amp|phase|[a-z]+", re.sub(r"\([^)]*\)", " ", title.lower()))
-    if sorted(names[:2]) != ["phi", "theta"] or names[2:] not in (["amp"], ["amp", "phase"]):
+    if sorted(names[:2]) == ["azimuth", "elevation"] and _AZ_OVER_EL.search(prose):
+        names = [{"azimuth": "phi"}.get(name, name) for name in names]
+    if sorted(names[:2]) not in (["phi", "theta"], ["elevation", "phi"]) or names[2:] not in (
+        ["amp"],
+        ["amp", "phase"],
+    ):
         raise problem(
-            where, line, "the columns are not Theta, Phi, Amp and Phase; export in the Th-Phi coordinate system"
+            where, line, "the columns are not Theta, Phi, Amp and Phase; export in the Th-Phi or Az/El system"
         )
     end = _PROSE.search(body)
     cut = end.start() if end else len(body)
@@ -51,7 +67,8 @@ def _table(title: str, body: str, prose: str, where: str, line: int) -> tuple[Bl
     stated = int(min(math.prod(counts), 1e18)) if len(counts) == 2 else rows.lines.size
     require_rows(rows.lines, max(stated, 1), where, line)
     values = numeric.to_complex(table["amp"], table["phase"], "db") if "phase" in table else from_db(table["amp"])
-    return Block(table["theta"], table["phi"], {"": values}, rows.lines, units="1"), body[cut:]
+    theta = 90 - table["elevation"] if "elevation" in table else table["theta"]
+    return Block(theta, table["phi"], {"": values}, rows.lines, units="1"), body[cut:]
 
 
 def _components(parts: list[NDArray[Any]], theta: Floats, phi: Floats, prose: str, where: str) -> dict[str, Any]:
@@ -60,6 +77,18 @@ def _components(parts: list[NDArray[Any]], theta: Floats, phi: Floats, prose: st
     basis = found[1].strip() if found else "not stated"
     hand = re.search(r"eprincipal:[ \t]*([rl])(?:h|ight|eft)", prose, _FLAGS)
     tau = (_stated("tau", prose) or [0.0])[0]
+    if _AZ_OVER_EL.search(prose):
+        if hand or tau % 90 or not re.search(r"l-?2 *az/el", basis, _FLAGS):
+            raise InputError(f"{where}: an Az/El grid needs the basis 'L2 Az/El' with Tau = 0 or 90; export that")
+        warn(
+            f"{where}: the azimuth is read as phi and the elevation as 90° − theta, so boresight is +x and up is +z. "
+            "The file does not define the sense of either; to be sure, export in the Th-Phi system"
+        )
+        along = (
+            polarisation.from_ludwig3(parts[0], parts[1], -tau) if len(parts) == 2 and np.iscomplexobj(parts) else None
+        )
+        order = ("e_el", "e_az") if along is None and tau % 180 else ("e_az", "e_el")
+        return from_azimuth_elevation(dict(zip(order, along or parts, strict=False)))
     spherical, ludwig = (bool(re.search(words, basis, _FLAGS)) for words in (r"eth", r"l-?3|ludwig.?(3|iii)"))
     if not (spherical or ludwig):
         raise InputError(f"{where}: the polarisation basis is {basis[:40]!r}; export with 'L2 Eth-Eph' or Ludwig-3")

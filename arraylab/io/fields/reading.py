@@ -136,6 +136,8 @@ def _over_frequency(blocks: list[Block], where: str, counted: bool) -> xr.Datase
     }
     stated = [key for key in first.numbers if all(key in block.numbers for block in blocks)]
     attrs: dict[str, Any] = first.attrs | {key: [block.numbers[key] for block in blocks] for key in stated}
+    if stated and first.frequency is not None:  # so that the lists can be matched after a selection
+        attrs["stated_frequencies"] = [block.frequency for block in blocks]
     field = label(xr.Dataset(parts, {"theta": theta, "phi": phi}), **attrs)
     if first.frequency is None:
         return field.squeeze("frequency")

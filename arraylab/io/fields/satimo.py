@@ -47,7 +47,8 @@ def _block(theta: Floats, phi: Floats, layers: dict[Any, NDArray[Any]], lines: I
     else:
         cause = "the layers must be the real and imaginary parts of both polarisations; export those"
         raise problem(where, lines[0], cause)
-    return Block(theta, phi, values, lines, units="1")
+    attrs = {"quantity": "realized_gain"} if "e(theta)" in signal else {}
+    return Block(theta, phi, values, lines, units="1", attrs=attrs)
 
 
 def _axis(name: str, words: str, stated: dict[str, float], where: str, line: int) -> tuple[str, Floats]:

@@ -78,6 +78,8 @@ def _cut(header: list[float], title: str, body: str, where: str, line: int) -> B
     block = Block(theta, phi, values, rows.lines, units="1", attrs={"file_basis": name})
     if frequency := _FREQUENCY.search(title):
         block.frequency = hertz(frequency[1], frequency[2], where, line - 1)
+    if not ours and parts == 2:  # TICRA's usual normalisation of a far field
+        block.attrs["quantity"] = "gain"
     if ours:
         block.units, block.attrs["radius"] = ours[1], next(iter(numbers_in(ours[2] or "") or []), None)
     return block

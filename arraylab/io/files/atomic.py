@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,12 +15,16 @@ from arraylab.io.files.sources import PathLike, as_path
 
 @contextlib.contextmanager
 def _draft(target: Path) -> Iterator[Path]:
-    """A free name on the target's file system. It lies in a hidden folder, which readers pass over."""
+    """A free name on the target's file system. It lies in a hidden folder, which readers pass over.
+
+    The folder is an ordinary one. On Windows, a file from that of `tempfile.mkdtemp` would stay private to its owner.
+    """
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.mkdtemp(prefix=".arraylab-", dir=target.parent)
+        scratch = target.parent / f".arraylab-{secrets.token_hex(8)}"
+        scratch.mkdir()
         try:
-            yield Path(scratch, "draft")
+            yield scratch / "draft"
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:

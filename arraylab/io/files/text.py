@@ -46,8 +46,8 @@ def decode(data: bytes, where: str) -> str:
         if wide:
             raise InputError(f"{where} starts as {wide.upper()} text, but is cut short or damaged") from error
         text = data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    for end in ("\r\n", "\r") if "\r" in text else ():
+        text = text.replace(end, "\n")
     if not text.isascii():
         for odd, plain in _PLAIN.items():
             text = text.replace(odd, plain)

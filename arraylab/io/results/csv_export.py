@@ -12,9 +12,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
+from arraylab.basics.units import to_db
 from arraylab.io.files import atomic
 from arraylab.io.files.sources import PathLike
+from arraylab.io.network import parameter_ports
 
 Dims = tuple[Hashable, ...]
 _ROWS_AT_ONCE = 20_000
@@ -38,30 +41,58 @@ def _cells(values: NDArray[Any]) -> NDArray[Any]:
     return np.array(cells, object).reshape(values.shape)
 
 
-def _columns(table: xr.Dataset) -> dict[str, xr.Variable]:
+def _parts(name: Hashable, variable: xr.Variable, form: str | None) -> Iterator[tuple[bool, str, str, NDArray[Any]]]:
+    """The columns of one variable: whether each is an extra that goes last, its name, its unit and its values."""
+    values, unit = variable.values, str(variable.attrs.get("units", ""))
+    if values.dtype.kind != "c":
+        yield False, str(name), unit, values
+        return
+    if form != "db":
+        yield False, f"{name}_real", unit, values.real
+        yield False, f"{name}_imag", unit, values.imag
+    is_pattern = {"phi", "theta"} & set(variable.dims) and not parameter_ports(name)
+    if form in ("db", "both") or (form is None and is_pattern):
+        yield form != "db", f"{name}_db", "dB" + ("" if unit in ("", "1") else unit), to_db(values)
+        yield form != "db", f"{name}_phase", "deg", np.angle(values, deg=True)
+
+
+def _headings(table: xr.Dataset, across: str) -> list[str]:
+    """What follows a title in each column of a wide table, such as ``at 2.4 GHz`` or ``at phi=30 deg``."""
+    unit, values = str(table[across].attrs.get("units", "1")), table[across].values.tolist()
+    if across == "frequency" and unit in ("Hz", "1"):
+        return [f" at {value / 1e9:.15g} GHz" for value in values]
+    return [f" at {across}={value}" + f" {unit}" * (unit != "1") for value in values]
+
+
+def _columns(table: xr.Dataset, form: str | None, across: str | None) -> dict[str, xr.Variable]:
     """Title → values: the dimensions, the other coordinates, then the variables."""
     stacked = {dim for dim, index in table.indexes.items() if index.nlevels > 1 and dim in table.dims}
+    names = [name for name in dict.fromkeys([*table.dims, *table.coords, *table.data_vars]) if name not in stacked]
+    parts = [
+        (table[name].dims, *part)
+        for name in names
+        if name != across
+        for part in _parts(name, table[name].variable, form)
+    ]
     columns: dict[str, xr.Variable] = {}
-    for name in dict.fromkeys([*table.dims, *table.coords, *table.data_vars]):
-        if name in stacked:
+    for dims, extra, name, unit, values in sorted(parts, key=lambda part: part[1]):
+        if extra and form is None and name in table.variables:  # the result has a level of its own
             continue
-        variable = table[name].variable
-        values, unit = variable.values, str(variable.attrs.get("units", ""))
-        parts = {"_real": values.real, "_imag": values.imag} if values.dtype.kind == "c" else {"": values}
-        for suffix, part in parts.items():
-            title = _as_text(f"{name}{suffix}" + ("" if unit in ("", "1") else f" [{unit}]"))
-            if title in columns:
+        whole, stem = xr.Variable(dims, _cells(values)), name + ("" if unit in ("", "1") else f" [{unit}]")
+        for i, heading in enumerate(_headings(table, across) if across in dims else [""]):
+            if (title := _as_text(stem + heading)) in columns:
                 raise InputError(f"result would have two columns titled {title!r}; rename one of the variables")
-            columns[title] = xr.Variable(variable.dims, _cells(part))
+            columns[title] = whole.isel({across: i}) if heading else whole
     return columns
 
 
-def _blocks(table: xr.Dataset) -> list[Dims]:
+def _blocks(table: xr.Dataset, across: str | None) -> list[Dims]:
     """The largest sets of dimensions that a variable spans. Each gives a block of rows."""
     spans: dict[frozenset[Hashable], Dims] = {}
     for name in [*table.data_vars, *table.coords]:
         if table[name].size:
-            spans.setdefault(frozenset(table[name].dims), table[name].dims)
+            dims = tuple(dim for dim in table[name].dims if dim != across)
+            spans.setdefault(frozenset(dims), dims)
     return [dims for span, dims in spans.items() if not any(span < other for other in spans)]
 
 
@@ -77,33 +108,45 @@ def _rows(columns: list[xr.Variable], sizes: dict[Hashable, int]) -> Iterator[tu
         yield from zip(*cells, strict=True)
 
 
-def write_csv(result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = False) -> None:
+def write_csv(
+    result: xr.Dataset | xr.DataArray,
+    path: PathLike,
+    *,
+    form: str | None = None,
+    across: str | None = None,
+    overwrite: bool = False,
+) -> None:
     """Write a result as one table, with a row for each point and a column for each coordinate and variable.
 
-    Titles carry the unit, as in ``frequency [Hz]``. A complex variable takes two columns, ``_real`` and ``_imag``.
-    A variable over fewer dimensions is repeated along the others. Variables over unrelated dimensions get rows of
-    their own, in which the other columns are blank. Text that a spreadsheet would take for a formula gets a leading
-    apostrophe. Attributes are not written; `save` keeps them.
+    Titles carry the unit, as in ``frequency [Hz]``. A variable over fewer dimensions is repeated along the others.
+    Variables over unrelated dimensions get rows of their own, in which the other columns are blank. Text that a
+    spreadsheet would take for a formula gets a leading apostrophe. Attributes are not written; `save` keeps them.
 
     Parameters
     ----------
-    result
-        Any Dataset or DataArray.
-    path
+    result : xarray.Dataset or xarray.DataArray
+        Any result.
+    path : path
         The file, which appears whole or not at all. Missing folders are made.
-    overwrite
+    form : {"ri", "db", "both"}, optional
+        The columns of a complex variable: ``_real`` and ``_imag``; the level ``_db`` (20·log10 of the magnitude) and
+        ``_phase`` in degrees; or all four. By default a pattern or a field over an angle has all four, S-parameters and
+        other variables have "ri", and a table with `across` has "db".
+    across : str, optional
+        A dimension to spread over the columns. With "frequency", a cut becomes one table of angle by frequency.
+    overwrite : bool
         Whether an existing file may be replaced.
 
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> field = xr.DataArray([1 + 2j, 3j], {"phi": ("phi", [0, 90], {"units": "deg"})}, "phi", "e", {"units": "V"})
+    >>> field = xr.DataArray([1 + 0j, 0.1j], {"phi": ("phi", [0, 90], {"units": "deg"})}, "phi", "e", {"units": "V"})
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_csv(field, f"{folder}/cut.csv")
+    ...     write_csv(field, f"{folder}/cut.csv", form="db")
     ...     print(pathlib.Path(folder, "cut.csv").read_text())
-    phi [deg],e_real [V],e_imag [V]
-    0,1.0,2.0
-    90,0.0,3.0
+    phi [deg],e_db [dBV],e_phase [deg]
+    0,0.0,0.0
+    90,-20.0,90.0
     """
     if isinstance(result, xr.DataArray):
         name = "value" if result.name is None else str(result.name)
@@ -114,7 +157,10 @@ def write_csv(result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: b
         raise InputError(
             f"result must be a Dataset or DataArray, as in write_csv(result, path); got {type(result).__name__}"
         )
-    columns = _columns(result)
+    if across is not None:
+        checks.choice("across", across, list(map(str, result.dims)))
+    form = checks.choice("form", form, ("ri", "db", "both")) if form is not None else "db" if across else None
+    columns = _columns(result.compute(), form, across)
     if not columns:
         raise InputError("result has no variables, so there is nothing to write")
     texts = [*columns, *(cell for column in columns.values() if column.dtype == object for cell in column.values.flat)]
@@ -126,5 +172,5 @@ def write_csv(result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: b
     ):
         writer = csv.writer(stream)
         writer.writerow(columns)
-        for dims in _blocks(result):
+        for dims in _blocks(result, across):
             writer.writerows(_rows(list(columns.values()), {dim: result.sizes[dim] for dim in dims}))

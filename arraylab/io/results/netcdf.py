@@ -1,7 +1,8 @@
 """Results as netCDF-4 files.
 
 Any netCDF program sees the variables and their simple attributes. What netCDF cannot express (the kind of object,
-exact types, attributes such as None or a dict) is kept as JSON in one global attribute. Nothing is pickled.
+exact types, attributes such as None or a dict) is kept as JSON in one global attribute, the manifest. It only
+adds to what the file shows, and never overrules it, so a file may be edited by any program. Nothing is pickled.
 """
 
 from __future__ import annotations
@@ -19,8 +20,8 @@ import xarray as xr
 
 from arraylab.basics.reporting import InputError
 from arraylab.io.files import atomic, limits
-from arraylab.io.files.sources import PathLike, existing
-from arraylab.io.results import checksum
+from arraylab.io.files.sources import PathLike, as_path, existing
+from arraylab.io.results import checksum, mat_export
 
 FORMAT_VERSION = 1
 _VERSION, _MANIFEST = "arraylab_format", "arraylab_manifest"
@@ -78,7 +79,8 @@ def _simple(attrs: Mapping[Any, Any]) -> dict[Hashable, Any]:
     return {key: str(value) if isinstance(value, str) else np.array(value) for key, value in plain.items()}
 
 
-def _to_stored(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def _flat(result: xr.Dataset | xr.DataArray) -> tuple[xr.Dataset, dict[str, Any]]:
+    """A result as a Dataset without stacked dimensions, and the part of the manifest that undoes this."""
     manifest: dict[str, Any] = {}
     if isinstance(result, xr.DataArray):
         key = result.name if isinstance(result.name, str) and result.name.isidentifier() else "values"
@@ -88,7 +90,11 @@ def _to_stored(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
         result = result.to_dataset(name=key)
     stacked = {dim: list(index.names) for dim, index in result.indexes.items() if index.nlevels > 1}
     manifest["stacked"] = {dim: levels for dim, levels in stacked.items() if dim in result.dims}
-    stored = result.reset_index(list(manifest["stacked"])).drop_encoding().copy(deep=False)
+    return result.reset_index(list(manifest["stacked"])).drop_encoding().copy(deep=False), manifest
+
+
+def _to_stored(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    stored, manifest = _flat(result)
     for name in (*stored.variables, *stored.dims):
         if not isinstance(name, str) or not name or "/" in name:
             raise InputError(f"netCDF cannot store the name {name!r}; rename it to text without a slash")
@@ -100,37 +106,74 @@ def _to_stored(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return stored
 
 
+def _same(shown: Any, written: Any) -> bool:
+    if isinstance(written, str):
+        return isinstance(shown, str) and shown == written
+    return np.asarray(shown).dtype.kind in "iuf" and np.array_equal(np.ravel(shown), written.ravel(), equal_nan=True)
+
+
+def _attrs(shown: Mapping[Any, Any], saved: Mapping[Any, Any], written: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The attributes that a file shows, with the `saved` ones that it could not show.
+
+    One that is still as it was `written` gets its exact type back. One that was changed, added or removed stays so.
+    """
+    kept = {key: value for key, value in saved.items() if key in shown or key not in written}
+    return kept | {key: value for key, value in shown.items() if key not in written or not _same(value, written[key])}
+
+
+def _typed(variable: xr.Variable, saved: np.dtype[Any]) -> xr.Variable:
+    """A variable in its `saved` type, where netCDF has only a wider one for text or times and no value changes."""
+    if variable.dtype == saved or not variable.size:
+        return variable.astype(saved, copy=False)
+    if any({variable.dtype.kind, saved.kind} <= set(family) for family in ("OUS", "M", "m")):
+        with contextlib.suppress(ValueError):
+            if (typed := variable.astype(saved)).astype(variable.dtype).equals(variable):
+                return typed
+    return variable
+
+
 def _from_stored(stored: xr.Dataset) -> xr.Dataset | xr.DataArray:
+    shown = {key: value for key, value in stored.attrs.items() if key not in (_VERSION, _MANIFEST)}
     manifest = _unpack(json.loads(stored.attrs[_MANIFEST]))
     variables = {}
-    for name, facts in manifest["variables"].items():
+    for name in dict.fromkeys(name for name in (*manifest["variables"], *stored.variables) if name in stored.variables):
         variable = stored.variables[name].to_base_variable()
-        if variable.dtype != facts["dtype"]:
-            variable = variable.astype(facts["dtype"])
-        variable.attrs, variable.encoding = facts["attrs"], {}
+        if facts := manifest["variables"].get(name):
+            saved = np.dtype(facts["dtype"])
+            attrs = _attrs(variable.attrs, facts["attrs"], {} if saved.kind in "Mm" else _simple(facts["attrs"]))
+            variable = _typed(variable, saved)
+            variable.attrs = attrs
+        variable.encoding = {}
         variables[name] = variable
-    coords = {name: variables.pop(name) for name in manifest["coords"]}
-    result = xr.Dataset(variables, coords, manifest["attrs"]).set_index(manifest["stacked"])
-    if "array" not in manifest:
+    # netCDF lists coordinates with blanks between them, so it cannot mark one that has a blank in its name.
+    names = [name for name in variables if name in stored.coords or (" " in name and name in manifest["coords"])]
+    coords = {name: variables.pop(name) for name in names}
+    result = xr.Dataset(variables, coords, _attrs(shown, manifest["attrs"], _simple(manifest["attrs"])))
+    for dim, levels in manifest["stacked"].items():
+        if dim not in coords and all(level in coords and coords[level].dims == (dim,) for level in levels):
+            result = result.set_index({dim: levels})
+    key, name = manifest.get("array", (None, None))
+    if key is None or len(variables) != 1:
         return result
-    key, name = manifest["array"]
-    array = result[key]
-    array.name = name
-    return array
+    (array,) = result.data_vars.values()
+    array.name = name if key in variables else array.name
+    return array.assign_attrs(result.attrs)
 
 
 def save(result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a result to a netCDF file, from which `load` returns it exactly.
+    """Write a result to a netCDF file, from which `load` returns it exactly, or to a MATLAB file.
 
-    The file appears whole or not at all, and ends in a checksum by which `load` notices later damage.
+    The file appears whole or not at all. A netCDF file ends in a checksum by which `load` notices later damage.
 
     Parameters
     ----------
-    result
-        Any Dataset or DataArray. Attributes may be numbers, text, None, arrays, and lists, tuples or dicts of these.
-    path
-        The file, usually ending in ``.nc``. Missing folders are made.
-    overwrite
+    result : xarray.Dataset or xarray.DataArray
+        Any result. Attributes may be numbers, text, None, arrays, and lists, tuples or dicts of these. Dask-backed
+        data go to netCDF chunk by chunk, so they may be larger than memory.
+    path : path
+        The file, usually ending in ``.nc``. Missing folders are made. With the ending ``.mat``, each variable and
+        coordinate becomes a MATLAB array, and the struct ``arraylab`` holds their dimensions, units and attributes.
+    overwrite : bool
         Whether an existing file may be replaced.
 
     Examples
@@ -146,6 +189,10 @@ def save(result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool =
         raise InputError(
             f"result must be a Dataset or DataArray, as in save(result, path); got {type(result).__name__}"
         )
+    if as_path(path).suffix.lower() == ".mat":
+        with atomic.new_file(path, overwrite=overwrite) as draft:
+            mat_export.write(_flat(result)[0], draft)
+        return
     stored = _to_stored(result)
     with atomic.new_file(path, overwrite=overwrite) as draft:
         try:
@@ -164,21 +211,36 @@ def _restore(stored: xr.Dataset, path: Path, *, lazy: bool) -> xr.Dataset | xr.D
     if not lazy:
         limits.require(str(path), stored.nbytes, "bytes of data")
         stored.load()
-    return _from_stored(stored) if version else stored
+    return _from_stored(stored) if _MANIFEST in stored.attrs else stored
 
 
 def load(path: PathLike, *, chunks: int | str | dict[str, int] | None = None) -> xr.Dataset | xr.DataArray:
-    """Read what `save` wrote. A netCDF-4 file from another program comes back as a Dataset.
+    """Read a result that `save` wrote as netCDF, with any changes that another program has since made to the file.
 
     Parameters
     ----------
-    path
+    path : path
         The file. It is read into memory and closed.
-    chunks
+    chunks : int or str or dict, optional
         Chunk sizes, such as ``{"frequency": 50}``, to read lazily through Dask instead. The file then stays in use
         until the result's ``close()``.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        The result as it was saved. A netCDF-4 file from another program comes back as a Dataset.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(xr.Dataset({"gain_db": 7.5}), f"{folder}/gain.nc")
+    ...     load(f"{folder}/gain.nc").gain_db.item()
+    7.5
     """
     path = existing(path)
+    if path.suffix.lower() == ".mat":
+        raise InputError(f"{path} is a MATLAB file; io.read_sweeps reads sweeps from it, and io.load only netCDF")
     if chunks is not None and importlib.util.find_spec("dask") is None:
         raise InputError("chunks needs Dask; install the package dask, or leave chunks out")
     try:

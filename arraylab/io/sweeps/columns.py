@@ -37,10 +37,8 @@ def role(key: object) -> Meaning:
 
 
 def _find(table: Table, wanted: Any) -> int | None:
-    if isinstance(wanted, str) and wanted.isdecimal() and wanted not in table.titles:  # a number typed into a form
-        wanted = int(wanted)
-    if isinstance(wanted, int | np.integer):
-        return int(wanted) if 0 <= wanted < len(table.titles) else None
+    if isinstance(wanted, int | np.integer) and 0 <= wanted < len(table.titles):
+        return int(wanted)
     for fold in (str, lambda text: "".join(str(text).lower().split())):
         found = [i for i, title in enumerate(table.titles) if fold(title) == fold(wanted)]
         if len(found) > 1:
@@ -78,7 +76,8 @@ def _override(table: Table, meanings: dict[int, Meaning], names: Mapping[Any, An
     for key, wanted in names.items():
         if isinstance(wanted, str) and wanted in ("*", "*1", "*2"):
             new, wide = role(key), [i for i, old in meanings.items() if old.at and old.doubt]
-            like = [i for i in wide if (meanings[i].part == "phase") == (new.part == "phase")] or wide
+            like = [i for i in wide if meanings[i].part == new.part]
+            like = like or [i for i in wide if (meanings[i].part == "phase") == (new.part == "phase")] or wide
             if not (named := like if wanted == "*" else [i + (wanted == "*2") for i in pairs]):
                 raise table.error(f"no columns of a wide table fit {wanted!r}; the columns are {listing(table)}")
             meanings |= {i: replace(chosen(new, meanings[i]), at=meanings[i].at) for i in named}
@@ -228,7 +227,8 @@ def assign(table: Table, request: Request) -> dict[int, Meaning]:
     _angles_as_phases(table, meanings)
     _name_parameters(table, meanings)
     places = {one.at for one in meanings.values() if one.at}
-    if len(places) == 1 and not any(at.name or at.unit for at in next(iter(places))):  # "S21 2" is not a wide table
+    if len(places) == 1 and all(not at.unit and at.name in (None, *grammar.LENGTHS) for at in next(iter(places))):
+        # "S21 2" and "H21" do not make a wide table.
         for i, one in meanings.items():
             unknown = (*one.unknown, *(f"{at.bare:g}" for at in one.at if one.doubt))
             meanings[i] = replace(one, at=(), doubt=one.doubt + bool(one.at), unknown=unknown)

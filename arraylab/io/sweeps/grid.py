@@ -19,6 +19,8 @@ from arraylab.io.sweeps import scan
 from arraylab.io.sweeps.scan import Axis
 from arraylab.io.sweeps.traces import Request, Traces
 
+Poles = tuple[NDArray[np.bool_], int]
+
 
 @dataclass(frozen=True)
 class Position:
@@ -61,10 +63,12 @@ def _hertz(frequency: Position, request: Request, where: str, notes: list[str]) 
         scaled = distinct * scale
         hertz = np.where(np.abs(scaled - scaled.round()) <= 4e-16 * scaled, scaled.round(), scaled)
         hertz = hertz[np.searchsorted(distinct, frequency.values)]
-    if hertz.max() > MOST_HERTZ or ("frequency" in request.units and frequency.unit and scale != size(frequency.unit)):
+    overruled = frequency.unit in HERTZ and scale != size(frequency.unit)
+    if overruled or (hertz.max() > MOST_HERTZ and frequency.unit != "thz"):
         notes.append(
-            f"the numbers reach {frequency.values.max():g}, which gives {hertz.max() / 1e9:g} GHz in the unit that "
-            "was stated; correct it with units={'frequency': 'Hz'}, or 'MHz' or 'GHz'"
+            f"the frequencies are written up to {frequency.values.max():g} {frequency.unit or 'without a unit'}, and "
+            f"are read as {hertz.max() / 1e9:g} GHz; if that is wrong, "
+            "pass units={'frequency': 'Hz'}, or 'MHz' or 'GHz'"
         )
     return hertz
 
@@ -79,8 +83,20 @@ def axis(name: str, position: Position, request: Request, where: str) -> Axis:
     return scan.axis_of(field, position.values, uneven=request.uneven)
 
 
-def _require_full(axes: list[Axis], flat: NDArray[np.intp], points: _Points) -> None:
-    """Refuse a grid with a point doubled or missing. Whole sweeps may be missing at the repeated end angle."""
+def _poles(axes: list[Axis]) -> Poles | None:
+    """Where a grid over theta and phi has its poles, and which axis is phi. A level there is the same at every phi."""
+    names = [one.field.name for one in axes]
+    if not {"theta", "phi"} <= set(names):
+        return None
+    theta = np.ix_(*(one.values for one in axes))[names.index("theta")]
+    return np.isin(theta, (0, 180)), names.index("phi")
+
+
+def _require_full(axes: list[Axis], flat: NDArray[np.intp], points: _Points, poles: Poles | None) -> None:
+    """Refuse a grid with a point doubled or missing.
+
+    Whole sweeps may be missing at the repeated end angle, and `poles` may be listed only once.
+    """
     shape = [one.values.size for one in axes]
     filled = np.zeros(shape, bool)
     filled.reshape(-1)[flat] = True
@@ -92,6 +108,9 @@ def _require_full(axes: list[Axis], flat: NDArray[np.intp], points: _Points) -> 
             f"is doubled{points.line(first).replace(',', ', as on')}; remove one, "
             "or name in columns what tells them apart"
         )
+    if poles:
+        once = filled.sum(axis=poles[1], keepdims=True) == 1
+        filled |= once & poles[0].reshape(poles[0].shape + (1,) * (filled.ndim - poles[0].ndim))
     for i in (i for i, one in enumerate(axes) if one.closed):
         end = np.moveaxis(filled, i, 0)[-1]
         end |= ~end.any(axis=-1, keepdims=True)
@@ -142,7 +161,8 @@ def arrange(
     rows = None if lines is None else np.broadcast_to(lines, points.shape).reshape(-1)
     if known and math.prod(shape[:-1]) == 1 and hertz.size == count and last.values.size > 0.9 * count:
         values = {name: trace.reshape(*shape[:-1], count) for name, trace in values.items()}
-        return Traces(where, hertz.ravel(), values, axes=axes, lines=rows, notes=_one_sweep(hertz.ravel(), points))
+        notes += _one_sweep(hertz.ravel(), points)
+        return Traces(where, hertz.ravel(), values, axes=axes, lines=rows, notes=notes)
     if math.prod(shape) > max(4 * count, 1e6):
         sizes = " × ".join(f"{one.values.size} {one.field.name}" for one in (*axes, last))
         raise InputError(
@@ -150,10 +170,14 @@ def arrange(
             f"is no position, and is ignored with columns={{'x': None}} or the like"
         )
     flat = np.broadcast_to(np.ravel_multi_index([one.index for one in (*axes, last)], shape), points.shape).ravel()
-    _require_full([*axes, last] if known else axes, flat, points)
+    pole = None if any(map(np.iscomplexobj, values.values())) else _poles(axes)
+    _require_full([*axes, last] if known else axes, flat, points, pole)
     arranged = {name: np.full(shape, np.nan, trace.dtype) for name, trace in values.items()}
     for name, trace in values.items():
         arranged[name].reshape(-1)[flat] = trace.ravel()
+        if pole:
+            known_level = np.fmax.reduce(arranged[name], axis=pole[1], keepdims=True)
+            arranged[name] = np.where(np.isnan(arranged[name]) & pole[0][..., None], known_level, arranged[name])
     frequency = np.empty(shape[-1])
     frequency[last.index] = hertz
     if rows is not None:

@@ -39,12 +39,12 @@ class Clock:
 def visits(places: NDArray[np.integer[Any]]) -> NDArray[np.intp]:
     """Which sweeps are visits to a reference position, given a number for the place of each in the order of time.
 
-    The reference is the only place that recurs. One that occurs just twice must open the scan and close it:
-    anywhere else, the second sweep is more likely a correction of the first, which the user must choose between.
+    The reference is the only place that recurs. One that occurs just twice must open the scan: anywhere else, the
+    second sweep is more likely a correction of the first, and the user must choose between them.
     """
     distinct, counts = np.unique(places, return_counts=True)
     found = np.flatnonzero(places == distinct[counts.argmax()])
-    if (counts > 1).sum() != 1 or (found.size == 2 and (found[0] > 0 or found[1] < places.size - 1)):
+    if (counts > 1).sum() != 1 or (found.size == 2 and found[0] > 0):
         return found[:0]
     return found
 

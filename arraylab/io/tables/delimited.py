@@ -112,6 +112,10 @@ def _table(block: _Block, where: str) -> Table:
     if len(early) > 2:
         notes.append(f"the numbers from line {early[0]} on stand above the table, and are left out")
     line, names = header or (body[0].number, [""] * width)
+    named = {None, *map(titles.parameter_in, names)}
+    remarks = (one for one in lines[content[first] : content[-1]] if one.every is None and COMMENT.match(one.text))
+    if other := next((one for one in remarks if titles.parameter_in(one.text) not in named), None):
+        notes.append(f"line {other.number} names another parameter, but the rows below it are read as those above")
     numbers = np.hstack([np.int32(line.number) if line.every is None else line.every for line in body])
     preamble = [line.first for line in block.outside + above]
     table = Table(where, headers.completed(names, stated), line, _pieces(body, separator), numbers, notes, preamble)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from arraylab.io import grammar
@@ -49,7 +49,8 @@ _EMPTY = (
 )
 _REMARKS = (
     "nominal|set|actual|commanded|encoder|measured?|meas|simulated|sim|raw|cal|calibrated|corrected|avg|average|mean|"
-    "total|reali[sz]ed|normali[sz]ed|norm|rel|relative|(?:un)?wrap(?:ped)?|level|signal|received|rssi|path|table|antenna|"
+    "total|reali[sz]ed|normali[sz]ed|norm|rel|relative|(?:un)?wrap(?:ped)?|expanded|"
+    "level|signal|received|rssi|path|table|antenna|"
     f"aut|dut|pattern|{_REFLECTION}|{_TRANSMISSION}|{_LOSS}|{_POWER}"
 )
 #: Quantities that are neither an S-parameter nor a field.
@@ -111,7 +112,8 @@ def _plain(title: str) -> str:
     text = re.sub(r"db[12]0(?=\(|normalize)|[12]0 ?\*? ?log ?(?:10)?", "db ", text)
     text = re.sub(r"(?:\^|\*\*) ?2|²", " power linear ", text)
     text = re.sub(r"(?<![a-z])([muµμ]?v) ?/ ?m(?![a-z])|(db[muµμ]?v) ?/ ?m(?![a-z])", r"\1\2", text)
-    return text.replace("∠", " phase ").replace("|", " abs ").replace("%", " percent ")
+    text = re.sub(r"^\s*-(?=[^\W\d]|\|)", "negated ", text).replace("*", " asterisk ")
+    return text.replace("∠", " phase ").replace("|", " abs·").replace("%", " percent ")
 
 
 def port_number(port: str) -> int | None:
@@ -133,7 +135,8 @@ def _parameter(text: str) -> tuple[str, str, tuple[str, ...]]:
         name = parameter_name(*(int(port) for port in found.groups() if port))
     elif (found := _COMPONENT.search(text)) and not re.match(r"re[ _(]", found[0]):
         name = lookup(_COMPONENTS, found[1]) or ""
-    return (f"{text[: found.start()]} {text[found.end() :]}" if found and name else text), name, ports
+    # The dot keeps a dash that follows attached to something, so that it stays doubtful.
+    return (f"{text[: found.start()]} ·{text[found.end() :]}" if found and name else text), name, ports
 
 
 def _places(text: str) -> tuple[str, tuple[Place, ...]]:
@@ -232,9 +235,10 @@ def meaning(title: str) -> Meaning | None:
     is_value = name or ((lookup(_PARTS, *words) or _has(f"{_POWER}|{_LOSS}", words)) and written not in HERTZ)
     position = None if is_value else _position(text, words, written)
     if position and (not at or position.name == "frequency"):
-        return position
+        factors = [f"{one.bare:g}" for one in at if not one.unit and one.bare not in range(10)]
+        return replace(position, unknown=(*position.unknown, *factors))  # as in "Freq (kHz) x1000"
     found = _value(name, text, words, written, at)
-    return found and Meaning(found.name, found.part, found.unit, found.doubt, at, found.unknown, ports)
+    return found and replace(found, ports=ports)
 
 
 def is_immittance(title: str) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import ast
+import contextlib
 import re
 from collections.abc import Callable
 from typing import Any
@@ -44,8 +46,24 @@ def file(name: str, explanation: str, example: str) -> Any:
 
 
 def pairs(name: str, explanation: str, example: str) -> Any:
-    """A box for a dict, written as ``key=value, key=value``."""
-    return _box(name, explanation, example, "", False, lambda words: _pairs(name, words, example))
+    """A box for a dict, written as ``key=value, key=value``, or pasted from a message as ``units={'z': 'mm'}``."""
+
+    def parse(words: str) -> dict[Any, Any]:
+        if not (pasted := re.fullmatch(r"(?:\w+ *= *)?(\{.*\})\W*", words)):
+            return {key: _literal(value) for key, value in _pairs(name, words, example).items()}
+        if not isinstance(found := _literal(pasted[1]), dict):
+            raise InputError(f"{name} takes pairs such as {example}, with a value in place of each …; got {words!r}")
+        return found
+
+    return _box(name, explanation, example, "", False, parse)
+
+
+def _literal(words: str) -> Any:
+    """A number, None, a list or quoted text as Python reads it, and anything else as it stands."""
+    with contextlib.suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        if re.match(r"[-+.0-9'\"\[{]|None$", words):
+            return ast.literal_eval(words)
+    return words
 
 
 def curve(name: str, unit: str, explanation: str, example: str) -> Any:
@@ -60,8 +78,8 @@ def curve(name: str, unit: str, explanation: str, example: str) -> Any:
 
 
 def _pairs(name: str, words: str, example: str) -> dict[str, str]:
-    parts = [part.partition("=") for part in re.split(r"[,;](?![^()]*\))", words) if part.strip()]
-    found = {key.strip(): value.strip() for key, _, value in parts}
+    parts = [part.partition("=") for part in re.split(r"[,;](?![^()]*\)|[^\[\]]*\])", words) if part.strip()]
+    found = {key.strip(" '\""): value.strip() for key, _, value in parts}
     if len(found) < len(parts) or not all(key and value for key, value in found.items()):
         raise InputError(f"{name} takes pairs with different names, such as {example}; got {words!r}")
     return found

@@ -29,29 +29,50 @@ def source_menu(*, fields_first: bool) -> Any:
     return controls.menu(
         "The files are",
         dict(kinds[:: -1 if fields_first else 1]),
-        explanation="Touchstone, CSV, .mat; or .cut, .ffs, .ffd, .ffe.",
+        explanation="Sweeps are Touchstone, CSV, .xlsx or .mat files. Fields are .cut, .ffs, .ffd, .ffe or .trx files.",
     )
 
 
 def frequency_box() -> Any:
     """The box that picks or supplies a frequency."""
-    return facts.number("Frequency", "GHz", "If the files hold several, or state none.", "5.2", required=False)
+    return facts.number(
+        "Frequency",
+        "GHz",
+        "The one to use if the files hold several, or theirs if they state none.",
+        "5.2",
+        required=False,
+    )
+
+
+def block_box() -> Any:
+    """The box for the argument ``block`` of `io.read_field`."""
+    return facts.number(
+        "Block", "", "Which pattern to read, from 0, if a field file holds several.", "0", required=False
+    )
 
 
 def sweep_boxes(names: str, units: str) -> dict[str, Any]:
     """The boxes for `sweeps`, with examples of the files' names and of their units."""
     return {
-        "pattern": facts.text("File names", "With each position in braces. Guessed if left empty.", names),
-        "units": facts.pairs("Units", "Of positions in names or columns, if not m and degrees.", units),
+        "pattern": facts.text(
+            "File names", "The pattern of the names, with each position in braces. It is guessed if left empty.", names
+        ),
+        "units": facts.pairs(
+            "Units", "The units that the names or the titles lack. The default is metres and degrees.", units
+        ),
         "ports": facts.numbers("Ports", "", "The transmitting and the receiving port.", "1, 2", required=False),
-        "columns": facts.pairs("Columns", "Unusual titles of a table, or MATLAB variables.", "phi=az, s21=S"),
+        "columns": facts.pairs(
+            "Columns", "What a table's columns hold, by title or by number from 0.", "phi=0, s21_db=Level"
+        ),
+        "variables": facts.pairs("Variables", "What the variables of a MATLAB file hold.", "phi=az, s21=S"),
         "uneven": controls.switch("Uneven positions", explanation="Accept gaps, and take positions as named."),
     }
 
 
-def sweeps(path: str, pattern: str | None, columns: Any, uneven: bool, **options: Any) -> Call:
+def sweeps(path: str, pattern: str | None, uneven: bool, **options: Any) -> Call:
     """The call of `io.read_sweeps`."""
-    options |= {"variables" if path.lower().endswith(".mat") else "columns": columns, "uneven": uneven or None}
+    pattern = pattern and pattern.removeprefix("pattern=").strip("'\"")  # as pasted from a message
+    options["uneven"] = uneven or None
     return Call(io.read_sweeps, path, *filter(None, [pattern]), **given(**options))
 
 
