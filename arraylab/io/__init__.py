@@ -1,4 +1,4 @@
-"""Files: sweeps from network analysers, fields from solvers and ranges, and results as netCDF or CSV."""
+"""Files: sweeps from vector network analysers, patterns from solvers and ranges, and results to keep or share."""
 
 from arraylab.io.fields.cuts import field_cut, turntable_cut
 from arraylab.io.fields.elements import element_patterns

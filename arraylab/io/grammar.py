@@ -24,6 +24,8 @@ SETTINGS = ("frequency", "phase", "sign")
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 #: Few antennas are measured outside this band, so a frequency beyond it may have lost its unit, or have a wrong one.
 LEAST_HERTZ, MOST_HERTZ = 1e5, 2e12
+#: Angles without a unit that all stay below this, a rounded 2π, may be in radians.
+TURN_RADIANS = 6.3
 #: How many of each unit make a metre, or a degree.
 PER_METRE = {"m": 1, "dm": 10, "cm": 100, "mm": 1000, "um": 1e6, "µm": 1e6}
 PER_METRE |= {"in": 1 / 0.0254, "inch": 1 / 0.0254, "mil": 1000 / 0.0254, "ft": 1 / 0.3048}

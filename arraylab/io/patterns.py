@@ -52,17 +52,21 @@ def _from_sweeps(found: Traces) -> xr.DataArray:
     return result if np.iscomplexobj(result) else _as_level(result, found.titles.get(name, ""))
 
 
-def _level_columns(cells: Table) -> list[int]:
-    """The columns of a table that has nothing but angles, frequencies and levels, each of which is a cut."""
+def _level_columns(cells: Table) -> tuple[list[int], bool]:
+    """The cuts in a table that has only angles, frequencies and levels, and whether their titles say that they are."""
     meanings = {i: titles.meaning(title) for i, title in enumerate(cells.titles) if title and cells.holds_numbers(i)}
-    if any(
-        one and (one.at or (one.part and one.name) or one.part in ("re", "im", "i", "phase"))
-        for one in meanings.values()
-    ):
-        return []
-    stated = [i for i, one in meanings.items() if one and one.part]
+    values = {i: one for i, one in meanings.items() if one and one.part}
+    if values:
+        plain = all(one.part in ("db", "mag", "any") and not (one.at or one.name) for one in values.values())
+        return list(values) if plain else [], True
     rest = [i for i, one in meanings.items() if not one or (one.name not in (*ANGLES, "frequency") and one.doubt > 1)]
-    return stated or [i for i in rest if cells.numbers(i).real.min() < -1]
+    return [i for i in rest if cells.numbers(i).real.min() < -1], False  # no part of an amplitude lies below −1
+
+
+def _cut(cells: Table, request: Request) -> xr.DataArray:
+    found = traces.choose_ports(table.read(cells, request), None)
+    sweeps.check(found, request)
+    return _from_sweeps(found)
 
 
 def _from_table(cells: Table, request: Request) -> list[xr.DataArray]:
@@ -70,26 +74,23 @@ def _from_table(cells: Table, request: Request) -> list[xr.DataArray]:
     if not request.names and cells.titles == ["", ""]:
         warn(f"{cells.where} has no titles, so its columns are taken for phi in degrees and a level; see columns")
         request = replace(request, names={"phi": 0, "s21_db" if cells.numbers(1).real.min() < 0 else "s21": 1})
-    levels = [] if request.names else _level_columns(cells)
-    untold = [i for i in levels if not ((one := titles.meaning(cells.titles[i])) and one.part)]
-    if untold:
-        warn(f"{cells.where}: {', '.join(map(cells.name, untold))} has no unit and is negative, so it is taken for dB")
-    found = []
-    for column in levels if untold or len(levels) > 1 else [None]:
-        names = [
-            "" if i in levels and i != column and column is not None else title for i, title in enumerate(cells.titles)
-        ]
-        own = request if column is None else replace(request, names={"s21_db" if untold else "s21": column})
-        one = traces.choose_ports(table.read(replace(cells, titles=names, notes=cells.notes[:]), own), None)
-        sweeps.check(one, own)
-        cut = _from_sweeps(one)
-        found.append(cut if column is None else cut.assign_coords(cut=cells.titles[column]))
-    return found
+    levels, told = ([], True) if request.names else _level_columns(cells)
+    if not levels or (told and len(levels) == 1):
+        return [_cut(cells, request)]
+    if not told:
+        warn(f"{cells.where}: {', '.join(map(cells.name, levels))} has no unit and is negative, so it is taken for dB")
+    cuts = []
+    for column in levels:
+        names = ["" if i in levels and i != column else title for i, title in enumerate(cells.titles)]
+        alone = replace(cells, titles=names, notes=list(cells.notes))
+        cut = _cut(alone, replace(request, names={"s21" if told else "s21_db": column}))
+        cuts.append(cut.assign_coords(cut=cells.titles[column]))
+    return cuts
 
 
 def _total(field: xr.Dataset) -> xr.DataArray:
     """The level of a field without phase."""
-    amplitude = np.sqrt((field.to_dataarray() ** 2).sum("variable"))
+    amplitude = (field.to_dataarray() ** 2).sum("variable") ** 0.5
     return _as_level(amplitude.assign_attrs(field.attrs), field.attrs.get("quantity", ""))
 
 

@@ -307,6 +307,7 @@ SMALL = {name: writer(np.array([-9.0, 0, 9]), PHI[:2]).encode() for name, writer
 SMALL["efe"] = files.feko(THETA[:2], PHI[:2], radii=(1.0, 2.0)).encode()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMALL)
 @settings(max_examples=150)
 @given(edits=edits())

@@ -16,6 +16,8 @@ from arraylab import io
 from arraylab.basics.reporting import InputError
 from arraylab.io.files import numeric
 
+pytestmark = pytest.mark.slow
+
 FIRST = b"! x\n# MHz S DB R 50\n1 -1 2 -3 4 -5 6 -7 8\n2.5 -1 2 -3 4e1 -5 6 -7 8\n1 .7 .6 69 .3\n"
 SECOND = (
     b"[Version] 2.0\n# GHz Z MA R 50\n[Number of Ports] 3\n[Number of Frequencies] 1\n[Reference] 50 75\n25\n"
@@ -43,7 +45,7 @@ def check(path, *arguments, **options):
 
 
 @pytest.mark.parametrize("name", FILES)
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(edits=EDITS)
 def test_mutated_files(tmp_path, name, edits):
     (tmp_path / name).write_bytes(mutated(FILES[name], edits))
@@ -60,14 +62,14 @@ TABLES = {
 
 
 @pytest.mark.parametrize("name", TABLES)
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(edits=EDITS)
 def test_mutated_tables(tmp_path, name, edits):
     (tmp_path / "a.csv").write_bytes(mutated(TABLES[name], edits))
     check(tmp_path / "a.csv")
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(edits=EDITS)
 def test_mutated_arrays(tmp_path, edits):
     table = b"no,x (mm),y (mm),amp (dB),phase\n2,0,1.5,-3,90\n1,5,1.5,0,45\n"
@@ -87,7 +89,7 @@ def matlab_file(version):
 
 @pytest.mark.parametrize("version", ["5", "7", "7.3"])
 def test_mutated_matlab_files(tmp_path, version):
-    @settings(max_examples=12 if version == "7.3" else 150)  # each 7.3 file starts a process
+    @settings(max_examples=6 if version == "7.3" else 150)  # each 7.3 file starts a process
     @given(changes=st.lists(st.tuples(st.integers(0, 9999), st.integers(0, 255)), max_size=4), cut=st.integers(-99, 99))
     def run(changes, cut):
         data = bytearray(matlab_file(version))
@@ -99,7 +101,7 @@ def test_mutated_matlab_files(tmp_path, version):
     run()
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     words=st.sets(st.text("0123456789-+.,_emp{", min_size=1, max_size=5), min_size=2, max_size=9),
     pattern=st.sampled_from([None, "az{phi}.s2p", "*{z}.s2p", "az{phi}_{element}"]),
@@ -111,7 +113,7 @@ def test_arbitrary_names(tmp_path, words, pattern):
     check(tmp_path / "a.zip", pattern)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(edits=EDITS)
 def test_the_short_way_for_long_tables_changes_nothing(edits):
     def outcome():

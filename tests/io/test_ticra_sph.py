@@ -125,6 +125,7 @@ def test_doubtful_files(read):
         read(SMALL.replace("SWE", "Rotation angles (Theta, Phi, Chi)=(0.0E+00, 90.0, 0.0)"))
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(edits=edits(b"\n1 1 1 1\n"))
 def test_mutated_files(read, edits):
@@ -156,6 +157,7 @@ def test_round_trip(tmp_path):
     assert np.count_nonzero(read_modes(tmp_path / "0.sph").te) == 3
 
 
+@pytest.mark.slow
 def test_real_files_are_written_as_they_were(shared_data, tmp_path):
     files = sorted((shared_data / "ticra_sph_cut").glob("*/*.sph"))
     assert len(files) == 9

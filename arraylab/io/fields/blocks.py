@@ -16,6 +16,9 @@ from arraylab.io.files import limits, numeric
 from arraylab.io.files.text import problem
 from arraylab.io.grammar import HERTZ
 
+# On the axis, components are steady if they vary 20 dB less than the other reading, and tell nothing below −60 dB.
+_STEADY, _NULL = 0.01, 1e-6
+
 
 class NoComponents(InputError):
     """A file gives a level, but not the components that make a field."""
@@ -149,5 +152,5 @@ def from_hands(right: NDArray[Any], left: NDArray[Any], theta: Floats, phi: Floa
     if axis.any():
         pair_on_axis = np.array([right[axis], left[axis]])
         plain, turned = (np.var(pair_on_axis * factor, axis=1).sum() for factor in (1, np.array([turn, 1 / turn])))
-        ludwig = plain < 0.01 * turned and turned > 1e-6 * np.max(np.abs([right, left])) ** 2
+        ludwig = plain < _STEADY * turned and turned > _NULL * np.max(np.abs([right, left])) ** 2
     return tangential(*polarisation.from_circular(right, left, phi if ludwig else 0.0))

@@ -91,19 +91,19 @@ def field_cut(
 
     Parameters
     ----------
-    field
-        As from `read_field`.
-    plane
+    field : xarray.Dataset
+        ``e_theta`` and ``e_phi`` over ``theta`` and ``phi``, as from `read_field`.
+    plane : str, optional
         Two axes. The angle runs from the first toward the second: "xy" (the default), "xz", "zx", "yz", "zy" or "yx".
-    theta, phi
-        In place of `plane`: a cone at `theta`, or the great circle that runs from +z through the half-plane at `phi`.
-    component
+    theta, phi : float, optional
+        In degrees, in place of `plane`: a cone at `theta`, or the great circle from +z through the half-plane at `phi`.
+    component : str, optional
         "theta" or "phi", whose unit vectors run on smoothly through the poles; "co" or "cross" (Ludwig-3, x); "right"
         or "left". By default the stronger of the first two.
 
     Returns
     -------
-    DataArray
+    xarray.DataArray
         Over the field's other dimensions and the angle within the cut, which is called ``phi`` and lies in [0, 360).
 
     Examples
@@ -148,10 +148,32 @@ def turntable_cut(
     phi: float | None = None,
     component: str | None = None,
 ) -> xr.DataArray:
-    """A cut as a turntable records it, for `turntable.find_offset`. The arguments are those of `field_cut`.
+    """A cut as a turntable records it, for `turntable.find_offset`.
 
     The fixed antenna stands on the plane's first axis. A table that has turned by φ shows it the direction −φ, so this
     is `field_cut` mirrored, and ``offset_angle`` is the antenna's place from the first axis toward the second.
+
+    Parameters
+    ----------
+    field : xarray.Dataset
+        Complex ``e_theta`` and ``e_phi`` over ``theta``, ``phi`` and ``frequency``, as from `read_field`.
+    plane : str, optional
+        The plane in which the table turns, as two axes: "xy" (the default), "xz", "zx", "yz", "zy" or "yx".
+    theta, phi : float, optional
+        In degrees, in place of `plane`: a cone at `theta`, or the great circle from +z through the half-plane at `phi`.
+    component : str, optional
+        "theta", "phi", "co", "cross", "right" or "left". By default the stronger of the first two.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex ``s21`` over ``frequency`` and the table's angle ``phi``, in [0, 360).
+
+    Examples
+    --------
+    >>> e_theta = xr.DataArray([[1j, 2j, 3j, 4j]], {"theta": [90], "phi": [0, 90, 180, 270]})
+    >>> turntable_cut(xr.Dataset({"e_theta": e_theta}, {"frequency": 1e9})).values.imag
+    array([1., 4., 3., 2.])
     """
     cut = field_cut(field, plane, theta=theta, phi=phi, component=component)
     require_phase(field, "a turntable cut")

@@ -165,32 +165,35 @@ def element_patterns(
     turned: bool = False,
     progress: bool = True,
 ) -> xr.DataArray:
-    """Element patterns for `butler.calibrate`, from field files or from sweeps.
+    """Embedded element patterns for `butler.calibrate`, from field files or from sweeps.
 
     Parameters
     ----------
-    source
+    source : path, list, xarray.Dataset or xarray.DataArray
         A folder or zip with a field file for each element, ordered by the number in their names; a list of files or
         fields; one file with a block for each element; or sweeps over ``phi``, with ``s21`` over ``element`` or with a
         port for each element.
-    pattern
+    pattern : str, optional
         The names in a folder or zip, such as ``"port{element}.ffs"``, if more than one number in them varies.
-    frequency
+    frequency : float, optional
         The one frequency to take, in hertz; or the frequency of files that state none. It is not interpolated.
-    theta, component
-        The cone and the component that are taken from fields, as in `field_cut`.
-    array
-        The elements' places, only if each pattern's phase refers to its own element, as in HFSS's array export.
-    port
+    theta : float
+        The cone that is taken from each field, in degrees from +z.
+    component : str, optional
+        "theta", "phi", "co", "cross", "right" or "left". By default the stronger of the first two.
+    array : xarray.Dataset, optional
+        The elements' places r in metres, only if each pattern's phase refers to its own element, as in HFSS's array
+        export. Each pattern is then multiplied by exp(+jk r̂·r).
+    port : int
         In sweeps with a port for each element, that of the fixed antenna.
-    turned
+    turned : bool
         Whether ``phi`` is the angle by which the array was turned anticlockwise, so that the direction is −phi.
-    progress
+    progress : bool
         Whether to show a progress bar.
 
     Returns
     -------
-    DataArray
+    xarray.DataArray
         Complex, over ``element`` (from 0) and ``phi``, and over ``frequency`` if several remain.
 
     Examples

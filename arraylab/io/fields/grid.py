@@ -19,6 +19,7 @@ from arraylab.io.fields.blocks import Block
 from arraylab.io.files.text import problem
 
 _PRINTED = 0.0051  # the most that printing with two decimals moves an angle
+_CLEARLY = 0.1  # a sign is reversed only if that makes the field ten times as smooth, and the pole is no null
 _CLOSURE_DB = -20  # two samples of one direction that differ by more are not just noise
 
 
@@ -135,7 +136,7 @@ def continued(field: xr.Dataset, where: str) -> xr.Dataset:
     values = np.array([field[key].transpose(..., "theta", "phi").values for key in keys])
     before, pole, after = (values[..., at + step, :] for step in (-1, 0, 1))
     smooth, jumping = (np.linalg.norm((sign * before + after - 2 * pole).ravel()) for sign in (1, -1))
-    if not jumping < 0.1 * smooth or np.abs(pole).max() < 0.1 * np.abs(values).max():
+    if not jumping < _CLEARLY * smooth or np.abs(pole).max() < _CLEARLY * np.abs(values).max():
         return field
     warn(f"{where}: the components jump in sign at theta = 0, so those at negative theta were reversed")
     sign = np.where(field.theta.values < -SAME_ANGLE, -1, 1)[:, None]

@@ -60,20 +60,22 @@ def near_field(
 ) -> xr.Dataset:
     """A field for `spherical.expand`, from sweeps on a sphere with a linear probe in two orientations.
 
+    A probe turned by χ from θ̂ toward φ̂ receives E_θ cos χ + E_φ sin χ, and two angles χ give both components.
+
     Parameters
     ----------
-    along_theta, along_phi
+    along_theta, along_phi : xarray.Dataset or xarray.DataArray
         Sweeps over ``theta``, ``phi`` and ``frequency``, with the probe along θ̂ and along φ̂. Theta may pass through a
         pole, with the probe not turned there. One set alone needs a dimension ``chi`` (or ``pol``) with two angles of
         the probe from θ̂ toward φ̂ in degrees, or the labels "theta" and "phi".
-    radius
+    radius : float
         From the origin to the probe, in metres.
-    parameter
+    parameter : str
         The variable that holds the signal.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         ``e_theta`` and ``e_phi`` on the grid of `read_field`, on the analyser's scale, with ``attrs["radius"]``.
 
     Examples
@@ -145,7 +147,7 @@ def planar_scan(
     z = scan.z.variable + distance if "z" in scan.coords else xr.Variable((), distance)
     if z.min() <= 0:
         raise InputError(
-            f"the scan's plane would lie at z = {z.min().item():g} m, which is not in front of the antenna; "
+            f"the scan's plane would lie at z = {float(z.min()):g} m, which is not in front of the antenna; "
             "pass distance=, the metres from the antenna to the plane"
         )
     return label(scan.assign_coords(z=z).transpose(..., "x", "y", "frequency"))

@@ -57,7 +57,7 @@ def _axis(name: str, words: str, stated: dict[str, float], where: str, line: int
     is_probe = name == "probe" and {"firstprobeangle", "anglebetweenprobes"} <= set(stated)
     if len(numbers) != 4 or not words.endswith("lin") or not (name in _AXES or is_probe):
         raise problem(where, line, f"the axis {name[:40]!r} is not one of even frequencies or angles; export those")
-    values = np.linspace(*numbers[2:], stated_count(numbers[1], "samples", where, line))
+    values = np.linspace(numbers[2], numbers[3], stated_count(numbers[1], "samples", where, line))
     if is_probe:
         return "theta", stated["firstprobeangle"] + (values - 1) * stated["anglebetweenprobes"]
     return _AXES[name], values

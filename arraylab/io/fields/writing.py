@@ -56,15 +56,24 @@ def write_field(field: xr.Dataset, path: PathLike, *, basis: str = "theta_phi", 
 
     Parameters
     ----------
-    field
+    field : xarray.Dataset
         ``e_theta``, ``e_phi`` and perhaps ``e_r``, over ``theta``, ``phi`` and perhaps ``frequency``. The cuts run
         along theta, or along phi if only that is evenly spaced or theta has one value.
-    path
-        The file.
-    basis
+    path : path
+        The file, which appears whole or not at all.
+    basis : str
         ``"theta_phi"``, ``"circular"`` or ``"ludwig3"``.
-    overwrite
+    overwrite : bool
         Whether an existing file may be replaced.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> e_theta = xr.DataArray([[1j], [0.5]], {"theta": [0, 90], "phi": [0]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_field(xr.Dataset({"e_theta": e_theta, "e_phi": 0 * e_theta}), f"{folder}/horn.cut")
+    ...     pathlib.Path(folder, "horn.cut").read_text().splitlines()[0]
+    'arraylab field in [V]'
     """
     checks.choice("basis", basis, ticra_cut.BASES)
     whole = _components(field)

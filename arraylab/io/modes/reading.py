@@ -155,17 +155,28 @@ def read_modes(path: PathLike, *, frequency: ArrayLike | None = None) -> xr.Data
 
     Parameters
     ----------
-    path
+    path : path
         A file, or a zip or folder that holds one.
-    frequency
+    frequency : float or sequence of float, optional
         In hertz. For a file that states none, the frequency of each block in it. Otherwise those to read.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         ``te`` and ``tm`` in √W over ``frequency``, ``n`` and ``m``, as `spherical.expand` returns them. ``frequency``
         is absent while unknown. Several blocks without distinct frequencies lie over ``block``. The far field comes
         out in peak volts, which is √(2Z) times (28.77 dB above) that of GRASP's .cut file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from arraylab import io
+    >>> tm = xr.DataArray([[0, 1j, 0]], {"n": [1], "m": [-1, 0, 1]})  # a short dipole along z
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     io.write_modes(xr.Dataset({"te": 0 * tm, "tm": tm}), f"{folder}/dipole.sph")
+    ...     modes = read_modes(f"{folder}/dipole.sph", frequency=1e9)
+    >>> abs(modes.tm).values.round(9)
+    array([[[0., 1., 0.]]])
     """
     with one_entry(path, lambda one: one.name.lower().endswith(".sph"), ".sph files") as entry:
         text = decode(entry.read(), entry.where)

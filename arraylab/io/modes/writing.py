@@ -44,11 +44,11 @@ def write_modes(modes: xr.Dataset, path: PathLike, *, overwrite: bool = False) -
 
     Parameters
     ----------
-    modes
-        ``te`` and ``tm`` over ``n``, ``m`` and perhaps ``frequency``. The format has no place for attributes.
-    path
+    modes : xarray.Dataset
+        ``te`` and ``tm`` in √W over ``n``, ``m`` and perhaps ``frequency``. The format has no place for attributes.
+    path : path
         The file.
-    overwrite
+    overwrite : bool
         Whether an existing file may be replaced.
 
     Examples

@@ -79,7 +79,7 @@ def _columns(table: xr.Dataset, form: str | None, across: str | None) -> dict[st
         if extra and form is None and name in table.variables:  # the result has a level of its own
             continue
         whole, stem = xr.Variable(dims, _cells(values)), name + ("" if unit in ("", "1") else f" [{unit}]")
-        for i, heading in enumerate(_headings(table, across) if across in dims else [""]):
+        for i, heading in enumerate(_headings(table, across) if across and across in dims else [""]):
             if (title := _as_text(stem + heading)) in columns:
                 raise InputError(f"result would have two columns titled {title!r}; rename one of the variables")
             columns[title] = whole.isel({across: i}) if heading else whole

@@ -146,7 +146,7 @@ def _from_stored(stored: xr.Dataset) -> xr.Dataset | xr.DataArray:
         variable.encoding = {}
         variables[name] = variable
     # netCDF lists coordinates with blanks between them, so it cannot mark one that has a blank in its name.
-    names = [name for name in variables if name in stored.coords or (" " in name and name in manifest["coords"])]
+    names = [name for name in variables if name in stored.coords or (" " in str(name) and name in manifest["coords"])]
     coords = {name: variables.pop(name) for name in names}
     result = xr.Dataset(variables, coords, _attrs(shown, manifest["attrs"], _simple(manifest["attrs"])))
     for dim, levels in manifest["stacked"].items():

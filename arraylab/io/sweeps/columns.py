@@ -12,7 +12,7 @@ import numpy as np
 from arraylab.basics.reporting import InputError
 from arraylab.io import grammar, network
 from arraylab.io.grammar import LEAST_HERTZ, Units
-from arraylab.io.sweeps import parts
+from arraylab.io.sweeps import grid, parts
 from arraylab.io.sweeps.scan import is_turn
 from arraylab.io.sweeps.series import some
 from arraylab.io.sweeps.traces import Request
@@ -30,8 +30,8 @@ def role(key: object) -> Meaning:
         raise InputError(f"the keys of columns and variables say what each thing is, as in {EXAMPLE}; got {key!r}")
     found = titles.meaning(key)
     if found is None or found.at or (found.doubt > 1 and not (found.part and found.name)):
-        name, _, unit = key.replace("(", "[").partition("[")
-        return Meaning(name.strip(), None, grammar.unit(unit.strip("]) ")), 0)
+        name, _, written = key.replace("(", "[").partition("[")
+        return Meaning(name.strip(), None, grammar.unit(written.strip("]) ")), 0)
     unit = {"gain": "power", "loss": "db of loss"}.get(found.unit or "", found.unit)
     return replace(found, name=found.name or "s21", unit=unit, doubt=0)
 
@@ -148,7 +148,9 @@ def _angles_as_phases(table: Table, meanings: dict[int, Meaning]) -> None:
             continue
         if before and before.part in ("db", "mag", "any"):
             others = any(j != i and other.part is None and j not in frequencies for j, other in meanings.items())
-            if others or (frequencies and np.unique(table.numbers(frequencies[0])).size > 0.9 * table.lines.size):
+            if others or (
+                frequencies and np.unique(table.numbers(frequencies[0])).size > grid.ONE_SWEEP * table.lines.size
+            ):
                 meanings[i] = Meaning("", "phase", one.unit)
 
 

@@ -19,6 +19,8 @@ from arraylab.io.sweeps import scan
 from arraylab.io.sweeps.scan import Axis
 from arraylab.io.sweeps.traces import Request, Traces
 
+#: Rows are one sweep if this share of their frequencies differ; a segmented sweep repeats the ends of its segments.
+ONE_SWEEP = 0.9
 Poles = tuple[NDArray[np.bool_], int]
 
 
@@ -159,7 +161,7 @@ def arrange(
     shape, count = [one.values.size for one in (*axes, last)], math.prod(points.shape)
     limits.require(where, last.values.size, "frequencies")
     rows = None if lines is None else np.broadcast_to(lines, points.shape).reshape(-1)
-    if known and math.prod(shape[:-1]) == 1 and hertz.size == count and last.values.size > 0.9 * count:
+    if known and math.prod(shape[:-1]) == 1 and hertz.size == count and last.values.size > ONE_SWEEP * count:
         values = {name: trace.reshape(*shape[:-1], count) for name, trace in values.items()}
         notes += _one_sweep(hertz.ravel(), points)
         return Traces(where, hertz.ravel(), values, axes=axes, lines=rows, notes=notes)

@@ -136,7 +136,8 @@ def _gathered(arrays: Arrays, wanted: set[str] | None) -> Content:
     groups: dict[str, dict[tuple[int, ...], Any]] = {}
     for (name, index), member in arrays.items():
         groups.setdefault(name, {})[index] = member
-    shapes, values = {}, {}
+    shapes: dict[str, tuple[int, ...]] = {}
+    values: dict[str, NDArray[Any]] = {}
     for name, members in groups.items():
         indices, sizes = sorted(members), {shape for shape, _ in members.values()}
         outer = tuple(last + 1 for last in indices[-1])

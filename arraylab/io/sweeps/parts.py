@@ -12,7 +12,7 @@ from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import from_db, to_db
 from arraylab.io.files import numeric
-from arraylab.io.grammar import PER_DEGREE, Units
+from arraylab.io.grammar import PER_DEGREE, TURN_RADIANS, Units
 from arraylab.io.tables.titles import SCALES, WATTS
 
 #: The parts that give a parameter, the most exact first. "any" has a title that does not tell its form.
@@ -69,7 +69,7 @@ def _magnitude(name: str, part: str, parts: Parts, where: str, notes: list[str])
 def _degrees(name: str, parts: Parts, units: Units, where: str) -> NDArray[np.float64]:
     phase, written = parts["phase"]
     unit = units.get("phase", written)
-    if unit is None and 0 < np.abs(phase).max() < 6.3:
+    if unit is None and 0 < np.abs(phase).max() < TURN_RADIANS:
         raise InputError(
             f"{where}: the phase of {name} has no unit and stays within 2π; pass units={{'phase': 'rad'}} or 'deg'"
         )

@@ -16,8 +16,15 @@ from arraylab.basics.aliases import Floats
 from arraylab.basics.angles import SAME_ANGLE
 from arraylab.basics.labels import COMMON, described
 from arraylab.basics.reporting import InputError, warn
-from arraylab.io.grammar import LENGTHS, to_number
+from arraylab.io.grammar import LENGTHS, TURN_RADIANS, to_number
 from arraylab.io.naming import Field
+
+_FARTHEST = 50  # metres; a length without a unit that goes beyond this is more likely in millimetres
+# An axis is even if most of its steps are about the typical one, and each is about a whole number of these. Rounding in
+# names moves an angle by up to a third of a step, and a length less; a few lengths set by hand can fit by chance.
+_MOST_STEPS, _ABOUT_ONE = 0.6, 0.3
+_SLACK_ANGLE, _SLACK_LENGTH, _SLACK_BY_HAND, _FEW_POSITIONS = 0.3, 0.12, 0.02, 20
+_FEW_GAPS = 0.1  # the share of missing positions up to which they were lost, and not left out on purpose
 
 
 def is_turn(angles: Floats) -> bool:
@@ -140,12 +147,13 @@ def _check_gaps(axis: Axis, where: str, *, by_hand: bool) -> None:
     An axis that may have been set `by_hand` is never refused, and if short has a gap only in exact steps.
     """
     values, steps = axis.values, np.diff(axis.values)
-    slack = 0.3 if axis.field.unit == "deg" else 0.02 if by_hand and values.size < 20 else 0.12
+    slack = _SLACK_BY_HAND if by_hand and values.size < _FEW_POSITIONS else _SLACK_LENGTH
+    slack = _SLACK_ANGLE if axis.field.unit == "deg" else slack
     typical = np.sort(steps)[(steps.size - 1) // 2]
-    single = np.abs(steps / typical - 1) < 0.3
+    single = np.abs(steps / typical - 1) < _ABOUT_ONE
     step = steps[single].mean()
     multiples = np.round(steps / step)
-    if single.mean() < 0.6 or multiples.min() < 1 or np.abs(steps / step - multiples).max() > slack:
+    if single.mean() < _MOST_STEPS or multiples.min() < 1 or np.abs(steps / step - multiples).max() > slack:
         return
     missing, gap = int(multiples.sum()) - steps.size, np.argmax(multiples > 1)
     if missing:
@@ -153,10 +161,10 @@ def _check_gaps(axis: Axis, where: str, *, by_hand: bool) -> None:
             f"{where}: the sweep for {axis.describe(values[gap] + steps[gap] / multiples[gap])} is missing "
             f"({missing} missing from steps of {step:.4g}); supply it, or pass uneven=True if the spacing is meant"
         )
-        if not by_hand and values.size >= 6 and missing <= max(1, values.size / 10):
+        if not by_hand and values.size >= 6 and missing <= max(1, _FEW_GAPS * values.size):
             raise InputError(message)
         warn(message)
-    elif axis.field.unit == "deg" and values.size > 8 and abs((360 - np.ptp(values)) / step - 2) < 0.3:
+    elif axis.field.unit == "deg" and values.size > 8 and abs((360 - np.ptp(values)) / step - 2) < _ABOUT_ONE:
         warn(f"{where}: the turn is one step short, as {axis.describe(values[-1] + step)} is missing")
 
 
@@ -175,12 +183,12 @@ def _check_axis(axis: Axis, where: str, *, uneven: bool, by_hand: bool) -> None:
     name, values, axis.checked = axis.field.name, axis.values, True
     if axis.field.unit in ("m", "deg") and not uneven and values.size > 3:
         _check_gaps(axis, where, by_hand=by_hand)
-    if axis.field.unit == "m" and not axis.field.stated and np.abs(values).max() >= 50:
+    if axis.field.unit == "m" and not axis.field.stated and np.abs(values).max() >= _FARTHEST:
         warn(
             f"{where}: {name} reaches {np.abs(values).max():g} m; "
             f"if the numbers are in mm, pass units={{{name!r}: 'mm'}}"
         )
-    if axis.field.unit == "deg" and not axis.field.stated and values.size > 8 and 3 < np.ptp(values) < 6.3:
+    if axis.field.unit == "deg" and not axis.field.stated and values.size > 8 and 3 < np.ptp(values) < TURN_RADIANS:
         step = np.ptp(values) / (values.size - 1)
         if min(abs(np.ptp(values) + extra - span) for extra in (0, step) for span in (np.pi, 2 * np.pi)) < 0.01:
             warn(f"{where}: {name} looks like radians, but is read as degrees; pass units={{{name!r}: 'rad'}}")

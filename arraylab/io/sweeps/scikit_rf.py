@@ -11,6 +11,7 @@ import numpy as np
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
+from arraylab.io.grammar import LEAST_HERTZ
 from arraylab.io.network import Ports, Sweep
 from arraylab.io.sweeps import columns, traces
 from arraylab.io.sweeps.grid import Position
@@ -91,7 +92,7 @@ def read(network: Any, where: str, ports: Ports) -> Traces:
     sweep = Sweep(where, frequency, s, z0[0].real.astype(float), np.arange(frequency.size))
     if not np.allclose(z0, sweep.reference):
         sweep.notes.append("z0 is complex or varies with frequency; reference_impedance is its first real part")
-    if frequency.max() < 1e5:
+    if frequency.max() < LEAST_HERTZ:
         sweep.notes.append(f"the frequencies reach only {frequency.max():g} Hz; was the Network's unit set?")
     result = traces.from_sweep(sweep, ports)
     result.lines = None

@@ -21,6 +21,8 @@ from arraylab.io.network import Ports, Sweep
 from arraylab.io.sweeps.revisits import Clock, signal
 from arraylab.io.sweeps.scan import Axis
 
+_FILLER = 1.001e-10  # −200 dB, as rounded in a file
+
 
 @dataclass(frozen=True)
 class Request:
@@ -111,7 +113,7 @@ def choose_ports(traces: Traces, ports: Ports) -> Traces:
 
 def _is_filler(values: NDArray[Any]) -> bool:
     """Whether a trace is what analysers write for a parameter they did not measure: zero, or a constant −200 dB."""
-    return bool(abs(values.flat[0]) <= 1.001e-10 and (values == values.flat[0]).all())
+    return bool(abs(values.flat[0]) <= _FILLER and (values == values.flat[0]).all())
 
 
 def _closure_db(traces: Traces) -> float:
@@ -135,7 +137,7 @@ def _long_name(name: str, traces: Traces) -> str:
 
 def _kept(traces: Traces, keep_end: bool) -> tuple[slice, ...]:
     """The part of each axis to return. A repeated end that only some of the sweeps have cannot stay in the grid."""
-    kept = []
+    kept: list[Any] = []
     for axis in traces.axes:
         whole = not axis.closed or (keep_end and np.isfinite(signal(traces.values)[*kept, -1]).all())
         kept.append(slice(None if whole else -1))

@@ -87,13 +87,21 @@ def write_touchstone(sweep: xr.Dataset | xr.DataArray, path: PathLike, *, overwr
 
     Parameters
     ----------
-    sweep
+    sweep : xarray.Dataset or xarray.DataArray
         ``s11``, ``s21``, … over ``frequency``. Absent parameters are written as zeros, as analysers do. A DataArray
         with another name is S21 (S11 in a ``.s1p``). The attribute ``reference_impedance`` defaults to 50 ohm.
-    path
+    path : path
         A name ending in ``.s1p``, ``.s2p``, … for version 1, or in ``.ts`` for version 2.
-    overwrite
+    overwrite : bool
         Whether an existing file may be replaced.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_touchstone(xr.DataArray([0.5j], {"frequency": [2.4e9]}), f"{folder}/horn.s1p")
+    ...     pathlib.Path(folder, "horn.s1p").read_text().splitlines()[1:]
+    ['# Hz S RI R 50.0', '2400000000.0 0.0 0.5']
     """
     text = _Files(sweep, [], as_path(path).name).text(())
     with atomic.new_file(path, overwrite=overwrite) as draft:
@@ -128,15 +136,19 @@ def write_sweeps(
 
     Parameters
     ----------
-    sweeps
-        As for `write_touchstone`, over ``frequency`` and the dimensions that `pattern` names.
-    folder
+    sweeps : xarray.Dataset or xarray.DataArray
+        ``s11``, ``s21``, … over ``frequency`` in hertz and the dimensions that `pattern` names. Absent parameters are
+        written as zeros.
+    folder : path
         Where the files go. A new folder appears whole or not at all.
-    pattern, units
-        As for `read_sweeps`. Positions get 14 digits, unless a field has a format: ``"az{phi:05.1f}.s2p"``.
-    overwrite
+    pattern : str
+        The names, with each position in braces. Positions get 14 digits, unless a field has a format, as in
+        ``"az{phi:05.1f}.s2p"``.
+    units : dict, optional
+        The unit of each position in the names, such as ``{"z": "mm"}``. The default is metres and degrees.
+    overwrite : bool
         Whether files with the same names may be replaced. Other files are never touched.
-    progress
+    progress : bool
         Whether to show a progress bar.
 
     Examples

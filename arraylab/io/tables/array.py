@@ -16,7 +16,7 @@ from arraylab.io import grammar
 from arraylab.io.files import numeric
 from arraylab.io.files.sources import PathLike, one_entry
 from arraylab.io.files.text import decode, problem
-from arraylab.io.grammar import LENGTHS, PER_DEGREE, PER_METRE
+from arraylab.io.grammar import LENGTHS, PER_DEGREE, PER_METRE, TURN_RADIANS
 from arraylab.io.tables import delimited
 from arraylab.io.tables.cells import Table
 
@@ -32,6 +32,7 @@ _NAMES = {
 _UNITS: dict[str, Any] = {**dict.fromkeys(LENGTHS, PER_METRE), "phase": PER_DEGREE, "amplitude": {"db": 1, "lin": 1}}
 _WEIGHT = {"w", "weight", "weights", "excitation"}
 _FILLERS = {"pos", "position", "coord", "coordinate", "offset", "of", *_WEIGHT}
+_WIDEST = 10  # metres; an array that seems wider was more likely given in millimetres
 #: Name → the values in metres, degrees or as a ratio, and the unit in which they were written.
 Columns = dict[str, tuple[NDArray[Any], str]]
 
@@ -77,7 +78,7 @@ def _check_lengths(found: Columns, table: Table) -> None:
     for axis, (values, unit) in lengths.items():
         if not unit and other and values.any():
             raise table.error(f"{axis} has no unit, but another length is in {other}; title it '{axis} ({other})'")
-        if not unit and np.ptp(values) >= 10:
+        if not unit and np.ptp(values) >= _WIDEST:
             warn(f"{table.where}: {axis} spans {np.ptp(values):g} m; say its unit in the title, as in '{axis} (mm)'")
 
 
@@ -94,7 +95,7 @@ def _weights(found: Columns, table: Table) -> NDArray[np.complex128] | None:
         raise problem(table.where, table.lines[amplitude.argmax()], "the level is beyond any amplitude; correct it")
     if not scale and amplitude.max() <= 0 and amplitude.min() < 0:
         raise table.error("no amplitude is above zero; title the column 'amplitude (dB)' or 'amplitude (lin)'")
-    if not unit and 0 < np.abs(phase).max() < 6.3:
+    if not unit and 0 < np.abs(phase).max() < TURN_RADIANS:
         raise table.error("the phase has no unit and stays within 2π; title it 'phase (rad)' or 'phase (deg)'")
     return numeric.to_complex(amplitude, phase, "ma") if parts else None
 
@@ -112,9 +113,18 @@ def _order(found: Columns, table: Table) -> NDArray[np.intp]:
 def read_array(path: PathLike) -> xr.Dataset:
     """Read an array from a table with one row for each element.
 
-    The columns are `x`, `y` and `z` (zero where absent), in metres or with a unit such as ``x (mm)``. An `amplitude`
-    (linear, or ``amplitude (dB)``) and a `phase` in degrees give the complex variable `weights`, as do `real` and
-    `imag`. Elements count from 0, in the order of a column `element`, or else of the rows.
+    Parameters
+    ----------
+    path : path
+        A text table or a workbook. Its columns ``x``, ``y`` and ``z`` (zero where absent) are in metres, or have a unit
+        such as ``x (mm)``. It may have an ``amplitude`` (linear, or ``amplitude (dB)``) and a ``phase`` in degrees, or
+        ``real`` and ``imag``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``x``, ``y`` and ``z`` in metres, and the complex ``weights`` if the table has any, over ``element``. Elements
+        count from 0, in the order of a column ``element``, or else of the rows.
 
     Examples
     --------

@@ -123,7 +123,8 @@ def port_number(port: str) -> int | None:
 
 def _parameter(text: str) -> tuple[str, str, tuple[str, ...]]:
     """A title without the S-parameter or the field component that it names, that name, and unnumbered ports."""
-    name, ports = "", ()
+    name = ""
+    ports: tuple[str, ...] = ()
     if found := _SOLVER_PORTS.search(text):
         ports = tuple(port.strip() for port in found.groups() if port)
         to_port, from_port = map(port_number, ports)
