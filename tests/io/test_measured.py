@@ -54,6 +54,8 @@ def test_satimos_raw_scan_gives_the_vendors_far_field(measured):
     vendor = io.read_field(folder / "ff_2450_satenv.txt")
     assert_allclose(slant.to_dataarray(), raw.to_dataarray(), atol=1e-6)
     assert io.read_field(folder / "ff_2450_satenv_trx.trx", frequency=2.45e9).equals(vendor)
+    rings = vendor.to_dataarray().transpose("theta", ...).values
+    assert abs(np.diff(rings, 2, axis=0)).max() < 0.2 * abs(rings).max()  # smooth, also next to the poles
     assert (raw.radius, "radius" in vendor.attrs) == (0.45, False)
     with collecting():  # the expansion may remark on the arch's blind cap
         modes = spherical.expand(raw, radius=raw.radius, degree=7)

@@ -41,8 +41,9 @@ def _block(theta: Floats, phi: Floats, layers: dict[Any, NDArray[Any]], lines: I
         first, second = signal["polar 1"] / math.sqrt(2), signal["polar 2"] / math.sqrt(2)
         values = tangential(first + second, first - second)
     elif {"e(theta)", "e(phi)"} <= set(signal):
-        # SatEnv keeps the unit vectors of the direction itself at negative theta, and its φ̂ is opposite to ours.
-        sign = np.where(theta < 0, -1, 1)
+        # SatEnv keeps the unit vectors of the direction itself where theta is negative or zero, and its φ̂ is
+        # opposite to ours.
+        sign = np.where(theta <= 0, -1, 1)
         values = tangential(sign * signal["e(theta)"], -sign * signal["e(phi)"])
     else:
         cause = "the layers must be the real and imaginary parts of both polarisations; export those"
