@@ -95,10 +95,10 @@ def _around(values: Floats, reach: int) -> Floats:
 
 def _surprise(along: Floats, means: Complex) -> Floats:
     """How far each step departs from the straight course of the step before it and of the step after it."""
-    change, steps = np.diff(means, axis=0), np.diff(along)[:, None]
+    change, steps = np.diff(means, axis=-2), np.diff(along)[:, None]
     slope, surprise = change / steps, _norm(change)
-    surprise[1:] = np.minimum(surprise[1:], _norm(change[1:] - slope[:-1] * steps[1:]))
-    surprise[:-1] = np.minimum(surprise[:-1], _norm(change[:-1] - slope[1:] * steps[:-1]))
+    surprise[..., 1:] = np.minimum(surprise[..., 1:], _norm(change[..., 1:, :] - slope[..., :-1, :] * steps[1:]))
+    surprise[..., :-1] = np.minimum(surprise[..., :-1], _norm(change[..., :-1, :] - slope[..., 1:, :] * steps[:-1]))
     return surprise
 
 
@@ -202,35 +202,40 @@ def _predict(scan: Scan, row: int, lines: list[tuple[Indices, Floats]]) -> Compl
     return None
 
 
+def _mark(scan: Scan, means: Complex, levels: Floats) -> list[tuple[Indices, Floats]]:
+    """Mark the outliers along each dimension. Returns the lines that are smooth enough to interpolate, best first."""
+    smooth = []
+    for dim, lines, along in scan.lines():
+        if along.size < 3:
+            continue
+        if scan.broadband:
+            scan.bad[_silent(scan, lines, means, levels, has_nulls=dim in ANGLES)] = True
+        rough = float(np.median(_surprise(along, means[lines])) / (np.median(_norm(means)) or 1))
+        # The level also shows a bad sweep where the phase is too rough to judge. It has a cusp in each null of a
+        # pattern, though, so there only a jump of the scan's own size counts.
+        cusp = NULL_DEPTH * np.sqrt(SUB_BANDS * scan.power) * (dim in ANGLES)
+        courses: list[tuple[Any, float]] = [(levels, cusp)] * (dim not in ANGLES)
+        if rough < ROUGHEST:
+            smooth.append((rough, lines, along))
+            courses = [(means, 0.0)] + [(np.abs(means), cusp), (levels, cusp)] * (rough > STEADY_PHASE)
+        for course, least in courses:
+            size = _norm(course[lines])
+            suspect = _surprise(along, course[lines]) > SMALLEST_JUMP * np.maximum(size[:, 1:], size[:, :-1])
+            for line in lines[suspect.any(axis=1)]:
+                while (found := _outliers(along[(kept := ~scan.bad[line])], course[line[kept]], least)).any():
+                    scan.bad[line[kept][found]] = True
+    return [(lines, along) for _, lines, along in sorted(smooth, key=lambda one: one[0])]
+
+
 def mend_bad_sweeps(scan: Scan, aligned: Complex) -> None:
     """Find the bad sweeps. Rescale a glitched one, and interpolate the others from their neighbours."""
     means = sub_band_means(aligned).astype(complex)
     lacking = _follow_phase(scan, means)
     scan.delay = scan.delay + lacking
     means = means * delayed(sub_band_means(scan.frequency[None])[0], -lacking)
-    levels = np.sqrt(sub_band_means(squared(aligned)))
     repeated = _repeats(scan, means)
     scan.bad |= repeated
-    lines, roughness = [], []
-    for dim, indices, along in scan.lines():
-        if along.size < 3:
-            continue
-        if scan.broadband:
-            scan.bad[_silent(scan, indices, means, levels, has_nulls=dim in ANGLES)] = True
-        rough = float(
-            np.median([np.median(_surprise(along, means[line])) for line in indices]) / (np.median(_norm(means)) or 1)
-        )
-        lines.append((indices, along))
-        roughness.append(rough)
-        # The level also shows a lost sweep where the phase is too rough to judge.
-        # It has a cusp in each null of a pattern, though, so there only a jump of the scan's own size counts.
-        cusp = NULL_DEPTH * np.sqrt(SUB_BANDS * scan.power) * (dim in ANGLES)
-        courses = [(means, cusp * (rough > ROUGHEST)), (np.abs(means), cusp), (levels, cusp)]
-        for course, least in courses if rough > STEADY_PHASE else courses[:1]:
-            for line in indices:
-                while (found := _outliers(along[(kept := ~scan.bad[line])], course[line[kept]], least)).any():
-                    scan.bad[line[kept][found]] = True
-    usable = [lines[i] for i in np.argsort(roughness) if roughness[i] < ROUGHEST]
+    usable = _mark(scan, means, np.sqrt(sub_band_means(squared(aligned))))
 
     verdicts: dict[tuple[str, bool], list[tuple[int, float]]] = {}
     for row in np.flatnonzero(scan.bad).tolist():

@@ -65,7 +65,8 @@ class Scan:
     """One scan under repair. `rows` are over (sweep, ascending frequency), and each step replaces them with better.
 
     `missing` marks the sweeps that the data lack, whose rows are zero, and `bad` all that were found bad. `delay` is
-    the direct path's delay in each sweep, or zero where that is not known.
+    the direct path's delay in each sweep, or zero where that is not known. `unfilled` marks values that were
+    filled in only for the checks.
     """
 
     sweeps: Sweeps
@@ -74,6 +75,7 @@ class Scan:
     missing: NDArray[np.bool_]
     bad: NDArray[np.bool_]
     delay: Floats
+    unfilled: NDArray[np.bool_] | None = None
     findings: list[Finding] = field(default_factory=list)
 
     @property

@@ -42,15 +42,16 @@ def fill(scan: Scan, gaps: NDArray[np.bool_]) -> None:
 
 
 def mend_gaps(scan: Scan, gaps: NDArray[np.bool_]) -> None:
-    """Report the values that single sweeps lack, and fill them in."""
+    """Report the values that sweeps lack, and fill them in. A frequency that all sweeps lack stays missing."""
     if not gaps.any():
         return
     fill(scan, gaps)
     where = f"{band_text(scan.frequency, gaps.any(axis=0))} at {scan.place(np.flatnonzero(gaps.any(axis=1)))}"
     advice = "Check the files for empty cells, and that all sweeps have the same frequencies."
-    scan.findings.append(
-        Finding("missing values", gaps.sum(), "values", where, f"{gaps.sum()} values are missing", advice, True)
-    )
+    mendable = scan.broadband and not gaps[~scan.missing].all(axis=0).any()
+    scan.unfilled = None if mendable else gaps
+    text = f"{gaps.sum()} values are missing"
+    scan.findings.append(Finding("missing values", gaps.sum(), "values", where, text, advice, mendable))
 
 
 def mend_bursts(scan: Scan, aligned: Complex) -> bool:

@@ -154,6 +154,8 @@ def _as_given(scan: Scan, trace: xr.DataArray) -> xr.Variable:
             else rows.real
         )
     empty = scan.missing & ~scan.rows.any(axis=1)
+    if scan.unfilled is not None:
+        rows[scan.unfilled] = np.nan
     if empty.any():
         rows[empty] = scan.sweeps.rows()[empty]
     return scan.sweeps.replaced(rows).variable

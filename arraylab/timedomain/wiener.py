@@ -131,8 +131,9 @@ class WienerGate:
 
     @classmethod
     def design(cls, frequency: Floats, rows: Complex, width: float) -> WienerGate:
-        """The gate of `width` seconds for sweeps like `rows`, each of which counts equally."""
-        rows = rows / np.sqrt(squared(rows).mean(axis=1, keepdims=True) + 1e-300)
+        """The gate of `width` seconds for sweeps like `rows`. Weak ones, which may be mostly noise, count for less."""
+        strength = squared(rows).mean(axis=1, keepdims=True)
+        rows = rows / np.sqrt(strength + strength.mean() + 1e-300)
         resampler, trend = Resampler.to_width(frequency, width), _trend(frequency, rows)
         coarse = resampler(rows / trend)
         taps, margin = min(coarse.shape[1], TAPS), 2 * (resampler.factor > 1)

@@ -146,6 +146,9 @@ def test_missing_sweeps_and_values_are_filled_in_and_the_input_is_left_alone(sce
     assert quality.check(s21).kind.values.tolist() == ["missing values", "bad sweep"]
     assert error_db(quality.repair(s21.T[::-1]), true) < -12
     assert s21.isnull().sum() == 102
+    s21[:, 60] = np.nan
+    with pytest.warns(ArraylabWarning, match="Not repaired: .*values are missing"):
+        assert quality.repair(s21)[11:, 60].isnull().all()
 
 
 @pytest.mark.parametrize(
