@@ -6,6 +6,8 @@ Run ``python benchmarks/direction_finding.py``. The peer is optional: ``pip inst
 from harness import report, seconds
 
 # isort: split
+import itertools
+
 import numpy as np
 import xarray as xr
 from scipy.constants import c
@@ -22,8 +24,10 @@ def speed() -> None:
     """From snapshots to the spectrum. The peer computes its steering vectors in every call."""
     data = arrays.snapshots(PATTERNS, phi=SOURCES, snr_db=10)
     data -= data.mean("snapshot")  # the peer removes the mean
+    hertz = itertools.count(1)  # a new frequency makes music compute its steering vectors again
     calls = {
-        "from the geometry": lambda: arrays.music(data, RING, 2, frequency=FREQUENCY, phi=PHI),
+        "from the geometry, repeated": lambda: arrays.music(data, RING, 2, frequency=FREQUENCY, phi=PHI),
+        "from a new geometry": lambda: arrays.music(data, RING, 2, frequency=FREQUENCY + next(hertz) * 1e-3, phi=PHI),
         "from stored patterns": lambda: arrays.music(data, PATTERNS, 2),
     }
     try:
@@ -44,7 +48,7 @@ def speed() -> None:
     report("MUSIC in doa-py: time", 1e3 * theirs, "ms")
     for (name, call), time in zip(calls.items(), ours, strict=True):
         report(f"MUSIC {name}: time", 1e3 * time, "ms")
-        report(f"MUSIC {name}: speed over doa-py", theirs / time, "×", at_least=1)
+        report(f"MUSIC {name}: speed over doa-py", theirs / time, "×", at_least=3 if "repeated" in name else None)
         difference = np.abs(call().values - 10 * np.log10(16 * peer())).max()
         report(f"MUSIC {name}: largest difference from doa-py", difference, "dB", at_most=1e-3)
 

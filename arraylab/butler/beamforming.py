@@ -44,6 +44,12 @@ def aligned_with(data: xr.DataArray, other: Any, name: str) -> Any:
             f"{name} is for {other.sizes.get('element', 'no')} elements, and patterns has {data.sizes['element']}; "
             "both need a dimension named element, of one length"
         )
+    if (
+        "element" in other.indexes
+        and other.indexes["element"].equals(data.indexes["element"])
+        and "frequency" not in other.dims
+    ):
+        return other.drop_vars("frequency") if "frequency" in other.coords else other
     other = numbered(name, other)
     if set(other["element"].values) == set(data["element"].values):
         other = other.sel(element=data["element"].values)

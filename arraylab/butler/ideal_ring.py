@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from arraylab import arrays
 from arraylab.arrays.davies import WIDEST_SPACING
-from arraylab.arrays.phase_modes import RingElement, element_name
+from arraylab.arrays.phase_modes import RingElement, at_modes, element_name, response_spectrum
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex
 from arraylab.basics.labels import described, label
@@ -112,7 +112,8 @@ def ideal_series(
     n: int, radius: float, frequency: float, highest: int, element: RingElement, theta: float = 90.0
 ) -> Complex:
     """The Fourier series (element, order) of the patterns of an uncoupled ring: R_m·exp(−jmφₙ)."""
-    response = arrays.mode_response(radius, frequency, highest=highest, theta=theta, element=element).values
+    spectrum = response_spectrum(radius, frequency, theta=theta, element=element)
+    response = at_modes(spectrum, np.arange(-highest, highest + 1))
     return response * waves(-orders_of(response), 360 * np.arange(n) / n).T
 
 

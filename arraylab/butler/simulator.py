@@ -17,9 +17,9 @@ from arraylab.basics.labels import label
 from arraylab.basics.propagation import noise, phase_lag
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track
-from arraylab.basics.units import wavelength
+from arraylab.basics.units import wavelength, wavenumber
 from arraylab.butler.dimensions import axis, coordinate
-from arraylab.butler.moment_method import Wire, currents, far_fields
+from arraylab.butler.moment_method import Wire, currents, far_fields, plane_waves
 
 #: The thesis's array: eight of these on a ring of half a wavelength. It gives no wire radius; 0.4 mm is assumed.
 THESIS_WIRE = Wire("monopole", 0.0127, 0.0004)
@@ -148,6 +148,8 @@ def simulate(
     distribution: str = "gaussian",
     noise_db: float | None = None,
     cable_delay: float = 0.0,
+    offset: ArrayLike = (0.0, 0.0),
+    phase_repeatability: float = 0.0,
     phi: ArrayLike | None = None,
     seed: int = 0,
     progress: bool = True,
@@ -173,6 +175,10 @@ def simulate(
         The rms noise of each sample, in dB relative to the patterns' rms at that frequency.
     cable_delay
         A delay common to all elements, in seconds.
+    offset
+        The x and y in metres of the ring's centre, from the turntable's axis.
+    phase_repeatability
+        The standard deviation in degrees of the error that moving the cable adds to each element's phase.
     phi
         A row of azimuths in degrees; every degree by default.
     seed
@@ -197,12 +203,19 @@ def simulate(
     built = ring.assign(x=ring["x"] + shifts.real, y=ring["y"] + shifts.imag)
     result = coupled_patterns(built, frequency, wire=wire, phi=phi, progress=progress)
     values = result.values.reshape(-1, *result.shape[-2:])
+    place = checks.reals("offset", offset)
+    if place.shape != (2,):
+        raise InputError(f"offset must be two numbers, x and y in metres; got shape {place.shape}")
+    recabling = checks.number("phase_repeatability", phase_repeatability, at_least=0)
+    cables = np.exp(1j * np.radians(recabling) * stream(seed, 5).standard_normal((values.shape[1], 1)))
     for cut, hertz in zip(values, np.ravel(frequency).astype(float), strict=True):
         cut *= phase_lag(delay * wavelength(1.0), np.array([hertz]))
+        cut *= cables * plane_waves(np.array(wavenumber(hertz) * complex(*place)), result["phi"].values)
         if noise_db is not None:
             rms = np.sqrt(np.mean(np.abs(cut) ** 2))
             cut += rms * noise(stream(seed, 1, round(hertz)), cut.shape, checks.number("noise_db", noise_db))
     errors = {"position_error": error, "distribution": distribution, "noise_db": noise_db, "cable_delay": delay}
+    errors |= {"offset": place if place.any() else None, "phase_repeatability": recabling or None}
     return label(
         result.copy(data=values.reshape(result.shape)), source="simulated", n=n, radius=radius, seed=seed, **errors
     )

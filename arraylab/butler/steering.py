@@ -17,7 +17,7 @@ from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import to_db, wavenumber, wrap
 from arraylab.butler.beamforming import aligned_with, mode_weights
-from arraylab.butler.calibration import checked_calibration, frequency_of, uncompensated
+from arraylab.butler.calibration import checked_calibration, frequency_of
 from arraylab.butler.dimensions import axis, coordinate
 from arraylab.butler.embedded_patterns import (
     Patterns,
@@ -211,21 +211,20 @@ def compare(patterns: Patterns, calibration: xr.Dataset, *, sidelobe_db: float, 
     n, count, angle = data.sizes["element"], calibration.sizes["mode"], np.array([checks.number("steer", steer)])
     shape, phi = mode_weights(arrays.chebyshev(count, sidelobe_db), angle), np.arange(-180, 180, 1 if n < 32 else 0.25)
     dead_elements(data)
-    cases, found = (
-        Cases(
-            patterns=(harmonics(data, count // 2), ["element", "order"]),
-            raw=(aligned_with(data, uncompensated(calibration)["matrix"], "calibration"), ["mode", "element"]),
-            calibration=(aligned_with(data, calibration["matrix"], "calibration"), ["mode", "element"]),
-            frequency=(frequency_of(data, calibration), []),
-            theta=(cone_of(data), []),
-        ),
-        [],
+    given = aligned_with(data, calibration, "calibration")
+    cases = Cases(
+        patterns=(harmonics(data, count // 2), ["element", "order"]),
+        equaliser=(given["equaliser"], ["mode"]),
+        calibration=(given["matrix"], ["mode", "element"]),
+        frequency=(frequency_of(data, calibration), []),
+        theta=(cone_of(data), []),
     )
-    for series, raw, matrix, hertz, theta in cases:
+    found = []
+    for series, nominal, matrix, hertz, theta in cases:
         reach = n + int(wavenumber(hertz) * radius) + 12
         ideal = ideal_series(n, radius, float(hertz), reach, "isotropic", float(theta))
         equaliser = mode_equaliser(ideal, count // 2)
-        davies = equaliser[:, None] * dft(orders_of(equaliser), n)
+        davies, raw = (gains[:, None] * dft(orders_of(gains), n) for gains in (equaliser, nominal))
         case: dict[str, Any] = {}
         for name, rows, values in zip(_BEAMS, (davies, raw, matrix), (ideal, series, series), strict=True):
             field, figures = (

@@ -5,6 +5,8 @@ Each steering vector a is scaled to unit length, so that the gain of the element
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +21,7 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import COMMON, described, label
 from arraylab.basics.numerics import chunks, single_phasor
 from arraylab.basics.reporting import InputError, warn
-from arraylab.basics.units import direction, to_db, wavelength
+from arraylab.basics.units import FLOOR_DB, direction, wavenumber
 from arraylab.doa.covariances import (
     SINGULAR,
     Covariances,
@@ -31,12 +33,12 @@ from arraylab.doa.covariances import (
     whitener,
 )
 
-
-def _turned(turns: Floats) -> Complex:
-    """exp(2πj·turns) within 2e-7, overwriting `turns`. Single precision is fast, and safe once whole turns are gone."""
-    turns -= np.rint(turns)
-    turns *= 2 * np.pi
-    return single_phasor(turns, np.empty(turns.shape, complex))
+#: Projections held in memory at a time.
+_BLOCK = 2**21
+#: Steering vectors that correlate to within this, the rounding of single precision, are the same.
+SAME_VECTOR = 2e-6
+#: Equal steering vectors are an ambiguity only if they lie this many degrees apart, and not on a line's broad endfire.
+AMBIGUOUS_ANGLE = 18.0
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Search:
     dims: tuple[Hashable, ...]
     axes: list[str]
     coords: dict[Hashable, xr.Variable]
+    single_precision: bool = False  # then the elements are isotropic, and every vector has the same length
 
     @classmethod
     def of(
@@ -73,7 +76,7 @@ class Search:
         patterns = given.fitted("patterns", patterns)
         dims = patterns.dims[: -1 - len(axes)]
         coords = {key: part for key, part in patterns.coords.variables.items() if channel not in part.dims}
-        return cls(patterns.values.reshape(*patterns.shape[: len(dims) + 1], -1), dims, axes, coords)
+        return cls(np.asarray(patterns, complex).reshape(*patterns.shape[: len(dims) + 1], -1), dims, axes, coords)
 
     @classmethod
     def _plain(
@@ -91,20 +94,32 @@ class Search:
         ):
             return None
         hertz, polar, azimuth = checks.frequency(frequency), checks.reals("theta", theta), checks.reals("phi", phi)
-        places = checks.reals("the positions of array", values[1:]).T / wavelength(hertz)
-        coords: dict[Hashable, xr.Variable] = {
-            name: xr.Variable(dims, value, described(*COMMON[name]))
-            for name, dims, value in (("frequency", (), hertz), ("theta", (), polar), ("phi", "phi", azimuth))
-        }
-        return cls(_turned(places @ direction(polar, azimuth).T), (), ["phi"], coords)
+        places = checks.reals("the positions of array", values[1:])
+        search = _azimuth_cut if places.shape[1] * azimuth.size <= _BLOCK else _azimuth_cut.__wrapped__
+        return search(places.tobytes(), float(hertz), float(polar), azimuth.tobytes())
+
+    @functools.cached_property
+    def template(self) -> xr.DataArray:
+        """An empty spectrum. Copying it is several times quicker than making a DataArray."""
+        shape = (*self.vectors.shape[:-2], *(self.coords[name].size for name in self.axes))
+        return label(xr.DataArray(np.broadcast_to(0.0, shape), self.coords, (*self.dims, *self.axes)))
 
 
-_BLOCK = 2**21  # projections held at a time
+@functools.lru_cache(maxsize=1)
+def _azimuth_cut(positions: bytes, frequency: float, theta: float, phi: bytes) -> Search:
+    """The search of isotropic elements (3, element). The last is kept, since a receiver repeats it for each record."""
+    places, azimuth = np.frombuffer(positions).reshape(3, -1).T * wavenumber(frequency), np.frombuffer(phi).copy()
+    places, toward = places - places.mean(axis=0), direction(theta, azimuth).T
+    coords: dict[Hashable, xr.Variable] = {
+        name: xr.Variable(dims, value, described(*COMMON[name]))
+        for name, dims, value in (("frequency", (), frequency), ("theta", (), theta), ("phi", "phi", azimuth))
+    }
+    return Search(single_phasor(places.astype(np.float32) @ toward.astype(np.float32)), (), ["phi"], coords, True)
 
 
 def _energy(columns: Complex) -> Floats:
     """The squared length of each column."""
-    parts = np.ascontiguousarray(columns, complex).view(float)
+    parts = np.ascontiguousarray(columns).view(columns.real.dtype)
     squares = np.einsum("...ij,...ij->...j", parts, parts)
     return squares[..., ::2] + squares[..., 1::2]
 
@@ -113,13 +128,13 @@ def _check_ambiguity(vectors: Complex, length: Floats, angles: dict[str, Floats]
     """Warn if one direction, picked off the axes, has the same vector as another far from it."""
     shape = [axis.size for axis in angles.values()]
     probe = np.ravel_multi_index([int(0.37 * size) for size in shape], shape)
-    alike = np.abs(vectors[:, probe].conj() @ vectors) ** 2 > (1 - 1e-7) * length * length[probe]
+    alike = np.abs(vectors[:, probe].conj() @ vectors) ** 2 > (1 - SAME_VECTOR) * length * length[probe]
     index = np.unravel_index(np.append(probe, np.flatnonzero(alike)), shape)
     at = {name: axis[i] for (name, axis), i in zip(angles.items(), index, strict=True)}
     if all(np.ptp(angle) < 5 for angle in at.values()):
         return
     toward = direction(at.get("theta", 90.0), at.get("phi", 0.0))
-    if (cosine := toward @ toward[0]).min() < 0.95:
+    if (cosine := toward @ toward[0]).min() < math.cos(math.radians(AMBIGUOUS_ANGLE)):
         first, second = (", ".join(f"{name} = {at[name][i]:g}°" for name in at) for i in (0, cosine.argmin()))
         warn(f"the array cannot tell {first} from {second}, so sources show twice; keep the patterns of one side")
 
@@ -147,22 +162,31 @@ def _spectrum(
     vectors = spread(search.vectors, search.dims, dims)
     if white is not None:
         vectors = spread(white, given.dims, dims) @ vectors
-    length = _energy(vectors)
+    uniform = search.single_precision and white is None
+    length = (
+        np.full((*vectors.shape[:-2], vectors.shape[-1]), float(vectors.shape[-2])) if uniform else _energy(vectors)
+    )
     if not 0 < length.max() < np.inf:
         checks.has_phase("patterns", checks.finite("patterns", search.vectors))
     first = (0,) * len(dims)
     _check_ambiguity(vectors[first], length[first], {name: coords[name].values for name in axes})
     rows = spread(rows, given.dims, dims)
+    scale = np.abs(rows).max() or 1.0  # single precision has a narrow range
+    rows = (rows / scale).astype(vectors.dtype)
     level: Floats = np.empty(np.broadcast_shapes((*rows.shape[:-2], 1), length.shape))
     for span in chunks(level.shape[-1], max(1, _BLOCK * level.shape[-1] // (level.size * rows.shape[-2]))):
         level[..., span] = _energy(rows @ vectors[..., span])
     seen = length > 1e-24 * length.max(axis=-1, keepdims=True)
-    level = to_db(np.sqrt(power(np.where(seen, level, 1) / np.where(seen, length, 1)) * seen))
+    level = power(np.where(seen, level, 1) * (scale**2 / np.where(seen, length, 1))) * seen
+    level = 10 * np.log10(np.maximum(level, 10 ** (FLOOR_DB / 10)))
     level = level.reshape(level.shape[:-1] + tuple(coords[name].size for name in axes))
-    attrs = described(f"{method} spectrum", "dB")
-    return label(
-        xr.DataArray(level, coords, (*dims, *axes), f"{method.lower()}_db", attrs), count=given.count, **parameters
-    )
+    if given.dims or coords.keys() != search.coords.keys():
+        result = label(xr.DataArray(level, coords, (*dims, *axes)))
+    else:
+        result = search.template.copy(deep=False, data=level)
+    result.name = f"{method.lower()}_db"
+    result.attrs = described(f"{method} spectrum", "dB") | ({"count": given.count} if given.count else {}) | parameters
+    return result
 
 
 def bartlett(
@@ -309,19 +333,14 @@ def music(
     given = Covariances.of("data", data)
     sources = checks.count("sources, fewer than the elements,", sources, at_most=given.values.shape[-1] - 1)
     white = None if noise is None else whitener(given.noise(noise))
-    _, signal = subspaces(
+    null, signal = subspaces(
         given.values if white is None else white @ given.values @ adjoint(white), sources, given.count
     )
+    search = Search.of(given, patterns, frequency, theta, phi)
 
-    def power(inside: Floats) -> Floats:  # the signal subspace is the smaller one to project on
-        return 1 / np.maximum(1 - inside, 1e-15)
+    # The signal subspace is the smaller one to project on, but 1 − ‖Eₛᴴ·a‖² cancels in single precision.
+    def power(share: Floats) -> Floats:
+        return 1 / np.maximum(share if search.single_precision else 1 - share, 1e-15)
 
-    return _spectrum(
-        "MUSIC",
-        given,
-        Search.of(given, patterns, frequency, theta, phi),
-        adjoint(signal),
-        power,
-        white=white,
-        sources=sources,
-    )
+    rows = adjoint(null if search.single_precision else signal)
+    return _spectrum("MUSIC", given, search, rows, power, white=white, sources=sources)

@@ -129,3 +129,10 @@ def test_the_level_to_expect_after_recabling_holds_on_the_true_ring(nec, true_sp
         low, _, high = found.percentile_sidelobe_db.sel(algorithm=name).values
         assert low - 1 < worst(measured, true, name) < high + 1
     assert found.stated_sidelobe_db.sel(algorithm="full") < found.expected_sidelobe_db.sel(algorithm="full") - 2
+
+
+def test_the_simulator_mounts_the_ring_off_the_axis_and_recables_it(coupled):
+    np.testing.assert_allclose(butler.simulate(offset=(0.003, -0.004)), off_axis(coupled, 0.003 - 0.004j))
+    ratio = (butler.simulate(32, 0.1, phase_repeatability=3) / butler.simulate(32, 0.1)).values
+    np.testing.assert_allclose(ratio / ratio[:, :1], 1)
+    assert np.angle(ratio, deg=True).std() == pytest.approx(3, rel=0.3)

@@ -226,3 +226,13 @@ def test_doubtful_input_warns(call, message):
 def test_bad_input_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_repeated_search_follows_changes_to_its_arguments():
+    ring, phi = arrays.circular(8, 0.15), np.arange(360.0)
+    data = arrays.snapshots(arrays.element_patterns(ring, 1e9, theta=90, phi=phi), phi=20)
+    first = arrays.music(data, ring, 1, frequency=1e9, phi=phi)
+    first.phi.attrs["units"] = "changed"
+    assert arrays.music(data, ring, 1, frequency=1e9, phi=phi).phi.units == "deg"
+    ring.y.values *= -1
+    assert (first.idxmax(), arrays.music(data, ring, 1, frequency=1e9, phi=phi).idxmax()) == (20, 340)
