@@ -57,7 +57,9 @@ class Batch:
         return checks.frequency(known.set_dims(self.sizes).values, f"the frequency of {self.name}").ravel()
 
     def table(self, name: str, value: Any) -> Floats:
-        """The argument `name` for each member: one number, or a DataArray over frequency, which is interpolated."""
+        """The argument `name` for each member: one number, or a table over frequency, which is interpolated."""
+        if isinstance(value, dict):
+            value = xr.DataArray(list(value.values()), {"frequency": list(value)})
         if not isinstance(value, xr.DataArray) or not value.ndim:
             if np.size(value) > 1:
                 raise InputError(

@@ -30,14 +30,15 @@ Pattern = Callable[[Floats, Floats], tuple[Complex, Complex]]
 
 #: The determinant of the two equations, over an ideal dipole's, below which the probe is blind: 20 dB in each.
 _BLIND = 0.01
+_OVERLAP = 8  # samples repeated at each end of the turn, since SciPy's periodic spline is slow
 
 
 def _interpolated(values: Complex, theta: Floats, phi: Floats) -> Pattern:
     """A cubic spline through the Ludwig-3 components (theta, phi, 2), which are smooth across the pole."""
     from scipy.interpolate import NdBSpline, make_interp_spline  # slow to import
 
-    closed = np.concatenate([values, values[:, :1]], axis=1).view(float)
-    around = make_interp_spline(np.append(phi, phi[0] + 360), closed, axis=1, bc_type="periodic")
+    turns, columns = np.divmod(np.arange(-_OVERLAP, phi.size + _OVERLAP + 1), phi.size)
+    around = make_interp_spline(phi[columns] + 360 * turns, values.take(columns, axis=1).view(float), axis=1)
     down = make_interp_spline(theta, around.c, axis=1)
     spline = NdBSpline((down.t, around.t), down.c, 3)
 

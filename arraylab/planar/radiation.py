@@ -267,7 +267,7 @@ def directivity(
 def gain(
     scan: xr.Dataset,
     *,
-    probe_gain_db: ArrayLike,
+    probe_gain_db: float | dict[float, float] | xr.DataArray,
     theta: ArrayLike | None = None,
     phi: ArrayLike | None = None,
     probe: xr.Dataset | None = None,
@@ -285,9 +285,9 @@ def gain(
     scan : xarray.Dataset
         S21 between the ports of the AUT and the probe, as `e_x`, `e_y` or both over `x` and `y` in metres, with the
         coordinates `frequency` in Hz and `z` in metres. Other dimensions pass through.
-    probe_gain_db : float or xarray.DataArray
-        The probe's realized gain on its axis in dBi: one number, or a table over `frequency`, which is interpolated.
-        With 0, the result is the sum of both gains.
+    probe_gain_db : float, dict or xarray.DataArray
+        The probe's realized gain on its axis in dBi: one number, or a table over `frequency` in Hz, which is
+        interpolated. With 0, the result is the sum of both gains.
     theta, phi : array_like, optional
         Directions in degrees; two rows give every pair. Without them, the peak is sought.
     probe : xarray.Dataset, optional

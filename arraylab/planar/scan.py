@@ -115,7 +115,8 @@ class Scan:
         self.batch: Batch = replace(batch, coords={key: c for key, c in batch.coords.items() if key != "z" or c.ndim})
         self.axes = [_Axis.through(dim, coordinate(parts[0], dim).astype(float)) for dim in CORE]
         self.values = [np.asarray(part).reshape(-1, *part.shape[-2:]) for part in parts]
-        checks.has_phase("scan", np.nan_to_num(max(self.values, key=lambda each: np.nan_to_num(each).imag.any())))
+        if not any((np.abs(each.imag) > 0).any() for each in self.values) and self.heights.any():
+            checks.has_phase("scan", np.nan_to_num(sum(self.values)))  # only an aperture's field can be real
         self.repair = repair
         self._check_units()
 

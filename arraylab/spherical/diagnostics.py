@@ -22,6 +22,8 @@ _NARROW_BEAM = 1.0  # steradians: only a beam within this has a focus to judge
 _SHARPER = 1.25  # the ratio of solid angles, about 1 dB of directivity, that tells two conventions apart
 _IN_FOCUS = 0.3  # how near the sharpest focus must lie to the other convention's far field, in units of 1/radius
 _BY_CHANCE = 0.01  # the odds that a cable of unknown length mimics the delay of a conjugated scan
+_IMBALANCE = 0.04  # between the probe's channels, about 0.35 dB or 2.3°: it leaves a cross-polar error of −34 dB
+_LIT_POLE = 0.1  # the share of the strongest ring's power that a pole needs, to tell the channels' ratio
 
 
 def _steps(grid: Grid) -> str:
@@ -128,6 +130,41 @@ def report_repairs(grid: Grid, found: list[tuple[str, repair.Repaired]]) -> None
     if notes:
         level = max(to_db(max(each.error for _, each in found)), -100)
         warn(f"field {'; it '.join(notes)}. Such samples are fitted to the rest, to about {level:.0f} dB of the peak")
+
+
+def channel_ratios(spectrum: Complex, grid: Grid) -> list[complex]:
+    """The gain of the channel Eφ over that of Eθ, for each field of an `azimuthal_spectrum` whose pole shows it off 1.
+
+    At a pole both channels see one vector turn, so only the orders m = ±1 are there, and Eφ = ±jm·Eθ.
+    """
+    ratios = []
+    for ring, sign in ((0, 1), (-1, -1)):
+        if abs(grid.theta[ring] - 90 + 90 * sign) > grid.theta_step / 100:
+            continue
+        plus, minus = spectrum[ring]
+        turned, e_phi = ((plus + minus) * 1j * sign)[:, [1, -1]] * [1, -1], ((plus - minus) / 1j)[:, [1, -1]]
+        power, other = np.vecdot(turned, turned).real, np.vecdot(e_phi, e_phi).real
+        ratio = np.vecdot(turned, e_phi) / np.maximum(power, 1e-300)
+        total = 2 * np.vecdot(spectrum[ring], spectrum[ring]).real.sum(axis=0)
+        unexplained = np.maximum(total - power * (1 + np.abs(ratio) ** 2), 0)
+        # A channel that was not measured is no imbalance, and the ratio must stand clear of the pole's noise.
+        off = (np.minimum(power, other) > total / 100) & (np.abs(ratio - 1) > _IMBALANCE)
+        for case in np.flatnonzero(off & (power * np.abs(ratio - 1) ** 2 > 2 * unexplained)):
+            rings = spectrum[:, :, case]
+            if total[case] > _LIT_POLE * 2 * np.vecdot(rings, rings).real.sum(axis=1).max():
+                ratios.append(complex(ratio[case]))
+    return ratios
+
+
+def report_imbalance(ratios: list[complex]) -> None:
+    """Warn of the worst of the `channel_ratios`."""
+    if ratios:
+        worst = max(ratios, key=lambda ratio: abs(ratio - 1))
+        warn(
+            f"the two channels of field are out of balance: at the pole, where they must agree, e_phi reads "
+            f"{to_db(worst):+.2f} dB and {np.angle(worst, deg=True):+.1f}° against e_theta. Calibrate the probe's "
+            "ports, or divide e_phi by that ratio"
+        )
 
 
 def check_radius(radius: float, frequencies: Floats) -> None:

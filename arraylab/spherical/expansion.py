@@ -110,6 +110,7 @@ class _Analysis:
         self.degree_power, self.order_power = np.empty((batch.count, degree)), np.zeros((batch.count, self.order + 1))
         self.total_power = np.empty(batch.count)
         self.repairs: list[tuple[str, Repaired]] = []
+        self.imbalances: list[complex] = []
         self.measured, self.rim, self.mismatch = slice(0, self.grid.rings), 0.0, 0.0
 
     def _repaired(self, samples: Complex, member: int) -> Complex:
@@ -148,6 +149,7 @@ class _Analysis:
     def amplitudes(self, samples: list[NDArray[Any]], some: slice) -> Complex:
         """The amplitudes (member, n, ±, m) of the members `some`, from their two components."""
         spectrum, order = self._spectrum(samples, some), self.order
+        self.imbalances += diagnostics.channel_ratios(spectrum, self.grid)
         amplitudes = transform.analyse(spectrum, self.grid, self.degree, order)
         self.degree_power[some] = by_degree(amplitudes)
         whole = order == self.grid.degree
@@ -161,6 +163,7 @@ class _Analysis:
         """Give the warnings. `kept` are the degrees of the truncation, unless the caller chose one."""
         grid, sized = self.grid, antenna_radius is not None
         diagnostics.report_repairs(grid, self.repairs)
+        diagnostics.report_imbalance(self.imbalances)
         if self.mismatch > _MOST_MISMATCH:
             warn(
                 f"field holds some directions twice, with values that differ by up to {self.mismatch:.0%} of the peak; "

@@ -176,7 +176,7 @@ def _glitches(field: Complex, grid: Grid, measured: slice) -> Mask:
         return fft.fft(values.swapaxes(0, 1), norm="forward")[:, :, None]
 
     found, suspect = np.zeros(field.shape[1:], bool), suspect_rings(spectrum(field))[:, 0]
-    dead = ~field.any(axis=(0, 2))
+    dead = ~np.any(field, axis=(0, 2))
     dead[: measured.start + 1] = dead[measured.stop - 1 :] = False
     suspect[: measured.start] = suspect[measured.stop :] = False
     suspect |= dead & ~np.roll(dead, 1) & ~np.roll(dead, -1)
@@ -215,7 +215,7 @@ def repair(samples: Complex, grid: Grid, offsets: Floats | None, *, mend: bool, 
 
     Without `mend`, lost samples are refused and glitches are left. `where` names the case in an error.
     """
-    missing = ~np.isfinite(samples).all(axis=0)
+    missing = ~np.all(np.isfinite(samples), axis=0)
     samples = np.where(missing, 0, samples)
     measured, lost = _measured(samples, missing), np.zeros_like(missing)
     lost[measured] = missing[measured]

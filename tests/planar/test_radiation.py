@@ -81,10 +81,10 @@ def test_directivity_of_a_broad_beam_is_doubted():
 def test_gain_is_that_of_friis_at_a_great_distance():
     s21 = scan(PANEL, z=1e5, x=np.zeros(1))
     both = 20 * np.log10(4 * np.pi * 1e5 * np.hypot(abs(s21.e_x), abs(s21.e_y)).item())
-    table = xr.DataArray([5, 7], {"frequency": [0.5 * FREQUENCY, 1.5 * FREQUENCY]})
+    table = {0.5 * FREQUENCY: 5, 1.5 * FREQUENCY: 7}
     assert planar.gain(SCAN, probe_gain_db=table).realized_gain_db == pytest.approx(both - 6, abs=0.01)
     with pytest.raises(InputError, match="probe_gain_db covers"):
-        planar.gain(SCAN, probe_gain_db=table[:1])
+        planar.gain(SCAN, probe_gain_db=xr.DataArray([5], {"frequency": [1e9]}))
 
 
 @pytest.mark.parametrize(

@@ -139,3 +139,12 @@ def test_a_conjugated_sweep_arrives_early():
         spherical.expand(band * np.exp(-2j * np.pi * band.frequency * cable / 3e8), radius=5, antenna_radius=0.2)
     with pytest.warns(ArraylabWarning, match="time convention.*phase rises"):
         spherical.expand(band.conj(), radius=5, antenna_radius=0.2)
+
+
+@pytest.mark.parametrize(("ratio", "words"), [(1.06 * np.exp(0.1745j), r"\+0.5\d dB and \+10.0°"), (-1, "180.0°")])
+@pytest.mark.parametrize("dipoles", [BEAM, [((x, y, -z), moment) for (x, y, z), moment in BEAM]])
+def test_unequal_channels_show_at_a_pole(dipoles, ratio, words):
+    scan = noisy(dipole_field(5, dipoles=dipoles), -60)
+    with pytest.warns(ArraylabWarning) as said:
+        spherical.expand(scan.assign(e_phi=ratio * scan.e_phi), radius=5)
+    assert re.search(f"out of balance.*{words}", str(said[0].message))
