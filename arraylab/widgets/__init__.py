@@ -32,6 +32,7 @@ __all__ = [
     "gain",
     "imaging",
     "menu",
+    "open_files",
     "position_error",
     "radius",
     "show",

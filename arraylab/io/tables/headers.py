@@ -13,7 +13,7 @@ _FARTHEST = 30  # lines of comment that may stand between the titles and the row
 _TELLING = 8  # titles that suffice to tell a header from prose
 _FACT = re.compile(
     r"[\s\"#!%]*(meas(?:urement)?(?: type)?|(?:s-?)?param(?:eter)?s?|trace|format|data unit|data|freq unit)"
-    r"[\"]?(?: *[:=,;\t][\s,;]*| +)(.+)",
+    r"[\"]?(?: *[:=,;\t][\s,;\"]*| +)(.+)",
     re.IGNORECASE,
 )
 

@@ -109,6 +109,7 @@ def _plain(title: str) -> str:
     """A title in lower case, with its run-together words parted and its symbols spelled out."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=S[0-9]{2})", " ", title[:200]).lower()
     text = re.sub(r"(freq|frequency)(?=[kmgt]?hz)|\b(re|im|real|imag|mag|db|abs|phase)(?=s[0-9]{2})", r"\1\2 ", text)
+    text = re.sub(r"\b(reali[sz]ed)?(gain|dir)(total|theta|phi)?\b", r"\1 \2 \3", text)
     text = re.sub(r"db[12]0(?=\(|normalize)|[12]0 ?\*? ?log ?(?:10)?", "db ", text)
     text = re.sub(r"(?:\^|\*\*) ?2|²", " power linear ", text)
     text = re.sub(r"(?<![a-z])([muµμ]?v) ?/ ?m(?![a-z])|(db[muµμ]?v) ?/ ?m(?![a-z])", r"\1\2", text)
