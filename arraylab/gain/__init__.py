@@ -1,7 +1,7 @@
 """Antenna gain in an ordinary room, by averaging over distance."""
 
 from arraylab.gain.comparison import compare
-from arraylab.gain.extrapolation import phase_centre
+from arraylab.gain.offset import phase_centre
 from arraylab.gain.friis import measure, three_antennas, two_antennas
 from arraylab.gain.lobes import array_factor, grating_lobes
 from arraylab.gain.planner import plan

@@ -13,7 +13,7 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
 from arraylab.gain import diagnostics, gate, uncertainty
-from arraylab.gain.extrapolation import checked_offset
+from arraylab.gain.offset import checked_offset
 from arraylab.gain.gate import Gate
 from arraylab.gain.scan import Scan
 from arraylab.gain.uncertainty import DB_PER_NEPER
