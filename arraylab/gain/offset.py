@@ -68,22 +68,27 @@ def checked_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Floats, Float
 def phase_centre(sweeps: xr.Dataset | xr.DataArray, *, progress: bool = True) -> xr.Dataset:
     """Fit the offset δ that turns the tape's distance x into the distance between the phase centres.
 
-    The gated amplitudes follow ln|S21| = a − ln √((x + δ)² + y² + z²), less a term in the squared angle off the line of
-    sight for the beams. The phase cannot tell δ from a cable, so it is not used. δ is the sum for both antennas, and
-    positive if their centres lie behind the tape's marks.
+    The gated amplitudes follow ``ln|S21| = a − ln √((x + δ)² + y² + z²)``, less a term in the squared angle off the line
+    of sight for the beams. The phase is not used, because it cannot tell δ from a length of cable. δ is the sum for both
+    antennas, and is positive if their phase centres lie behind the tape's marks.
+
+    This first-order fit takes all near-field loss for an offset. For horns, use the `offset` that
+    ``measure(..., method="extrapolated")`` returns.
 
     Parameters
     ----------
     sweeps
-        As for `measure`, with at least three values of x.
+        Complex `s21` over `frequency` in Hz and over at least three distances `x` in metres, with optional `y` and `z`.
+    repair
+        Whether to repair the faults that `arraylab.quality` finds in the scan.
     progress
         Whether a long run shows a progress bar.
 
     Returns
     -------
     xarray.Dataset
-        `best_offset` for the whole band and `offset` over frequency (fitted in up to 16 sub-bands), in metres, each
-        with an uncertainty of two standard errors. Either may be given to `measure` as ``offset=``.
+        `best_offset` for the whole band, and `offset` over frequency, fitted in up to 16 sub-bands. Both are in metres,
+        and come with an uncertainty of two standard errors. Either may be given to `measure` as ``offset=``.
 
     Examples
     --------

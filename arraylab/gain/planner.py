@@ -1,4 +1,4 @@
-"""Choose the positions that let the least of a room through the average."""
+"""Choose the positions at which the distance average leaves the least multipath."""
 
 from __future__ import annotations
 
@@ -18,9 +18,12 @@ from arraylab.basics.units import wavenumber
 from arraylab.gain.simulator import office
 from arraylab.gain.uncertainty import DB_PER_NEPER
 
-_ROOMS, _FREQUENCIES, _STARTS = 160, 12, 3
-_STATIONS = (25, 7, 7)  # candidate values on each axis
-_MOST = 200
+_ROOMS, _FREQUENCIES = 160, 12  # Their product exceeds the number of candidates, so the covariance has full rank.
+_STARTS = 3  # The exchange search finds local minima, so it starts several times.
+_STATIONS = (25, 7, 7)  # The number of candidate values on each axis.
+_MOST_CANDIDATES = 1225  # Their covariance takes 12 MB.
+_MOST_POSITIONS = 200
+_WIDEST_ANGLE = 20.0  # In degrees. Further off the line of sight, even a dipole has lost 0.5 dB in its E-plane.
 
 
 def _stations(limits: Floats, count: int, generator: np.random.Generator) -> Floats:
@@ -91,26 +94,33 @@ def plan(
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Propose `n` positions that minimise the rms error of the plain average, over the band and over random rooms.
+    """Propose positions that minimise the rms error of the plain distance average, over a band and over random rooms.
 
-    The rooms are 4 to 9 m long, with isotropic antennas, walls that reflect 0.2 to 0.5 and floors 0.05 to 0.35.
+    An exchange search minimises ``Σₘ Σₙ Cₘₙ``, where C is the covariance of the multipath errors at the candidate
+    positions. The rooms are 4 to 9 m long, with isotropic antennas, walls that reflect 0.2 to 0.5, and floors that
+    reflect 0.05 to 0.35.
 
     Parameters
     ----------
-    band, n
-        The lowest and the highest frequency in Hz, and the number of positions.
+    band
+        The lowest and the highest frequency, in Hz.
+    n
+        The number of positions.
     x, y, z
-        The space: (lowest, highest) in metres on each axis. Start x in the far field, and keep y and z in both beams.
+        The space available, as (lowest, highest) in metres on each axis. Start x in the far field, and keep y and z
+        inside the beams of both antennas.
     layout
-        "grid", with uneven steps on each axis, or "free".
-    seed, progress
-        The seed of the rooms and the search, and whether a long run shows a progress bar.
+        Either "grid", for a grid with uneven steps on each axis, or "free", for any points.
+    seed
+        The seed of the rooms and of the search.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------
     xarray.Dataset
-        `x`, `y` and `z`: the coordinates of the grid, or lists over `element`. `expected_error_db` is the rms error in
-        the planner's own rooms. `simulate` and `array_factor` take it as their positions.
+        `x`, `y` and `z` in metres, as the coordinates of the grid or as lists over `element`, and `expected_error_db`,
+        the rms error in the planner's own rooms. `simulate` and `array_factor` take it as their positions.
 
     Examples
     --------
@@ -119,13 +129,13 @@ def plan(
     (6, True)
     """
     hertz = checks.frequency(checks.interval("band", band), "band")
-    n = checks.count("n", n, at_most=_MOST)
+    n = checks.count("n", n, at_most=_MOST_POSITIONS)
     checks.choice("layout", layout, ("grid", "free"))
     space = np.array([checks.interval("x", x, above=0), checks.interval("y", y), checks.interval("z", z)])
     generator = stream(seed)
     axes = [_stations(space[axis], _STATIONS[axis], generator) for axis in (1, 2)]
     across = axes[0].size * axes[1].size
-    axes.insert(0, _stations(space[0], max(_STATIONS[0], min(8 * n, 1225) // across), generator))
+    axes.insert(0, _stations(space[0], max(_STATIONS[0], min(8 * n, _MOST_CANDIDATES) // across), generator))
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
     if len(points) < n:
         raise InputError(f"the space is too small for {n} positions; widen x, or ask for fewer")
@@ -141,7 +151,7 @@ def plan(
         chosen = np.ravel_multi_index(np.ix_(*picks), shape).ravel()
         result = xr.Dataset(coords={name: axis[pick] for name, axis, pick in zip("xyz", axes, picks, strict=True)})
     angle = np.degrees(np.arctan2(np.hypot(*points[chosen, 1:].T), points[chosen, 0])).max()
-    if angle > 20:
+    if angle > _WIDEST_ANGLE:
         warn(f"positions lie up to {angle:.0f}° off the line of sight, where the gain may differ; narrow y and z")
     error = DB_PER_NEPER * np.sqrt(covariance[np.ix_(chosen, chosen)].mean())
     result["expected_error_db"] = xr.Variable((), error, described("Expected rms error of the average", "dB"))

@@ -17,6 +17,7 @@ from arraylab.basics.propagation import Antenna, Coefficient, Room, Scatterer
 from arraylab.basics.randomness import stream
 from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import from_db, to_db
+from arraylab.gain.horn import Horn, near_field_factor
 from arraylab.gain.virtual_array import Layout, Positions, grid
 
 DEMO_ROOM = Room(x=(-1.5, 4.5), y=(-1.7, 2.3), z=(-1.3, 1.7), walls=-0.4, floor=-0.12, ceiling=-0.12)
@@ -24,9 +25,23 @@ _BATCH = 2**18  # samples in one step of the progress bar
 
 
 def office(seed: int = 0, *, size: ArrayLike = (6.0, 4.0, 3.0), walls: float = 0.4, floor: float = 0.12) -> Room:
-    """A room of `size` metres with the probe at a random place: in its first half, and away from the surfaces.
+    """Make a rectangular room with the probe at a random place in its first half, away from the surfaces.
 
-    `walls`, and `floor` (which serves for the ceiling too), are the magnitudes of the reflection coefficients.
+    Parameters
+    ----------
+    seed
+        The seed of the probe's place.
+    size
+        The length, width and height, in metres.
+    walls
+        The magnitude of the walls' reflection coefficient, from 0 to 1.
+    floor
+        The same for the floor and the ceiling.
+
+    Returns
+    -------
+    arraylab.basics.Room
+        The room, with the probe at the origin.
 
     Examples
     --------
@@ -42,7 +57,29 @@ def office(seed: int = 0, *, size: ArrayLike = (6.0, 4.0, 3.0), walls: float = 0
 
 
 def furniture(room: Room, count: int = 4, *, strength: float = 0.15, seed: int = 0) -> list[Scatterer]:
-    """Point scatterers near the side walls of `room`, in the lower half, with a scattering length in metres."""
+    """Place point scatterers at random near the side walls of a room, in its lower half.
+
+    Parameters
+    ----------
+    room
+        The room, such as one from `office`.
+    count
+        The number of scatterers.
+    strength
+        Their scattering length in metres. The radar cross-section is ``4π·strength²``.
+    seed
+        The seed of their places.
+
+    Returns
+    -------
+    list of arraylab.basics.Scatterer
+        The scatterers, to pass to `simulate`.
+
+    Examples
+    --------
+    >>> len(furniture(office(), 3))
+    3
+    """
     generator = stream(seed)
     shares = generator.uniform([0.05, 0.02, 0.1], [0.95, 0.1, 0.5], (checks.count("count", count, at_least=0), 3))
     shares[1::2, 1] = 1 - shares[1::2, 1]
@@ -50,10 +87,12 @@ def furniture(room: Room, count: int = 4, *, strength: float = 0.15, seed: int =
     return [Scatterer((x, y, z), checks.number("strength", strength)) for x, y, z in places.tolist()]
 
 
-def _antenna(name: str, element: Element | None, facing: float) -> Antenna | None:
+def _antenna(name: str, element: Element | Horn | None, facing: float) -> Antenna | None:
     """An element's pattern, relative to that along the line of sight."""
     if element is None:
         return None
+    if isinstance(element, Horn):
+        return lambda directions, frequency: element.pattern(directions * [facing, 1, 1], frequency)
     frames = element.frames(np.zeros((1, 3)))
 
     def amplitude(directions: Floats, frequency: Floats) -> Any:
@@ -86,8 +125,8 @@ def simulate(
     slope_db: float = 0.0,
     ringing: float = 0.0,
     probe_gain_db: Any = 2.0,
-    pattern: Element | None = None,
-    probe_pattern: Element | None = None,
+    pattern: Element | Horn | None = None,
+    probe_pattern: Element | Horn | None = None,
     s11: Coefficient = 0.2,
     s22: Coefficient = 0.3j,
     offset: float = 0.0,
@@ -97,29 +136,46 @@ def simulate(
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Sweeps between a fixed probe on port 1 and an antenna on port 2 that is carried over `positions`.
+    """Simulate the sweeps between a fixed probe on port 1 and an antenna under test (AUT) that is moved, on port 2.
 
-    S21 = √(G·G_probe·(1 − |S11|²)·(1 − |S22|²)) times the sum over paths of `arraylab.basics.propagation`.
+    S21 is ``√(G·G_probe·(1 − |S11|²)·(1 − |S22|²))`` times the sum of ``λ/(4πd)·exp(−jkd)`` over all paths, each weighted
+    by its reflection coefficients and by both patterns. The direct path of a `Horn` also has its near-field loss.
 
     Parameters
     ----------
-    positions, frequency
-        From `grid`, `plan` or `arrays.from_positions` (the paper's 6 × 3 by default), and Hz (121 from 0.8 to 2 GHz).
-    room, scatterers, order
-        The scene (see `office` and `furniture`), with up to `order` bounces. ``room=None`` is free space.
-    gain_db, probe_gain_db, s11, s22
-        Gains along the line of sight, and reflections: numbers, one for each frequency, or functions of frequency.
-    slope_db, ringing
-        A rise of the gain over the band, and the decay time in seconds of a resonance in the middle of the band.
+    positions
+        The AUT's positions in metres, from `grid`, `plan` or `arrays.from_positions`. The default is ``grid(6, 3)``.
+    frequency
+        The frequencies in Hz. The default is 121 points from 0.8 to 2 GHz.
+    room, scatterers
+        The scene, as from `office` and `furniture`. ``room=None`` is free space.
+    order
+        The largest number of reflections on a path.
+    gain_db, probe_gain_db
+        The far-field gains along the line of sight, in dBi: a number, one for each frequency, or a function of frequency.
+    slope_db
+        A rise of the AUT's gain over the band, in dB.
+    ringing
+        The decay time, in seconds, of a resonance of the AUT in the middle of the band.
     pattern, probe_pattern
-        Elements of `arraylab.arrays`, such as ``cardioid(orientation="-x")``; isotropic by default. They set the shape
-        of the pattern only. The antenna does not turn as it moves.
-    offset, cable_delay
-        Metres by which the phase centres are further apart than x, and seconds added to every path.
-    position_error, noise_db
-        The standard deviation of each coordinate in metres, and the rms noise relative to the rms of S21 (or None).
-    seed, progress
-        The seed of errors and noise, and whether a long run shows a progress bar.
+        A `Horn`, or an element of `arraylab.arrays` such as ``cardioid(orientation="-x")``. They are isotropic by
+        default. They set the shape of the pattern and not the gain, and the AUT does not turn as it moves.
+    s11, s22
+        The reflection coefficients of the probe and the AUT, in the same forms as the gains.
+    offset
+        How much further apart than x the phase centres are, in metres.
+    cable_delay
+        A delay added to every path, in seconds.
+    position_error
+        The standard deviation of each coordinate of each position, in metres.
+    noise_db
+        The rms noise relative to the rms of S21, in dB, or None for no noise.
+    faults
+        The faults of the vector network analyser (VNA), such as drift and leakage, as a `quality.Faults`.
+    seed
+        The seed of the position errors and the noise.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------
@@ -155,7 +211,11 @@ def simulate(
     antennas = {"transmit": _antenna("probe_pattern", probe_pattern, 1), "receive": _antenna("pattern", pattern, -1)}
     batches = np.array_split(points, min(len(points), 1 + len(points) * hertz.size // _BATCH))
     steps = track(batches, "Simulating the room", show=progress)
-    s21 = np.vstack([propagation.transfer(paths, batch, hertz, **antennas) for batch in steps]) * common
+    s21 = np.vstack([propagation.transfer(paths, batch, hertz, **antennas) for batch in steps])
+    if horns := [one for one in (probe_pattern, pattern) if isinstance(one, Horn)]:
+        direct = propagation.transfer(paths[:1], points, hertz, **antennas)
+        s21 += direct * (near_field_factor(horns, np.linalg.norm(points, axis=1), hertz) - 1)
+    s21 *= common
     if noise_db is not None:
         noise_db = checks.number("noise_db", noise_db)
         s21 += propagation.noise(generator, s21.shape, noise_db + to_db(np.sqrt(np.mean(np.abs(s21) ** 2))))

@@ -1,59 +1,86 @@
-"""How much of the room an average lets through, estimated from the measurement itself."""
+"""The uncertainty budget of a gain, in the manner of the Guide to the Expression of Uncertainty in Measurement."""
 
 from __future__ import annotations
 
 import numpy as np
+import xarray as xr
 
+from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
-from arraylab.basics.propagation import phase_lag
-from arraylab.basics.units import wavenumber
+from arraylab.basics.labels import described, label
+from arraylab.basics.reporting import InputError
 
 DB_PER_NEPER = 20 / np.log(10)
-COVERAGE_FACTOR = 2.0
-#: The shares of the echoes' power taken to run along the line of sight: with the direct wave, and against it.
-_FORWARD, _BACKWARD = 0.15, 0.1
+COVERAGE_FACTOR = 2.0  # It turns a standard uncertainty into the half-width of a 95 % band.
+#: The sources of error, each with its type of evaluation: A from the scan itself, and B from what is known beforehand.
+SOURCES = {
+    "echoes": "A",
+    "noise": "A",
+    "extrapolation": "A and B",
+    "distance": "A and B",
+    "mismatch": "B",
+    "reference gain": "B",
+    "drift": "B",
+}
+#: Variances in dB², by source. A source that is left out adds nothing.
+Variances = dict[str, Floats]
 
 
-def survival(points: Floats, weights: Floats, distance: Floats, frequency: Floats) -> Floats:
-    """The share of the echoes' power that is left in the average.
+def variable_name(source: str) -> str:
+    """The variable of a result that holds the standard uncertainty from `source`."""
+    return f"u_{source.replace(' ', '_')}_db"
 
-    For echoes from all directions alike it is Σ wₘ·wₙ·sinc(k·rₘₙ)·cos k(dₘ − dₙ). The end walls add two waves along
-    the line of sight, and no average removes the one that runs with the direct wave.
+
+def combined(*terms: tuple[float, Variances]) -> Variances:
+    """The variances of a sum of independent quantities, each given with its sensitivity coefficient."""
+    return {source: np.asarray(sum(c**2 * parts.get(source, 0.0) for c, parts in terms)) for source in SOURCES}
+
+
+def budget(result: xr.Dataset, *, frequency: float | None = None) -> xr.Dataset:
+    """List the sources of a gain's uncertainty, each with its share.
+
+    The sources are taken as independent, so the combined standard uncertainty is ``u = √(Σ uᵢ²)``. The result's
+    `uncertainty_db` is the expanded uncertainty ``U = 2u``, and the share of a source is ``uᵢ²/u²``.
+
+    Parameters
+    ----------
+    result
+        The result of `measure`, `two_antennas`, `three_antennas` or `transfer`.
+    frequency
+        A frequency in Hz, of which the nearest measured one is taken. By default the variances are averaged over the
+        band.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `source`: the `standard_uncertainty_db` uᵢ, its `share` in per cent, and the type of its `evaluation`, which
+        is A if it comes from the scan and B if it is stated or assumed. Also the `expanded_uncertainty_db` U. Other
+        dimensions of `result` are kept.
+
+    Examples
+    --------
+    >>> from arraylab import gain
+    >>> result = gain.measure(gain.simulate(), probe_gain_db=2, probe_uncertainty_db=0.5, method="gated")
+    >>> budget(result).share.idxmax("source").item()
+    'reference gain'
     """
-    some = np.argsort(np.arange(len(points)) * 0.618034 % 1)[:200]
-    some = some if weights[some].any() else np.flatnonzero(weights)
-    share = weights[some] / weights[some].sum()
-    apart = np.linalg.norm(points[some, None] - points[some], axis=-1)
-    further = distance[some, None] - distance[some]
-    knots = frequency if frequency.size <= 24 else np.geomspace(frequency[0], frequency[-1], 24)
-    diffuse = [share @ (np.sinc(k * apart / np.pi) * np.cos(k * further)) @ share for k in wavenumber(knots)]
-    backward = np.abs(share @ phase_lag(2 * distance[some], frequency)) ** 2
-    return _FORWARD + _BACKWARD * backward + (1 - _FORWARD - _BACKWARD) * np.interp(frequency, knots, diffuse)
-
-
-def from_scatter(spread: Floats, surviving: Floats, count: float) -> Floats:
-    """The variance of the average, from the variance `spread` among positions, which shows only what it removes.
-
-    A small `count` of positions shows the spread poorly, which widens the band as Student's t does.
-    """
-    return (1 + 2 / max(count - 1, 1)) * spread * surviving / np.maximum(1 - surviving, 0.02)
-
-
-def beam_loss(points: Floats, weights: Floats, levels: Floats) -> float:
-    """The relative amplitude that the average loses off the axis of the beams, from each position's gated level."""
-    aside = np.sum(points[:, 1:] ** 2, axis=1)
-    if np.ptp(aside[weights > 0]) < 1e-9:
-        return 0.0
-    # The term in x keeps an error in the 1/d law from passing for a beam.
-    slant = aside / np.maximum(np.sum(points**2, axis=1), 1e-9)
-    design = np.column_stack([slant, np.ones(len(points)), points[:, 0]]) * np.sqrt(weights)[:, None]
-    fit, _, rank, _ = np.linalg.lstsq(design, levels * np.sqrt(weights))
-    return float(-fit[0] * (weights @ slant)) if rank > 1 + bool(np.ptp(points[:, 0])) else 0.0
-
-
-def local_mean(values: Floats, frequency: Floats, width: float) -> Floats:
-    """The mean over `width` hertz about each frequency; the window stays inside the band."""
-    low = np.clip(frequency - width / 2, frequency[0], max(frequency[0], frequency[-1] - width))
-    first, last = np.searchsorted(frequency, low), np.searchsorted(frequency, low + width * (1 + 1e-9), "right")
-    sums = np.concatenate([[0], np.cumsum(values)])
-    return np.maximum(sums[last] - sums[first], 0) / (last - first)
+    parts = xr.concat([checks.variable("result", result, variable_name(source)) for source in SOURCES], "source")
+    parts = parts.where(result["uncertainty_db"].notnull()).compute()
+    if frequency is None:
+        variance = (parts**2).mean("frequency") if "frequency" in parts.dims else parts**2
+    else:
+        hertz, parts = checks.one_frequency(frequency), checks.variable("result", parts, "", dims=["frequency"])
+        low, high = parts["frequency"].values.min(), parts["frequency"].values.max()
+        if not low * (1 - 1e-9) <= hertz <= high * (1 + 1e-9):
+            raise InputError(f"frequency is {hertz:.6g} Hz, but the result runs from {low:.6g} to {high:.6g} Hz")
+        variance = parts.sortby("frequency").sel(frequency=hertz, method="nearest") ** 2
+    total = variance.sum("source", skipna=False)
+    columns = {
+        "standard_uncertainty_db": (variance**0.5, described("Standard uncertainty", "dB")),
+        "share": (100 * variance / total, described("Share of the variance", "%")),
+        "evaluation": (xr.DataArray(np.array([*SOURCES.values()], object), dims="source"), described("Type")),
+        "expanded_uncertainty_db": (COVERAGE_FACTOR * total**0.5, described("Uncertainty (95 %)", "dB")),
+    }
+    table = xr.Dataset({key: part.drop_attrs(deep=False).assign_attrs(attrs) for key, (part, attrs) in columns.items()})
+    table["source"] = xr.Variable("source", np.array([*SOURCES], object), described("Source"))
+    return label(table.drop_vars("true_gain_db", errors="ignore"), coverage_factor=COVERAGE_FACTOR)

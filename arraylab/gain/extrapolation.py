@@ -1,0 +1,271 @@
+"""The extrapolation to infinite distance: a model of how the level departs from 1/d, and its fit.
+
+With the path loss taken out, the power received at a distance d is the far-field value times
+
+    d² / ((d + δ)² + q + r/(d + δ)).
+
+The first order, δ, is the offset of the phase centres. The second, q, is the near-field loss of the apertures: for two
+Gaussian beams it is the square of the sum of their Rayleigh ranges, and the series ends there. The third, r, stands for
+all that a real antenna adds. Each is a short Legendre series in the logarithm of frequency.
+
+A short row cannot tell these terms from one another, nor from drift. So the fit is Bayesian: it is made under a set of
+Gaussian priors, from "first order, and constant" to "third order, and varying fast", and the results are averaged by
+their evidence. The data thus choose the order and the smoothing, and what they leave open enters the uncertainty.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from arraylab.basics.aliases import Floats
+from arraylab.basics.units import wavelength
+from arraylab.gain.uncertainty import DB_PER_NEPER
+
+FEWEST_DISTANCES = 3  # Two distances fit any offset exactly, and so test nothing.
+_SUB_BANDS = 24  # The levels are averaged in this many parts of the band: three for each term of the longest series.
+_TERMS = {"offset": 8, "aperture": 4, "third": 2, "beam_y": 3, "beam_z": 3, "drift": 1, "bend": 1}
+_ENDS = np.cumsum(list(_TERMS.values()))
+_SLOTS = {name: slice(end - size, end) for (name, size), end in zip(_TERMS.items(), _ENDS, strict=True)}
+
+# The priors, each with its probability. They are standard deviations unless stated otherwise.
+#: Of δ in metres: its mean over the band, its slope, and the ratio of each later term to the one before. The rows are a
+#: fixed phase centre, a horn, a log-periodic, one whose active region moves in steps, and a tape read from a wrong mark.
+_OFFSETS = {(0.25, 0.003, 0.4): 0.3, (0.25, 0.02, 0.4): 0.3, (0.25, 0.12, 0.35): 0.3, (0.25, 0.1, 0.7): 0.09}
+_OFFSETS |= {(1.5, 0.1, 0.4): 0.01}
+#: Of q, in units of its value for Gaussian beams with the measured gains. Zero is the first order. Horns reach 1 to 3;
+#: more takes an aperture that is large for its gain, or a lossy cable.
+_APERTURES = {0.0: 0.25, 1.0: 0.68, 4.0: 0.068, 16.0: 0.002}
+_APERTURE_MEAN = 1.3  # The mean of q, in units of its standard deviation: a negative q is rare.
+_APERTURE_DECAY = 0.4  # The ratio of each term of its series to the one before.
+_THIRD_ORDER = 0.3  # r over q^(3/2): pyramidal horns give about 0.25.
+_BEAM = 100.0  # The roll-off in nepers per squared radian: that of two beams 10° wide.
+#: Of the drift, in units of the caller's allowance. Now and then a bench drifts more than its owner thinks.
+_DRIFTS = {1.0: 0.97, 4.0: 0.03}
+_BEND = 0.15  # How far a drift leaves its straight line in mid-scan, as that of a VNA which is still warming up does.
+#: Of the error in nepers that all frequencies of one sweep share, as from the tape or from a cable that has moved. It is
+#: log-normal about 0.01 dB, or 1.5 mm at 1.3 m. Without a gate the multipath is part of it, and it is ten times larger.
+_SCATTERS = 0.001 * 2.5 ** np.arange(9) / DB_PER_NEPER
+_USUAL_SCATTER, _SCATTER_SPREAD = 0.01 / DB_PER_NEPER, np.log(4)
+_LEAST_NOISE = 1e-4  # In nepers: no VNA repeats to better than 0.001 dB.
+_CONVERGED, _MOST_STEPS = 5e-4, 20  # The Gauss-Newton iteration ends when the correction moves by under 0.004 dB.
+
+
+@dataclass(frozen=True)
+class Row:
+    """The gated levels of a scan, as the fit needs them.
+
+    `levels` is the logarithm of the compensated amplitude, over (position, `frequency`). `distance` is the one that was
+    compensated, `slant` the squared sine of the angle off the axis in y and in z, and `time` runs from 0 to 1 over the
+    scan. `cells` counts the independent frequencies that the gate leaves, and is 0 without a gate.
+    """
+
+    frequency: Floats
+    levels: Floats
+    distance: Floats
+    slant: Floats
+    time: Floats
+    weights: Floats
+    cells: float
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """A fit, over frequency. Levels are in nepers, and lengths in metres.
+
+    `course` is the fitted level at each position, relative to that at infinite distance on the axis before any drift.
+    `variances` are those of its weighted mean, by source. `departure` is its change from the nearest position to the
+    furthest, without the roll-off of the beams.
+    """
+
+    course: Floats
+    variances: dict[str, Floats]
+    departure: Floats
+    departure_error: Floats
+    offset: Floats
+    offset_error: Floats
+    aperture: Floats
+    third: Floats
+
+    def at(self, distance: Floats) -> Floats:
+        """The fitted level on the axis, over (`distance`, frequency)."""
+        return _level(distance[:, None], self.offset, self.aperture, self.third)[0]
+
+
+def rayleigh_range(gain: Floats, frequency: Floats) -> Floats:
+    """The Rayleigh range Gλ/8π, in metres, of a Gaussian beam with the linear `gain` G."""
+    return gain * wavelength(frequency) / (8 * np.pi)
+
+
+def _level(distance: Floats, offset: Floats, aperture: Floats, third: Floats) -> tuple[Floats, list[Floats]]:
+    """The model in nepers, and its derivatives by δ, q and r. The floors keep a wild step out of the logarithm's pole."""
+    apart = np.maximum(distance + offset, 0.05 * distance)
+    spreading = np.maximum(apart**2 + aperture + third / apart, 0.05 * apart**2)
+    slope = -0.5 / spreading
+    return np.log(distance) - np.log(spreading) / 2, [slope * (2 * apart - third / apart**2), slope, slope / apart]
+
+
+def _priors(drift: float, gated: bool) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each prior: the parameters' means and standard deviations, the scatter, and the logarithm of its probability."""
+    means, widths, chances = [], [], []
+    for (offsets, a), (aperture, b), (factor, d) in itertools.product(
+        _OFFSETS.items(), _APERTURES.items(), _DRIFTS.items()
+    ):
+        parts = {
+            "offset": [offsets[0], *offsets[1] * offsets[2] ** np.arange(_TERMS["offset"] - 1)],
+            "aperture": aperture * _APERTURE_DECAY ** np.arange(_TERMS["aperture"]),
+            "third": [_THIRD_ORDER * bool(aperture)] * _TERMS["third"],
+            "beams": [_BEAM] * (_TERMS["beam_y"] + _TERMS["beam_z"]),
+            "drift": [factor * drift, factor * drift * _BEND],
+        }
+        widths.append(np.concatenate(list(parts.values())))
+        means.append(_APERTURE_MEAN * aperture * (np.arange(_ENDS[-1]) == _SLOTS["aperture"].start))
+        chances.append(np.log(a * b * d))
+    likely = -((np.log(_SCATTERS / _USUAL_SCATTER / (1 if gated else 10)) / _SCATTER_SPREAD) ** 2) / 2
+    prior, scatter = (index.ravel() for index in np.indices((len(chances), _SCATTERS.size)))
+    return np.array(means)[prior], np.array(widths)[prior], _SCATTERS[scatter], np.array(chances)[prior] + likely[scatter]
+
+
+class _Model:
+    """The model at a set of frequencies, as a function of the coefficients of all its series."""
+
+    def __init__(self, row: Row, frequency: Floats, reach: Floats) -> None:
+        low, high = np.log(row.frequency[[0, -1]])
+        place = np.clip((2 * np.log(frequency) - low - high) / ((high - low) or 1), -1, 1)
+        self.row, self.unit = row, reach**2
+        self.basis = legendre.legvander(place, max(_TERMS.values()) - 1)
+
+    def terms(self, values: Floats) -> dict[str, Floats]:
+        """Each term over frequency, and the units of q and r."""
+        terms = {name: self.basis[:, :size] @ values[_SLOTS[name]] for name, size in _TERMS.items()}
+        aperture = terms["aperture"] * self.unit
+        cubed = np.abs(aperture) ** 1.5
+        return terms | {"aperture": aperture, "third": terms["third"] * cubed, "cubed": cubed}
+
+    def __call__(self, values: Floats) -> tuple[Floats, list[Floats]]:
+        """The course over (position, frequency), and its derivative by each term."""
+        row, terms = self.row, self.terms(values)
+        course, slopes = _level(row.distance[:, None], terms["offset"], terms["aperture"], terms["third"])
+        slopes = [slopes[0], slopes[1] * self.unit, slopes[2] * terms["cubed"]]
+        time = row.time[:, None]
+        linear = {"beam_y": -row.slant[:, :1], "beam_z": -row.slant[:, 1:], "drift": time, "bend": 4 * time * (1 - time)}
+        for name, slope in linear.items():
+            course = course + slope * terms[name]
+            slopes.append(np.broadcast_to(slope, course.shape))
+        return course, slopes
+
+    def jacobian(self, slopes: list[Floats]) -> Floats:
+        """The derivatives by the coefficients, over (..., frequency, coefficient)."""
+        parts = zip(slopes, _TERMS.values(), strict=True)
+        return np.concatenate([slope[..., None] * self.basis[:, :size] for slope, size in parts], axis=-1)
+
+
+def _noise(residual: Floats, cells: float) -> Floats:
+    """The variance of the levels in each sub-band, from a centred `residual`, as if the sub-bands were independent."""
+    count, parts = residual.shape
+    if parts == 1:
+        return np.full(1, _LEAST_NOISE**2)
+    own = np.sum((residual - residual.mean(axis=1, keepdims=True)) ** 2, axis=0) * parts / (parts - 1)
+    # Each sub-band borrows two degrees of freedom from the rest, so that none seems exact by chance.
+    free = max(count - 2, 1)
+    variance = (own + 2 * own.mean() / free) / (free + 2)
+    return variance * (max(1, parts / cells) if cells else 1) + _LEAST_NOISE**2
+
+
+def fit(row: Row, reach: Floats, drift: float, frequency: Floats) -> Extrapolation:
+    """Fit `row`, and evaluate the fit at `frequency`.
+
+    `reach` is the expected sum of both Rayleigh ranges in metres, over `frequency`, and `drift` is the standard
+    deviation in nepers of a steady drift over the scan.
+    """
+    parts = min(_SUB_BANDS, row.frequency.size)
+    starts = np.linspace(0, row.frequency.size, parts + 1).astype(int)
+
+    def binned(values: Floats) -> Floats:
+        return np.add.reduceat(values, starts[:-1], axis=-1) / np.diff(starts)
+
+    # The gains may have sharp features, such as a notch; the size of the apertures has none.
+    rough = binned(np.log(np.interp(row.frequency, frequency, reach)))
+    middles = np.exp(binned(np.log(row.frequency)))
+    trend = np.polynomial.Polynomial.fit(np.log(middles), rough, 2) if parts > 3 else lambda at: rough.mean() + 0 * at
+    model, levels = _Model(row, middles, np.exp(trend(np.log(middles)))), binned(row.levels)
+    means, widths, scatter, log_prior = _priors(drift, row.cells > 0)
+    used = row.weights > 0
+    root = np.sqrt(row.weights[used] * used.sum())
+
+    def centred(values: Floats) -> Floats:
+        """Without the far-field level, which is free at each frequency."""
+        return np.einsum("p,p...->p...", root, (values - np.tensordot(row.weights, values, 1))[used])
+
+    values, before = np.zeros(_ENDS[-1]), np.inf
+    for _ in range(_MOST_STEPS):
+        course, slopes = model(values)
+        residual, jacobian = centred(levels - course), centred(model.jacobian(slopes))
+        precision = 1 / _noise(residual, row.cells)
+        # The mean of a sweep over the band bears the scatter between sweeps; what is left of the sweep does not.
+        table = np.concatenate([jacobian, (residual + jacobian @ values)[..., None]], axis=-1)
+        common = np.einsum("pfc,f->pc", table, precision / precision.sum())
+        rest = ((table - common[:, None]) * np.sqrt(precision)[:, None]).reshape(-1, table.shape[-1])
+        shared = scatter**2 + 1 / precision.sum()
+        moments = rest.T @ rest + common.T @ common / shared[:, None, None]
+        information, projection, power = moments[:, :-1, :-1], moments[:, :-1, -1], moments[:, -1, -1]
+        # In units of each prior's widths, so that a width of zero needs no care.
+        normal = np.eye(values.size) + information * widths[:, None] * widths[..., None]
+        gradient = projection - np.einsum("mij,mj->mi", information, means)
+        step = np.linalg.solve(normal, (widths * gradient)[..., None])[..., 0] * widths
+        misfit = power - np.sum(means * (projection + gradient) + step * gradient, axis=1)
+        evidence = log_prior - (misfit + np.linalg.slogdet(normal)[1] + (used.sum() - 1) * np.log(shared)) / 2
+        chance = np.exp(evidence - evidence.max())
+        chance /= chance.sum()
+        change = chance @ (means + step) - values
+        # The model is far from linear once the phase centres come close, so no step halves their distance.
+        gap = row.distance.min() + model.terms(values)["offset"]
+        values = values + change / max(1, np.max(-2 * model.terms(change)["offset"] / np.maximum(gap, 1e-3)))
+        correction = row.weights @ model(values)[0]
+        if np.abs(correction - before).max() < _CONVERGED:
+            break
+        before = correction
+
+    likely = chance > 1e-6
+    chance, widths, apart = chance[likely], widths[likely], (means + step)[likely] - chance @ (means + step)
+    inverse = np.linalg.inv(normal[likely])
+    posterior = inverse * widths[:, None] * widths[..., None]
+    total = np.tensordot(chance, posterior, 1) + (apart.T * chance) @ apart
+    # How far the answer follows the true drift, and the errors that a whole sweep shares.
+    drifted = (inverse * widths[..., None])[..., _SLOTS["drift"].start :]
+    moved = (posterior @ common[:, :-1].T) * (scatter / shared)[likely, None, None]
+    of_drift, of_distance = (np.tensordot(chance, part @ part.swapaxes(1, 2), 1) for part in (drifted, moved))
+
+    knots = frequency if frequency.size <= 4 * _SUB_BANDS else np.geomspace(*frequency[[0, -1]], 4 * _SUB_BANDS)
+    model = _Model(row, knots, np.exp(trend(np.log(knots))))
+    (course, slopes), terms = model(values), model.terms(values)
+    mean = model.jacobian([row.weights @ slope for slope in slopes])
+    ends = row.distance.argmax(), row.distance.argmin()
+    beams = -row.slant @ np.array([terms["beam_y"], terms["beam_z"]])
+    span = model.jacobian([(s[ends[0]] - s[ends[1]]) * ("beam" not in n) for n, s in zip(_TERMS, slopes, strict=True)])
+
+    def fine(curve: Any) -> Floats:
+        return np.interp(frequency, knots, curve)
+
+    def variance(slope: Floats, covariance: Floats) -> Floats:
+        return fine(np.maximum(np.sum(slope @ covariance * slope, axis=1), 0))
+
+    offsets = _SLOTS["offset"]
+    return Extrapolation(
+        course=np.array([fine(one) for one in course]),
+        variances={
+            "extrapolation": variance(mean, total - of_drift - of_distance),
+            "distance": variance(mean, of_distance),
+            "drift": variance(mean, of_drift),
+        },
+        departure=fine((course - beams)[ends[0]] - (course - beams)[ends[1]]),
+        departure_error=np.sqrt(variance(span, total)),
+        offset=fine(terms["offset"]),
+        offset_error=np.sqrt(variance(model.basis[:, : _TERMS["offset"]], total[offsets, offsets])),
+        aperture=fine(terms["aperture"]),
+        third=fine(terms["third"]),
+    )
