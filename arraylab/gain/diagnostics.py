@@ -1,4 +1,4 @@
-"""Checks that name what is wrong with a scan: its distances, its band, or antennas that stand too near."""
+"""Checks that name what is wrong with a scan: its distances, its band, its beams, or antennas that stand too near."""
 
 from __future__ import annotations
 
@@ -10,40 +10,71 @@ from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import wavelength, wavenumber
-from arraylab.gain.gate import Gate
-from arraylab.gain.uncertainty import DB_PER_NEPER, local_mean
+from arraylab.gain.extrapolation import Extrapolation
+from arraylab.gain.gating import Gate
+from arraylab.gain.uncertainty import COVERAGE_FACTOR, DB_PER_NEPER
 from arraylab.gain.virtual_array import distances
+from arraylab.timedomain.sweeps import sample
 
+# The distances. A coherence is the share of the power that adds up in phase over the positions: 1 in free space.
 _UNITS = {"centimetres": 0.01, "millimetres": 0.001, "inches": 0.0254, "feet": 0.3048, "decimetres": 0.1}
-_STRETCHES = np.geomspace(0.4, 2.5, 47)
-NARROWEST = 250e6
-_COARSEST = 40e6
-_OWN_ECHO = 3e-9  # a steady pulse that comes sooner may well be the antenna's own
+_STRETCHES = np.geomspace(0.4, 2.5, 47)  # Factors by which a step between positions may be misstated.
+_COHERENT = 0.85  # An ordinary room leaves this much, and no wrong set of distances does.
+_DIRECT_PATH_LEADS = 0.5  # Below this, multipath and noise outweigh the direct path.
+_INCOHERENT = 0.3  # Random phases at N positions reach about 0.3·(1 + 1/N).
+
+# The gate.
+NARROWEST = 250e6  # A narrower band does not resolve an echo whose path is 2.4 m longer, as the floor's often is.
+COARSEST = 40e6  # Coarser steps fold an echo whose path is 7.5 m longer onto the direct path.
+_OWN_ECHO = 3e-9  # A steady pulse that comes sooner may well be the antenna's own.
+_STEADY, _HARMFUL_PULSE = 0.8, 10 ** (-27 / 10)  # The coherent share of such a pulse, and the power that costs 0.4 dB.
+_FEATURE, _FEATURE_OVER_RIPPLE = 0.25, 4.5  # In nepers, and over the median: more than the room's ripple reaches.
+_WORST_SCATTER_DB = 0.6  # A gate that works leaves a tenth of this among the positions.
+
+# The level against distance and across the beam.
+_SIGNIFICANT = 4.0  # Standard errors, so that sound scans pass at all their frequencies.
+NOTICED_DB, _WARNED_DB = (
+    0.04,
+    0.1,
+)  # The departure from 1/d that widens the band, and that warns. Sound scans show 0.02.
+_BEAM_WARNED_DB, _BEAM_MODELLED_DB = 0.25, 3.0  # The mean roll-off that warns, and that a parabola no longer describes.
+_SLOWEST_DECAY = (
+    0.4  # The level falls as d to this power at about the Rayleigh range, inside which no series converges.
+)
+WORST_MISFIT_DB = 0.35  # The scatter about the fit that noise at −15 dB leaves.
+_USELESS_BAND_DB = 1.0
 
 
-def _agreement(phasors: Complex, k: Floats, distance: Floats) -> float:
-    """The share of the power that adds up in phase if the direct path has these lengths: 1 in free space."""
-    return float(np.mean(np.abs((phasors * np.exp(1j * k * distance[:, None])).mean(axis=0)) ** 2))
+def local_mean(values: Floats, frequency: Floats, width: float) -> Floats:
+    """The mean over `width` hertz about each frequency. The window stays inside the band."""
+    low = np.clip(frequency - width / 2, frequency[0], max(frequency[0], frequency[-1] - width))
+    first, last = np.searchsorted(frequency, low), np.searchsorted(frequency, low + width * (1 + 1e-9), "right")
+    sums = np.concatenate([[0], np.cumsum(values)])
+    return np.maximum(sums[last] - sums[first], 0) / (last - first)
 
 
-def check_distances(
-    name: str, points: Floats, offset: float, frequency: Floats, s21: Complex, *, blame: bool = True
-) -> None:
-    """Compare the stated distances with the way in which the delay changes between positions.
+def _coherence(frequency: Floats, s21: Complex, distance: Floats) -> Floats:
+    """The coherence if the direct path has the lengths `distance` (..., position)."""
+    some = sample(frequency.size, 48)  # Uneven picks, so that delays do not alias.
+    phase = np.angle(s21[:, some]) + wavenumber(frequency[some]) * distance[..., None]
+    return np.mean(np.abs(np.exp(1j * phase).mean(axis=-2)) ** 2, axis=-1)
 
-    Only differences count, so a cable's delay does not matter. Without `blame` the distances are known to be right, and
-    the sweeps are merely weak, as in a null of the pattern.
+
+def check_direct_path(name: str, distance: Floats, frequency: Floats, s21: Complex) -> None:
+    """Warn if the direct path is weak although the distances are known to be right, as in a null of the pattern."""
+    if _coherence(frequency, s21, distance) < _DIRECT_PATH_LEADS:
+        warn(f"in some scans of {name}, noise or echoes are stronger than the direct path; see uncertainty_db")
+
+
+def check_distances(name: str, points: Floats, offset: float, frequency: Floats, s21: Complex) -> bool:
+    """Whether the stated distances disagree with the way in which the delay changes, of which it then warns.
+
+    Only differences count, so a cable's delay does not matter.
     """
     distance = distances(points, offset)
-    some = np.argsort(np.arange(frequency.size) * 0.618034 % 1)[:48]  # Uneven picks, so that delays do not alias.
-    k, phasors = wavenumber(frequency[some]), np.exp(1j * np.angle(s21[:, some]))
-    stated = _agreement(phasors, k, distance)
-    if stated > 0.85:
-        return
-    if not blame:
-        if stated < 0.5:
-            warn(f"in some scans of {name}, noise or echoes are stronger than the direct path; see uncertainty_db")
-        return
+    stated = _coherence(frequency, s21, distance)
+    if stated > _COHERENT:
+        return False
     rivals = {
         f"the positions look like {unit} taken for metres; convert them, as with units={{'x': {scale}}} in "
         "io.read_sweeps": distances(points * scale, offset)
@@ -61,83 +92,190 @@ def check_distances(
             f"y and z count from the line of sight, yet the delays put that near y = {centre[1]:.3g}, "
             f"z = {centre[2]:.3g}; subtract the fixed antenna's place"
         ] = distances(points - centre, offset)
-    wide = np.ptp(k) * np.ptp(distance) > 4 or frequency[-1] > 1.5 * frequency[0]
-    scores = {cause: _agreement(phasors, k, rival) for cause, rival in rivals.items()}
-    cause = max(scores, key=scores.__getitem__)
-    stretched = [_agreement(phasors, k, scale * distance) for scale in _STRETCHES] if wide else [0.0]
+    # In a narrow band wrong distances can fit by chance, so a rival must win by more.
+    wide = np.ptp(wavenumber(frequency)) * np.ptp(distance) > 4 or frequency[-1] > 1.5 * frequency[0]
+    scores = _coherence(frequency, s21, np.array([*rivals.values()]))
+    cause, score = list(rivals)[scores.argmax()], scores.max()
+    stretched = _coherence(frequency, s21, np.outer(_STRETCHES, distance)) * wide
     lead = f"the distances of {name} disagree with the measured delays"
-    if scores[cause] > max(0.5, (1.2 if wide else 2) * stated, 0.9 * max(stretched)):
-        if wide and cause in certain and scores[cause] > 2 * stated:
+    if score > max(_DIRECT_PATH_LEADS, (1.2 if wide else 2) * stated, 0.9 * stretched.max()):
+        if wide and cause in certain and score > 2 * stated:
             raise InputError(f"{lead}: {cause}")
         warn(f"{lead}: {cause}")
-    elif max(stretched) > max(0.5, 1.15 * stated):
-        scale = _STRETCHES[np.argmax(stretched)]
-        warn(f"{lead}, which change {scale:.2g} times as fast; check the step between positions")
-    elif stated < 0.3 + 0.3 / len(points):
+    elif stretched.max() > max(_DIRECT_PATH_LEADS, 1.15 * stated):
         warn(
-            f"{lead}: only {stated:.0%} of the power adds up in phase. Check the positions and their units; "
-            "else the phase drifts, or noise or echoes are stronger than the direct path"
+            f"{lead}, which change {_STRETCHES[stretched.argmax()]:.2g} times as fast; check the step between positions"
         )
+    elif stated < _INCOHERENT * (1 + 1 / len(points)):
+        warn(
+            f"{lead}: only {stated:.0%} of the power adds up in phase. Check the positions and their units. If they "
+            "are right, the phase drifts, or noise or echoes are stronger than the direct path"
+        )
+    else:
+        return False
+    return True
 
 
-def gate_doubts(gate: Gate, frequency: Floats, removed: Floats, spread: Floats) -> list[str]:
+def gate_doubts(gate: Gate, frequency: Floats, removed: Floats, levels: Floats, weights: Floats) -> list[str]:
     """Why the gate cannot be trusted, if so. `removed` is what it took from the average, in nepers."""
     band, step = frequency[-1] - frequency[0], np.diff(frequency).max()
     doubts = []
-    if step > _COARSEST * (1 + 1e-9):
+    if step > COARSEST * (1 + 1e-9):
         doubts.append(
-            f"frequency steps of {step / 1e6:.3g} MHz are too coarse for the gate: echoes more than {c / step:.2g} m "
-            f"longer than the direct path fold back into it; sweep in steps of {_COARSEST / 2e6:g} MHz or less"
+            f"frequency steps of {step / 1e6:.3g} MHz are too coarse for the gate: echoes whose path is more than "
+            f"{c / step:.2g} m longer than the direct one fold back into it. Sweep in steps of {COARSEST / 2e6:g} MHz or less"
         )
     level = np.sqrt(local_mean(removed**2, frequency, band / 40))
-    near = (gate.times > gate.stop) & (gate.times < _OWN_ECHO) & (gate.coherent > np.maximum(0.8 * gate.total, 2e-3))
+    near = (gate.times > gate.stop) & (gate.times < _OWN_ECHO)
+    near &= gate.coherent > np.maximum(_STEADY * gate.total, _HARMFUL_PULSE)
     near &= gate.coherent >= np.maximum(np.roll(gate.coherent, 1), np.roll(gate.coherent, -1))
     narrow = f"the band of {band / 1e6:.4g} MHz is too narrow"
     rings = "the antenna rings too long"
-    cure = "sweep a wider band, move away from the nearest surface, or use method='average'"
+    cure = "Sweep a wider band, move away from the nearest surface, or use method='average'"
     if band < NARROWEST:
-        doubts.append(f"{narrow} for the gate, which cannot remove echoes within {2 * c / band:.2g} m of path; {cure}")
-    elif gate.leak > 10 ** (-27 / 10):
+        doubts.append(f"{narrow} for the gate, which cannot remove echoes within {2 * c / band:.2g} m of path. {cure}")
+    elif gate.leak > _HARMFUL_PULSE:
         doubts.append(
             f"{rings}, or {narrow} to part it from the first echo: the response is still at "
-            f"{10 * np.log10(gate.leak):.0f} dB where the gate closes, after {gate.stop * 1e9:.2g} ns; {cure}"
+            f"{10 * np.log10(gate.leak):.0f} dB where the gate closes, after {gate.stop * 1e9:.2g} ns. {cure}"
         )
     elif near.any():
         echo = np.where(near, gate.coherent, 0).argmax()
         doubts.append(
             f"the gate cuts off a pulse of {10 * np.log10(gate.coherent[echo]):.0f} dB that comes "
-            f"{gate.times[echo] * 1e9:.2g} ns after the direct one at every position: either {rings}, and its own echo "
-            "is lost, or a surface stands close behind the fixed antenna; move it away, or use method='average'"
+            f"{gate.times[echo] * 1e9:.2g} ns after the direct one at every position. Either {rings}, and its own echo "
+            "is lost, or a surface stands close behind the fixed antenna. Move it away, or use method='average'"
         )
-    elif level.max() > max(0.25, 4.5 * np.median(level)):
+    elif level.max() > max(_FEATURE, _FEATURE_OVER_RIPPLE * np.median(level)):
         doubts.append(
             f"{rings} near {frequency[level.argmax()] / 1e9:.4g} GHz: the gate smooths away a narrow feature of "
-            f"{DB_PER_NEPER * level.max():.1f} dB there; use method='average' for it"
+            f"{DB_PER_NEPER * level.max():.1f} dB there. Use method='average' for it"
         )
-    elif not doubts and (left := DB_PER_NEPER * np.sqrt(np.median(spread))) > 0.6:
+    # A level that changes alike at all frequencies is no fault of the gate.
+    elif not doubts and (left := misfit_db(levels / levels.mean(axis=1, keepdims=True), weights)) > _WORST_SCATTER_DB:
         doubts.append(
-            f"the positions still differ by {left:.1f} dB rms after the gate: {narrow} for this room, {rings}, the "
-            f"signal is noisy, or the positions leave the beam; {cure}"
+            f"the positions still differ by {left:.1f} dB rms after the gate. Either a surface is so near that its "
+            f"reflection merges with the direct path, or {narrow} for this room, or the signal is noisy. {cure}"
         )
     return doubts
 
 
-def check_far_field(nearest: float, frequency: Floats, gain_db: Floats, antenna_size: ArrayLike | None) -> None:
-    """Warn of positions nearer than a wavelength or 2D²/λ. Without a size, D is the least that can give the gain."""
-    lam = wavelength(frequency)
+def misfit_db(levels: Floats, weights: Floats) -> float:
+    """The rms scatter of `levels` among the positions, in dB, at the median frequency."""
+    some = levels[:, sample(levels.shape[1], 256)]
+    return float(DB_PER_NEPER * np.sqrt(np.median(weights @ (some / (weights @ some) - 1) ** 2)))
+
+
+def beam_loss(points: Floats, distance: Floats, weights: Floats, levels: Floats) -> float:
+    """The nepers that the average loses off the axis of the beams, or 0 if the levels show no such loss."""
+    slant, used = np.sum(points[:, 1:] ** 2, axis=1) / distance**2, weights > 0
+    # The term in x keeps an error in the 1/d law from passing for a beam.
+    along = points[:, 0] - points[:, 0].mean()
+    design = np.column_stack([slant, slant**0, *[along] * bool(np.ptp(along[used]))]) * np.sqrt(weights)[:, None]
+    if np.ptp(np.hypot(*points[used, 1:].T)) < 1e-6 or np.linalg.matrix_rank(design) < design.shape[1]:
+        return 0.0
+    level, solver = np.log(levels.mean(axis=1)) * np.sqrt(weights), np.linalg.pinv(design)
+    fit = solver @ level
+    error = np.linalg.norm(level - design @ fit) * np.linalg.norm(solver[0]) / max(used.sum() - fit.size, 1) ** 0.5
+    return float(-fit[0] * (weights @ slant)) if -fit[0] > _SIGNIFICANT * error else 0.0
+
+
+def check_beam(name: str, loss_db: float, *, corrected: bool) -> bool:
+    """Whether the positions lose so much off the axis that it hides all else. It warns of less, unless `corrected`."""
+    if loss_db > (_BEAM_MODELLED_DB if corrected else _BEAM_WARNED_DB):
+        warn(
+            f"the beam rolls off across {name}: the positions off the line of sight leave the antennas' beams, where "
+            f"the level is lower by {loss_db:.1f} dB on average. Narrow the grid in y and z, start further away, or use "
+            "the centre row"
+            + ". A scan across the whole beam is one for planar.far_field"
+            * (loss_db > _BEAM_MODELLED_DB)
+        )
+    return loss_db > _BEAM_MODELLED_DB
+
+
+def departs(fit: Extrapolation, least_db: float) -> bool:
+    """Whether the level departs from 1/d by more than `least_db`, and by more than the scatter explains."""
+    return bool((np.abs(fit.departure) > np.maximum(_SIGNIFICANT * fit.departure_error, least_db / DB_PER_NEPER)).any())
+
+
+def check_near_field(name: str, fit: Extrapolation, distance: Floats, *, refuse: bool) -> bool:
+    """Whether the row lies so deep in the near field that no gain follows from it, of which it warns or `refuse`s."""
+    decay = 1 - np.median(fit.departure) / np.log(distance.max() / distance.min())
+    slow = decay < _SLOWEST_DECAY and np.median(fit.departure - _SIGNIFICANT * fit.departure_error) > 0
+    inside = np.median(fit.reach) > distance.min() and departs(fit, _WARNED_DB)
+    if not (slow or inside):
+        return False
+    evidence = f"the level goes as d^{-decay:.1f}, not as 1/d"
+    if not slow:
+        evidence = f"antennas with this gain keep their beams collimated for {np.median(fit.reach):.2g} m or more"
+    message = (
+        f"{name} lies deep in the near field, from {distance.min():.3g} to {distance.max():.3g} m: {evidence}. No "
+        "gain follows from such a row. Start further away, or scan a plane and use the near-field transform "
+        "planar.far_field. If x counts from the start of a rail, give that start's distance as offset="
+    )
+    if refuse:
+        raise InputError(message)
+    warn(message)
+    return True
+
+
+def check_decay(name: str, fit: Extrapolation, weights: Floats, *, fitted: bool) -> None:
+    """Warn if an average is biased because the level does not fall as 1/d. `fitted` distances hide most of that."""
+    cure = "Use method='extrapolated'; offset='fit' corrects only a phase centre that stays put"
+    worst = DB_PER_NEPER * fit.departure[np.abs(fit.departure).argmax()]
+    bias, doubt = weights @ fit.course, COVERAGE_FACTOR * np.sqrt(sum(fit.variances.values()))
+    if departs(fit, _WARNED_DB) and not fitted:
+        warn(
+            f"the level of {name} departs from 1/d by up to {worst:+.2f} dB between the nearest and the furthest position. "
+            "The phase centres are not at the tape's marks, the far field is not reached, or the VNA drifted. "
+            f"uncertainty_db includes the bias. {cure}"
+        )
+    elif fitted and (np.abs(bias) > np.maximum(doubt, 2 * _WARNED_DB / DB_PER_NEPER)).any():
+        warn(
+            f"the offset does not explain how the level of {name} departs from 1/d: the phase centres move with "
+            f"frequency, or the far field is not reached. uncertainty_db includes the bias. {cure}"
+        )
+
+
+def check_extrapolation(name: str, fit: Extrapolation, distance: Floats, levels: Floats, weights: Floats) -> None:
+    """Warn if the corrected `levels` still disagree, or if the row does not determine the limit."""
+    band_db = COVERAGE_FACTOR * DB_PER_NEPER * np.sqrt(np.median(sum(fit.variances.values())))
+    if (misfit := misfit_db(levels, weights)) > WORST_MISFIT_DB:
+        warn(
+            f"the levels of {name} scatter by {misfit:.1f} dB rms about the extrapolation, which magnifies such errors. "
+            "The likely cause is a reflection from a surface near the line of sight, or else noise. Raise the antennas, "
+            "lay absorber, or sweep a wider band"
+        )
+    elif band_db > _USELESS_BAND_DB:
+        warn(
+            f"the row from {distance.min():.3g} to {distance.max():.3g} m leaves the extrapolation uncertain by "
+            f"{band_db:.1f} dB. Make the furthest distance at least twice the nearest, and not much less than 2D²/λ"
+        )
+
+
+def check_far_field(
+    nearest: float, frequency: Floats, gain_db: Floats, antenna_size: ArrayLike | None, *, extrapolated: bool
+) -> None:
+    """Warn of positions nearer than a wavelength, or than 2D²/λ; an extrapolation may start at a tenth of that.
+
+    Without a size, D is the least that can give the gain.
+    """
+    lam, (share, rule) = wavelength(frequency), (0.1, "0.2·D²/λ") if extrapolated else (1, "2D²/λ")
     if antenna_size is None:
         # A disc of diameter D has a gain of (πD/λ)² at most; 3 dB are allowed for ripple and for small antennas.
-        needed, rule = lam * 10 ** (gain_db / 10) / np.pi**2, "2D²/λ for the smallest antenna with this gain"
+        needed, rule = lam * 10 ** (gain_db / 10) / np.pi**2, f"{rule} for the smallest antenna with this gain"
+        if nearest > 20 and np.nanmedian(gain_db) > 30:  # Few rooms are so long, and few antennas so good.
+            warn(
+                f"a gain of {np.nanmedian(gain_db):.0f} dBi at {nearest:g} m is suspect; are centimetres taken for metres?"
+            )
+            return
     else:
-        needed, rule = 2 * checks.reals("antenna_size", antenna_size, above=0).max() ** 2 / lam, "2D²/λ"
-    if nearest > 20 and np.median(gain_db) > 30 and antenna_size is None:
-        warn(f"a gain of {np.median(gain_db):.0f} dBi at {nearest:g} m is suspect; are centimetres taken for metres?")
-        return
-    for limit, words in ((needed, rule), (lam, "one wavelength")):
+        needed = 2 * checks.reals("antenna_size", antenna_size, above=0).max() ** 2 / lam
+    for limit, words in ((share * needed, rule), (lam, "one wavelength")):
         if (short := nearest < limit).any():
             warn(
                 f"the nearest position, {nearest:.3g} m, is short of the far field from "
-                f"{frequency[short].min() / 1e9:.4g} to {frequency[short].max() / 1e9:.4g} GHz, where it starts at "
-                f"up to {limit[short].max():.3g} m ({words}); leave out the near positions, or start further away"
+                f"{frequency[short].min() / 1e9:.4g} to {frequency[short].max() / 1e9:.4g} GHz, where it should be at "
+                f"up to {limit[short].max():.3g} m ({words}). Leave out the near positions, or start further away"
             )
             return

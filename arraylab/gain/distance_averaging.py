@@ -1,161 +1,104 @@
-"""The distance average of one pair of antennas: the product of their realized gains, and its uncertainty."""
+"""The distance average of compensated sweeps, with and without a time gate, and the multipath that each leaves."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import xarray as xr
+from scipy import fft, signal
 
-from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.basics.reporting import InputError, warn
-from arraylab.basics.units import to_db
-from arraylab.gain import diagnostics, gate, uncertainty
-from arraylab.gain.offset import checked_offset
-from arraylab.gain.gate import Gate
-from arraylab.gain.scan import Scan
-from arraylab.gain.uncertainty import DB_PER_NEPER
-from arraylab.gain.virtual_array import Weights
+from arraylab.basics.propagation import phase_lag
+from arraylab.basics.units import wavenumber
+from arraylab.gain import diagnostics, gating
+from arraylab.gain.diagnostics import local_mean
+from arraylab.timedomain.sweeps import sample
 
-METHODS = ("average", "gated")
+#: The shares of the multipath's power taken to run along the line of sight: with the direct wave, and against it.
+_FORWARD, _BACKWARD = 0.15, 0.1
+_LEAST_REMOVED = 0.02  # Positions that remove less of the multipath than this show too little of it to scale up.
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """Both methods' amplitudes and relative variances over frequency, by name, with the gate and the doubts about it.
+class Average:
+    """The averages of one scan over frequency. Amplitudes are linear, and variances are relative to their squares.
 
-    The variance is NaN where nothing shows it: at one position, without a usable gate.
+    `plain` is the magnitude of the complex average, and `levels` holds each position's amplitude after the `gate`, or
+    without one if there are too few frequencies. `residue` is the variance of the multipath that is left in the mean of
+    the levels without showing in their scatter, and `ripple` is that of the multipath in the plain average. They are
+    NaN where nothing shows them: at one position, without a usable gate. `noise` is the noise in the plain average.
     """
 
-    amplitude: dict[str, Floats]
-    variance: dict[str, Floats]
-    gate: Gate | None
+    plain: Floats
+    levels: Floats
+    gate: gating.Gate | None
     doubts: list[str]
+    residue: Floats
+    ripple: Floats
+    noise: Floats
 
 
-def estimate(frequency: Floats, sweeps: Complex, points: Floats, weights: Floats, distance: Floats) -> Estimate:
-    """Average compensated `sweeps`, and gate them if there are enough frequencies."""
+def _surviving_share(points: Floats, weights: Floats, distance: Floats, frequency: Floats) -> Floats:
+    """The share of the multipath's power that is left in the average.
+
+    For waves from all directions alike it is Σ wₘ·wₙ·sinc(k·rₘₙ)·cos k(dₘ − dₙ). The end walls add two waves along the
+    line of sight, and no average removes the one that runs with the direct wave.
+    """
+    some = sample(len(points), 200)
+    some = some if weights[some].any() else np.flatnonzero(weights)
+    share = weights[some] / weights[some].sum()
+    apart = np.linalg.norm(points[some, None] - points[some], axis=-1)
+    further = distance[some, None] - distance[some]
+    knots = frequency if frequency.size <= 24 else np.geomspace(frequency[0], frequency[-1], 24)
+    diffuse = [share @ (np.sinc(k * apart / np.pi) * np.cos(k * further)) @ share for k in wavenumber(knots)]
+    backward = np.abs(share @ phase_lag(2 * distance[some], frequency)) ** 2
+    return _FORWARD + _BACKWARD * backward + (1 - _FORWARD - _BACKWARD) * np.interp(frequency, knots, diffuse)
+
+
+def _from_scatter(frequency: Floats, sweeps: Complex, points: Floats, weights: Floats, distance: Floats) -> Floats:
+    """The variance of the plain average from the scatter among positions, which shows only what the average removes.
+
+    Few positions show the scatter poorly, which widens the band as Student's t does.
+    """
+    if np.count_nonzero(weights) < 2:
+        return np.full(frequency.size, np.nan)
+    mean, count = weights @ sweeps, 1 / (weights @ weights)
+    scatter = weights @ np.abs(sweeps - mean) ** 2 / (2 * np.maximum(np.abs(mean), 1e-150) ** 2)
+    surviving = _surviving_share(points, weights, distance, frequency)
+    return (1 + 2 / max(count - 1, 1)) * scatter * surviving / np.maximum(1 - surviving, _LEAST_REMOVED)
+
+
+def _noise(frequency: Floats, mean: Complex) -> Floats:
+    """The relative variance that the VNA's noise gives the magnitude of `mean`, from its impulse response's floor."""
+    window = signal.windows.blackmanharris(frequency.size)  # Its sidelobes lie below any VNA's noise.
+    received = mean / frequency  # The noise is even in S21, and the compensation has made it rise with frequency.
+    # Noise power is exponentially distributed, so its lower quartile, which no echo reaches, is ln(4/3) of its mean.
+    floor = np.quantile(np.abs(fft.ifft(received * window, norm="forward")) ** 2, 0.25) / np.log(4 / 3)
+    return floor / (window @ window) / (2 * np.maximum(np.abs(received) ** 2, 1e-300))
+
+
+def variance_of_mean(levels: Floats, weights: Floats) -> Floats:
+    """The relative variance of the weighted mean of `levels` (position, frequency), from their scatter."""
+    mean, own = weights @ levels, weights @ weights
+    return weights @ (levels / mean - 1) ** 2 * own / (1 - own if np.count_nonzero(weights) > 1 else 1)
+
+
+def average(frequency: Floats, sweeps: Complex, points: Floats, weights: Floats, distance: Floats) -> Average:
+    """Average compensated `sweeps`, as in Anchidin et al., eq. (1), and gate them if there are enough frequencies."""
     mean = weights @ sweeps
     plain = np.maximum(np.abs(mean), 1e-150)
-    several, independent = np.count_nonzero(weights) > 1, float(weights @ weights)
-    amplitude, variance, found, doubts = {"average": plain}, {}, None, []
-    if frequency.size >= gate.FEWEST_FREQUENCIES:
-        found = gate.find(frequency, sweeps, weights, distance)
-        (gated,), error, spread, levels = gate.apply(found, frequency, sweeps, weights)
-        removed = np.log(plain / np.maximum(gated, 1e-150))
-        doubts = diagnostics.gate_doubts(found, frequency, removed, spread)
-        ripple = uncertainty.local_mean(removed**2, frequency, 1 / found.stop)
-        amplitude["gated"] = gated
-        loss = 0.0 if doubts else uncertainty.beam_loss(points, weights, levels)
-        if DB_PER_NEPER * loss > 0.25:
-            warn(
-                f"the positions off the line of sight leave the antennas' beams, which lowers the result by about "
-                f"{DB_PER_NEPER * loss:.1f} dB; narrow the grid in y and z, start further away, or use the centre row"
-            )
-        variance["gated"] = error + loss**2 + spread * independent / (1 - independent if several else 1)
-        variance["average"] = ripple + variance["gated"]
-    if found is None or doubts:
-        scatter = np.full(frequency.size, np.nan)
-        if several:
-            spread = weights @ np.abs(sweeps - mean) ** 2 / (2 * plain**2)
-            surviving = uncertainty.survival(points, weights, distance, frequency)
-            scatter = uncertainty.from_scatter(spread, surviving, 1 / independent)
-        variance["average"] = scatter
-        if found is not None:  # A doubtful gate may have left the echoes in, or cut the antenna out.
-            variance["gated"] = variance["gated"] + np.fmax(scatter, ripple)
-    return Estimate(amplitude, variance, found, doubts)
-
-
-@dataclass(frozen=True)
-class Link:
-    """Over (case, frequency): the product of both realized gains in dB, its variance in dB², and each port's mismatch.
-
-    A mismatch is 10·log10(1 − |S|²), or None with an entry in `reasons`.
-    """
-
-    scan: Scan
-    product_db: Floats
-    variance: Floats
-    mismatch_db: list[Floats | None]
-    reasons: list[str]
-    offsets: Floats
-    nearest: float
-    details: dict[str, xr.Variable]
-    estimates: list[Estimate]
-
-
-def _check_decay(scan: Scan, sweeps: Complex, distance: Floats) -> None:
-    """Warn if the level does not fall as 1/d. Over a wide band the echoes drop out of the mean of the logarithm."""
-    if np.unique(scan.layout.points[:, 0]).size < 4 or np.ptp(scan.frequency) < 2 * diagnostics.NARROWEST:
-        return
-    level = to_db(sweeps[:, :: 1 + sweeps.shape[1] // 500]).mean(axis=1)
-    design = np.column_stack([distance, distance**0, scan.layout.points[:, 1:] ** 2 / distance[:, None] ** 2])
-    fit = np.linalg.lstsq(design, level)[0]
-    drift = fit[0] * np.ptp(distance)
-    if abs(drift) > max(1.0, 8 * np.std(level - design @ fit)):
-        warn(
-            f"the level of {scan.name} departs from 1/d by {drift:+.1f} dB between the nearest and the furthest "
-            "position: x is not the distance between the phase centres, or the far field is not reached; "
-            "try offset='fit'"
+    if frequency.size < gating.FEWEST_FREQUENCIES:
+        scatter = _from_scatter(frequency, sweeps, points, weights, distance)
+        return Average(plain, np.maximum(np.abs(sweeps), 1e-150), None, [], scatter, scatter, np.zeros(plain.size))
+    gate = gating.find(frequency, sweeps, weights, distance)
+    levels, residue = gating.apply(gate, frequency, sweeps)
+    removed = np.log(plain / (weights @ levels))
+    doubts = diagnostics.gate_doubts(gate, frequency, removed, levels, weights)
+    ripple = local_mean(removed**2, frequency, 1 / gate.stop)
+    if doubts:  # A doubtful gate may have left the multipath in, or cut the antenna's own response out.
+        scatter = _from_scatter(frequency, sweeps, points, weights, distance)
+        return Average(
+            plain, levels, gate, doubts, residue + np.fmax(scatter, ripple), scatter, _noise(frequency, mean)
         )
-
-
-def link(
-    name: str,
-    data: xr.Dataset | xr.DataArray,
-    *,
-    method: str,
-    weights: Weights,
-    offset: Any,
-    position_error: float,
-    trust_ports: bool,
-    progress: bool,
-) -> Link:
-    """Check and average the sweeps that the caller knows as `name`. The keywords are those of `measure`."""
-    checks.choice("method", method, METHODS)
-    tape = checks.number("position_error", position_error, at_least=0)
-    scan = Scan.of(name, data)
-    frequency, points, shares = scan.frequency, scan.layout.points, scan.layout.weights(weights)
-    if method == "gated" and frequency.size < gate.FEWEST_FREQUENCIES:
-        raise InputError(
-            f"the band is too narrow for a gate: it needs at least {gate.FEWEST_FREQUENCIES} frequencies, and {name} "
-            f"has {frequency.size}; sweep a band, or use method='average'"
-        )
-    fitted = isinstance(offset, str) and checks.choice("offset", offset, ["fit"])
-    offsets = scan.table("offset", 0.0 if fitted else offset)
-    ports = [scan.port(number, trust_ports) for number in (1, 2)]
-    mismatch = [None if port.accepted is None else 10 * np.log10(scan.flat(port.accepted)) for port in ports]
-    known = sum((part for part in mismatch if part is not None), np.zeros(offsets.shape))
-    estimates, variances, nearest = [], [], np.inf
-    strongest = np.abs(scan.s21[:, 0]).sum(axis=1).argmax()
-    for case in scan.cases(progress):
-        unsure = tape**2
-        if fitted:
-            best, error = checked_offset(scan, case)
-            offsets[case], unsure = best[0], unsure + error[0] ** 2
-        sweeps, distance = scan.compensated(case, offsets[case])
-        if not fitted and len(points) > 1:
-            shift = offsets[case].mean()
-            diagnostics.check_distances(name, points, shift, frequency, scan.s21[case], blame=case == strongest)
-            if case == strongest:
-                _check_decay(scan, sweeps, distance)
-        sweeps *= 10 ** (-known[case] / 20)  # Mismatch makes sharp features, which the gate should not see.
-        estimates.append(estimate(frequency, sweeps, points, shares, distance))
-        variances.append(estimates[-1].variance[method] + unsure * (shares @ (1 / distance)) ** 2)
-        nearest = min(nearest, distance[shares > 0].min())
-    details = {"offset": scan.variable(offsets.mean(axis=1), "Phase-centre offset", "m")}
-    if method == "gated":
-        doubtful = [one.doubts for one in estimates if one.doubts]
-        share = f"in {len(doubtful)} of {len(estimates)} scans, " if len(estimates) > 1 else ""
-        for doubt in doubtful[0] if doubtful else []:
-            warn(share + doubt)
-        for key, words in (("start", "Gate's start after the direct pulse"), ("stop", "Gate's end after it")):
-            details[f"gate_{key}"] = scan.variable([getattr(one.gate, key) for one in estimates], words, "s")
-    elif np.isnan(variances).any():
-        warn(f"{name} has one position and no usable band, so nothing shows the echoes: uncertainty_db is NaN")
-    product = to_db([one.amplitude[method] for one in estimates]) + known
-    reasons = [port.reason for port in ports]
-    variance = DB_PER_NEPER**2 * np.array(variances)
-    return Link(scan, product, variance, mismatch, reasons, offsets, nearest, details, estimates)
+    ripple += residue + variance_of_mean(levels, weights)
+    return Average(plain, levels, gate, doubts, residue, ripple, _noise(frequency, mean))

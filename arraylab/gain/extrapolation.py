@@ -59,18 +59,23 @@ _CONVERGED, _MOST_STEPS = 5e-4, 20  # The Gauss-Newton iteration ends when the c
 class Row:
     """The gated levels of a scan, as the fit needs them.
 
-    `levels` is the logarithm of the compensated amplitude, over (position, `frequency`). `distance` is the one that was
-    compensated, `slant` the squared sine of the angle off the axis in y and in z, and `time` runs from 0 to 1 over the
-    scan. `cells` counts the independent frequencies that the gate leaves, and is 0 without a gate.
+    `levels` is the compensated amplitude over (position, `frequency`), and `distance` is the one that was compensated at
+    each of the `points`. `time` runs from 0 to 1 over the scan. `cells` counts the independent frequencies that the gate
+    leaves, and is 0 without a gate.
     """
 
     frequency: Floats
     levels: Floats
+    points: Floats
     distance: Floats
-    slant: Floats
     time: Floats
     weights: Floats
     cells: float
+
+    @property
+    def slant(self) -> Floats:
+        """The squared sine of each position's angle off the axis, in y and in z."""
+        return (self.points[:, 1:] / self.distance[:, None]) ** 2
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,8 @@ class Extrapolation:
 
     `course` is the fitted level at each position, relative to that at infinite distance on the axis before any drift.
     `variances` are those of its weighted mean, by source. `departure` is its change from the nearest position to the
-    furthest, without the roll-off of the beams.
+    furthest, without the roll-off of the beams. `offset`, `aperture` and `third` are δ, q and r, and `reach` is the sum
+    of the Rayleigh ranges that the gains imply.
     """
 
     course: Floats
@@ -90,6 +96,7 @@ class Extrapolation:
     offset_error: Floats
     aperture: Floats
     third: Floats
+    reach: Floats
 
     def at(self, distance: Floats) -> Floats:
         """The fitted level on the axis, over (`distance`, frequency)."""
@@ -127,7 +134,12 @@ def _priors(drift: float, gated: bool) -> tuple[Floats, Floats, Floats, Floats]:
         chances.append(np.log(a * b * d))
     likely = -((np.log(_SCATTERS / _USUAL_SCATTER / (1 if gated else 10)) / _SCATTER_SPREAD) ** 2) / 2
     prior, scatter = (index.ravel() for index in np.indices((len(chances), _SCATTERS.size)))
-    return np.array(means)[prior], np.array(widths)[prior], _SCATTERS[scatter], np.array(chances)[prior] + likely[scatter]
+    return (
+        np.array(means)[prior],
+        np.array(widths)[prior],
+        _SCATTERS[scatter],
+        np.array(chances)[prior] + likely[scatter],
+    )
 
 
 class _Model:
@@ -152,7 +164,12 @@ class _Model:
         course, slopes = _level(row.distance[:, None], terms["offset"], terms["aperture"], terms["third"])
         slopes = [slopes[0], slopes[1] * self.unit, slopes[2] * terms["cubed"]]
         time = row.time[:, None]
-        linear = {"beam_y": -row.slant[:, :1], "beam_z": -row.slant[:, 1:], "drift": time, "bend": 4 * time * (1 - time)}
+        linear = {
+            "beam_y": -row.slant[:, :1],
+            "beam_z": -row.slant[:, 1:],
+            "drift": time,
+            "bend": 4 * time * (1 - time),
+        }
         for name, slope in linear.items():
             course = course + slope * terms[name]
             slopes.append(np.broadcast_to(slope, course.shape))
@@ -176,23 +193,23 @@ def _noise(residual: Floats, cells: float) -> Floats:
     return variance * (max(1, parts / cells) if cells else 1) + _LEAST_NOISE**2
 
 
-def fit(row: Row, reach: Floats, drift: float, frequency: Floats) -> Extrapolation:
-    """Fit `row`, and evaluate the fit at `frequency`.
+def fit(row: Row, reach: Floats, drift: float) -> Extrapolation:
+    """Fit the model to `row`.
 
-    `reach` is the expected sum of both Rayleigh ranges in metres, over `frequency`, and `drift` is the standard
+    `reach` is the expected sum of both Rayleigh ranges in metres, over frequency, and `drift` is the standard
     deviation in nepers of a steady drift over the scan.
     """
-    parts = min(_SUB_BANDS, row.frequency.size)
+    frequency, parts = row.frequency, min(_SUB_BANDS, row.frequency.size)
     starts = np.linspace(0, row.frequency.size, parts + 1).astype(int)
 
     def binned(values: Floats) -> Floats:
         return np.add.reduceat(values, starts[:-1], axis=-1) / np.diff(starts)
 
     # The gains may have sharp features, such as a notch; the size of the apertures has none.
-    rough = binned(np.log(np.interp(row.frequency, frequency, reach)))
+    rough = binned(np.log(reach))
     middles = np.exp(binned(np.log(row.frequency)))
     trend = np.polynomial.Polynomial.fit(np.log(middles), rough, 2) if parts > 3 else lambda at: rough.mean() + 0 * at
-    model, levels = _Model(row, middles, np.exp(trend(np.log(middles)))), binned(row.levels)
+    model, levels = _Model(row, middles, np.exp(trend(np.log(middles)))), binned(np.log(row.levels))
     means, widths, scatter, log_prior = _priors(drift, row.cells > 0)
     used = row.weights > 0
     root = np.sqrt(row.weights[used] * used.sum())
@@ -268,4 +285,5 @@ def fit(row: Row, reach: Floats, drift: float, frequency: Floats) -> Extrapolati
         offset_error=np.sqrt(variance(model.basis[:, : _TERMS["offset"]], total[offsets, offsets])),
         aperture=fine(terms["aperture"]),
         third=fine(terms["third"]),
+        reach=fine(np.sqrt(model.unit)),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from arraylab.basics.aliases import Floats
 from arraylab.basics.reporting import InputError, warn
 from arraylab.gain.uncertainty import COVERAGE_FACTOR
 
+USUAL_RESIDUAL = 0.01  # The error that a careful one-port calibration leaves in a reflection: −40 dB.
 _NO_ANTENNA = 1.001e-4  # −80 dB: no antenna is matched so well over a whole sweep
 _WORST_CALIBRATION = 1.2  # A calibration's residual does not lift |S| further than this; a wrong format does.
 _MOST_DOUBT = 0.99  # Where the residual could hide all accepted power, the 95 % band stops at 20 dB.
@@ -21,10 +23,14 @@ _ORIGINALS = {"s11": ("s21", "s12"), "s22": ("s11", "s21", "s12")}
 
 @dataclass(frozen=True)
 class Port:
-    """The share |S|² of the power that a port reflects, or None with the `reason` why it is not known."""
+    """The share |S|² of the power that a port reflects, or None with the `reason` why it is not known.
 
-    power: xr.Variable | None
+    `cable_delay` is the reflection's delay in seconds if that shows a cable outside the calibration, and else 0.
+    """
+
+    power: Floats | None
     reason: str = ""
+    cable_delay: float = 0.0
 
 
 def _placeholders(key: str, trace: xr.Variable, sweeps: xr.Dataset) -> dict[str, xr.Variable]:
@@ -46,8 +52,13 @@ def _placeholders(key: str, trace: xr.Variable, sweeps: xr.Dataset) -> dict[str,
     return kinds
 
 
-def port(name: str, sweeps: xr.Dataset, key: str, scan: list[str], *, trust: bool) -> Port:
-    """The port whose reflection is `key`, averaged over those positions of the dimensions `scan` that measured it."""
+def port(
+    name: str, sweeps: xr.Dataset, key: str, scan: list[str], flat: Callable[[xr.Variable], Floats], *, trust: bool
+) -> Port:
+    """The port whose reflection is `key`, averaged over those positions of the dimensions `scan` that measured it.
+
+    `flat` brings a variable into the shape (case, frequency).
+    """
     if key not in sweeps:
         return Port(None, f"{key.upper()} is missing")
     trace = sweeps.variables[key]
@@ -64,8 +75,9 @@ def port(name: str, sweeps: xr.Dataset, key: str, scan: list[str], *, trust: boo
     trace = trace.where(measured) if found else trace
     power = (abs(trace) ** 2).mean(over, skipna=bool(found)).astype(float)
     active = (power >= 1).set_dims({"frequency": sweeps.sizes["frequency"], **power.sizes}).values
+    result = Port(flat(power), cable_delay=_cable_delay(sweeps, key))
     if not active.any():
-        return Port(power)
+        return result
     hertz = sweeps["frequency"].values[active.reshape(len(active), -1).any(axis=1)]
     largest = np.sqrt(power.values.max())
     finding = (
@@ -81,26 +93,32 @@ def port(name: str, sweeps: xr.Dataset, key: str, scan: list[str], *, trust: boo
         f"{finding}. The calibration's residual error exceeds the power that the antenna accepts there, so what "
         "depends on this mismatch is NaN at those frequencies"
     )
-    return Port(power)
+    return result
 
 
-def loss_db(power: Floats) -> Floats:
-    """The mismatch factor 10·log10(1 − |S|²) for the reflected `power` |S|², and NaN where that is 1 or more."""
-    return 10 * np.log10(np.where(power < 1, 1 - power, np.nan))
+def factor(ports: Sequence[Port], residual: float) -> tuple[Floats, Floats] | None:
+    """The mismatch factor 10·log10(1 − |S|²) and its variance, in the mean of those `ports` that are known, if any.
+
+    The factor is NaN where |S| ≥ 1.
+    """
+    if not (powers := [port.power for port in ports if port.power is not None]):
+        return None
+    levels = 10 * np.log10([np.where(power < 1, 1 - power, np.nan) for power in powers])
+    return levels.mean(axis=0), np.mean([variance_db(power, residual) for power in powers], axis=0)
 
 
-def variance_db(power: Floats, residual: float, floor: float = 0.0) -> Floats:
-    """The variance in dB² of 10·log10(1 − |S|² + `floor`), if S has an error of size `residual` and of any phase.
+def variance_db(power: Floats, residual: float) -> Floats:
+    """The variance in dB² of 10·log10(1 − |S|²), if S has an error of size `residual` and of any phase.
 
     The error is taken on its worse side, where the antenna accepts less than it seems to.
     """
-    relative = COVERAGE_FACTOR * np.sqrt(2 * power) * residual / np.maximum(1 - power + floor, 1e-12)
+    relative = COVERAGE_FACTOR * np.sqrt(2 * power) * residual / np.maximum(1 - power, 1e-12)
     return (10 * np.log10(1 - np.minimum(relative, _MOST_DOUBT)) / COVERAGE_FACTOR) ** 2
 
 
-def cable_delay(sweeps: xr.Dataset, key: str) -> float:
+def _cable_delay(sweeps: xr.Dataset, key: str) -> float:
     """The delay in seconds of the reflection `key` if it is so long that a cable lies outside the calibration, else 0."""
-    if key not in sweeps or sweeps.variables[key].sizes.get("frequency", 0) < 3:
+    if sweeps.variables[key].sizes.get("frequency", 0) < 3:
         return 0.0
     order = np.argsort(sweeps["frequency"].values)
     trace = sweeps.variables[key].transpose(..., "frequency").values.reshape(-1, order.size)[0, order]

@@ -9,10 +9,13 @@ from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import to_db
-from arraylab.gain import diagnostics, gate
+from arraylab.gain import diagnostics, gating
 from arraylab.gain.scan import Scan
 from arraylab.gain.uncertainty import COVERAGE_FACTOR, DB_PER_NEPER
 from arraylab.gain.virtual_array import distances
+
+_POORLY_DETERMINED = 0.06  # An error of this share of the distance moves the gain by 0.5 dB.
+_SUB_BANDS = 16
 
 
 def _fit(points: Floats, levels: Floats) -> tuple[Floats, Floats]:
@@ -36,16 +39,16 @@ def _fit(points: Floats, levels: Floats) -> tuple[Floats, Floats]:
 
 def fit_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Floats, Floats]:
     """The offset and its standard error: for the whole band, and then in `knots` equal parts of it if more than 1."""
-    points, frequency = scan.layout.points, scan.frequency
+    points, frequency = scan.layout.points[scan.sound[case]], scan.frequency
     if np.unique(points[:, 0].round(6)).size < 3 or len(points) < 3 + np.count_nonzero(np.ptp(points[:, 1:], axis=0)):
         raise InputError(f"the offset needs at least 3 distances, and more positions than unknowns, in {scan.name}")
-    levels = np.abs(scan.s21[case])
-    if frequency.size >= gate.FEWEST_FREQUENCIES:
+    levels = np.abs(scan.s21[case, scan.sound[case]])
+    if frequency.size >= gating.FEWEST_FREQUENCIES:
         guess = _fit(points, to_db(levels).mean(axis=1)[None] / DB_PER_NEPER)[0]
         sweeps, distance = scan.compensated(case, guess)
         even = np.full(len(points), 1 / len(points))
-        found = gate.find(frequency, sweeps, even, distance)
-        levels = gate.apply(found, frequency, sweeps, even, singly=True)[0] / distance[:, None]
+        found = gating.find(frequency, sweeps, even, distance)
+        levels = gating.apply(found, frequency, sweeps)[0] / distance[:, None]
     logs = to_db(levels) / DB_PER_NEPER
     parts = [logs, *(np.array_split(logs, knots, axis=1) if knots > 1 else [])]
     return _fit(points, np.array([part.mean(axis=1) for part in parts]))
@@ -55,17 +58,16 @@ def checked_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Floats, Float
     """`fit_offset`, with a warning where the data cannot tell."""
     offset, error = fit_offset(scan, case, knots)
     points = scan.layout.points
-    diagnostics.check_distances(scan.name, points, offset[0], scan.frequency, scan.s21[case])
     doubt = COVERAGE_FACTOR * error[0]
-    if doubt > 0.06 * (points[:, 0].mean() + offset[0]) or np.ptp(scan.frequency) < diagnostics.NARROWEST:
+    if doubt > _POORLY_DETERMINED * (points[:, 0].mean() + offset[0]) or np.ptp(scan.frequency) < diagnostics.NARROWEST:
         warn(
             f"the offset of {offset[0]:.3g} ± {doubt:.2g} m is poorly determined, since echoes or noise hide the 1/d "
-            "decay; use a wider band and a longer row"
+            "decay. Use a wider band and a longer row"
         )
     return offset, error
 
 
-def phase_centre(sweeps: xr.Dataset | xr.DataArray, *, progress: bool = True) -> xr.Dataset:
+def phase_centre(sweeps: xr.Dataset | xr.DataArray, *, repair: bool = True, progress: bool = True) -> xr.Dataset:
     """Fit the offset δ that turns the tape's distance x into the distance between the phase centres.
 
     The gated amplitudes follow ``ln|S21| = a − ln √((x + δ)² + y² + z²)``, less a term in the squared angle off the line
@@ -96,9 +98,14 @@ def phase_centre(sweeps: xr.Dataset | xr.DataArray, *, progress: bool = True) ->
     >>> round(phase_centre(gain.simulate(offset=0.15, position_error=0)).best_offset.item(), 2)
     0.15
     """
-    scan = Scan.of("sweeps", sweeps)
-    knots = min(16, scan.frequency.size)
+    scan = Scan.of("sweeps", sweeps, repair=repair)
+    knots = min(_SUB_BANDS, scan.frequency.size)
     fits = np.array([checked_offset(scan, case, knots) for case in scan.cases(progress)])
+    case = scan.strongest
+    sound = scan.sound[case]
+    diagnostics.check_distances(
+        scan.name, scan.layout.points[sound], fits[case, 0, 0], scan.frequency, scan.s21[case, sound]
+    )
     fits[:, 1] *= COVERAGE_FACTOR
     middles = [part.mean() for part in np.array_split(scan.frequency, knots)]
     curves = np.apply_along_axis(lambda row: np.interp(scan.frequency, middles, row[-knots:]), -1, fits)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats, Indices
@@ -22,7 +22,10 @@ from arraylab.gain.virtual_array import Layout, distances
 
 @dataclass(frozen=True)
 class Scan:
-    """`s21` over (case, position, ascending frequency); a case is one value of each extra dimension."""
+    """`s21` over (case, position, ascending frequency), where a case is one value of each `extra` dimension.
+
+    Over (case, position), `sound` marks the sweeps to use, and `time` runs from 0 to 1 in the order of measurement.
+    """
 
     name: str
     sweeps: xr.Dataset
@@ -31,10 +34,13 @@ class Scan:
     order: Indices
     extra: dict[Any, int]
     s21: Complex
+    sound: NDArray[np.bool_]
+    time: Floats
+    drift_corrected: bool
 
     @classmethod
-    def of(cls, name: str, data: xr.Dataset | xr.DataArray) -> Scan:
-        """Check the sweeps that the caller knows as `name`."""
+    def of(cls, name: str, data: xr.Dataset | xr.DataArray, *, repair: bool = True, phase: bool = True) -> Scan:
+        """Check the sweeps that the caller knows as `name`. Without `phase`, magnitudes alone will do."""
         checks.variable(name, data, "s21", dims=["frequency"])
         sweeps = data.to_dataset(name="s21") if isinstance(data, xr.DataArray) else data
         sweeps = sweeps if "frequency" in sweeps.dims else sweeps.expand_dims("frequency")
@@ -43,7 +49,9 @@ class Scan:
         trace = sweeps["s21"]
         if absent := [dim for dim in (*layout.sizes, "frequency") if dim not in trace.dims]:
             raise InputError(f"s21 of {name} does not run over {absent[0]!r}; give one sweep for each position")
-        checks.has_phase(f"s21 of {name}", checks.finite(f"s21 of {name}", trace))
+        checks.finite(f"s21 of {name}", trace)
+        if phase:
+            checks.has_phase(f"s21 of {name}", trace.values)
         hertz = checks.frequency(sweeps["frequency"].values)
         order = np.argsort(hertz, kind="stable")
         if not np.diff(hertz[order]).all():
@@ -55,11 +63,41 @@ class Scan:
         if (empty := np.abs(values).max(axis=2) <= 1.001e-10).any():
             where = tuple(layout.points[np.argwhere(empty)[0, 1]].tolist())
             raise InputError(f"s21 of {name} is a placeholder (zero or -200 dB) at {where} m; measure or remove it")
-        if hertz.size > 2 and np.abs((values * values.flat[0].conjugate()).imag).max() < 1e-9 * (
-            np.abs(values.flat[0]) * np.abs(values).max()
+        if (
+            phase
+            and hertz.size > 2
+            and np.abs((values * values.flat[0].conjugate()).imag).max()
+            < 1e-9 * (np.abs(values.flat[0]) * np.abs(values).max())
         ):
             raise InputError(f"s21 of {name} has one phase throughout, so it holds magnitudes only; save the phase too")
-        return cls(name, sweeps, layout, hertz[order], order, extra, values)
+        sound = np.ones(values.shape[:2], bool)
+        # Without a clock, the antenna is taken to have moved one way along x.
+        clock = sweeps["time"].variable if "time" in sweeps.coords else layout.coords["x"]
+        clock = clock if set(clock.dims) & set(layout.sizes) else layout.coords["x"]
+        time = clock.set_dims({**extra, **layout.sizes}).values.reshape(sound.shape)
+        time = (time - time.min(axis=1, keepdims=True)).astype(float)
+        time /= np.maximum(time.max(axis=1, keepdims=True), 1e-12)
+        return cls(name, sweeps, layout, hertz[order], order, extra, values, sound, time, False)
+
+    @property
+    def strongest(self) -> int:
+        """The index of the case with the highest level, such as the boresight of a pattern."""
+        return int(np.abs(self.s21[..., :: 1 + self.frequency.size // 200]).sum(axis=(1, 2)).argmax())
+
+    def only(self, index: dict[Any, Any]) -> Scan:
+        """The scan of the one case that has this `index` in each extra dimension."""
+        case = [np.ravel_multi_index(tuple(index.values()), tuple(self.extra.values()))] if index else [0]
+        parts = {"s21": self.s21[case], "sound": self.sound[case], "time": self.time[case]}
+        return replace(self, sweeps=self.sweeps.isel(index), extra={}, **parts)
+
+    def aligned(self, name: str, values: xr.DataArray) -> Floats:
+        """`values` from the scan `name`, which has the same frequencies, over this one's (case, ascending frequency)."""
+        if strange := [dim for dim in values.dims if dim not in (*self.extra, "frequency")]:
+            raise InputError(f"{name} runs over {strange[0]!r}, and {self.name} does not; select one value of it first")
+        for dim in set(values.dims) - {"frequency"}:
+            if not np.array_equal(values[dim], self.sweeps[dim]):
+                raise InputError(f"{name} and {self.name} differ in their {dim!r}; select the same")
+        return self.flat(values.sortby("frequency").variable.isel(frequency=np.argsort(self.order)))
 
     def cases(self, progress: bool) -> Iterator[int]:
         """The index of each case."""
@@ -67,7 +105,7 @@ class Scan:
 
     def port(self, number: int, trust: bool) -> Port:
         """The mismatch at port 1 or 2."""
-        return port(self.name, self.sweeps, f"s{number}{number}", list(self.layout.sizes), trust=trust)
+        return port(self.name, self.sweeps, f"s{number}{number}", list(self.layout.sizes), self.flat, trust=trust)
 
     def flat(self, values: xr.Variable) -> Floats:
         """`values` over (case, ascending frequency)."""
@@ -124,15 +162,20 @@ class Scan:
         return self.flat(xr.Variable(table.dims, rows))
 
     def compensated(self, case: int, offset: Floats) -> tuple[Complex, Floats]:
-        """4πd/λ·S21·exp(+jkd), whose square is the product of the realized gains in free space, and the distances d."""
+        """4πd/λ·S21·exp(+jkd) of the sound sweeps, and their distances d.
+
+        In free space its squared magnitude is the product of the realized gains.
+        """
         if (least := self.layout.points[:, 0].min() + offset.min()) <= 0:
             raise InputError(
                 f"x is the distance between the antennas and must be above 0; {self.name} has {least:g} m. "
                 "If x counts from the start of a rail, give that start's distance as offset="
             )
-        distance = distances(self.layout.points, offset.mean())
-        size = distances(self.layout.points, offset).T if np.ptp(offset) else distance[:, None]
-        sweeps = phase_lag(-distance, self.frequency) * self.s21[case]
+        sound = self.sound[case]
+        points = self.layout.points[sound]
+        distance = distances(points, offset.mean())
+        size = distances(points, offset).T if np.ptp(offset) else distance[:, None]
+        sweeps = phase_lag(-distance, self.frequency) * (self.s21[case] if sound.all() else self.s21[case, sound])
         sweeps *= size
         sweeps *= 2 * wavenumber(self.frequency)
         return sweeps, distance

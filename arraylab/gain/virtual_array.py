@@ -91,7 +91,9 @@ class Layout:
         """Weights that sum to 1: a window's name (along x), a DataArray over scan dimensions, or one a position."""
         if isinstance(weights, str):
             stations, index = np.unique(self.points[:, 0], return_inverse=True)
-            values = np.ones(index.size) if weights == "uniform" else arrays.window(stations.size, weights).values[index]
+            values = (
+                np.ones(index.size) if weights == "uniform" else arrays.window(stations.size, weights).values[index]
+            )
             values = np.maximum(values, 0)
         elif isinstance(weights, xr.DataArray) and all(self.sizes.get(d) == n for d, n in weights.sizes.items()):
             shared = {dim: self.coords[dim].values for dim in "xyz" if dim in weights.indexes}
