@@ -1,10 +1,10 @@
 """Antenna gain in an ordinary room, by distance averaging, time gating, extrapolation and gain transfer."""
 
 from arraylab.gain.comparison import compare
-from arraylab.gain.offset import phase_centre
 from arraylab.gain.friis import measure, three_antennas, two_antennas
 from arraylab.gain.gain_transfer import transfer
 from arraylab.gain.horn import Horn
+from arraylab.gain.offset import phase_centre
 from arraylab.gain.planner import plan
 from arraylab.gain.simulator import furniture, office, simulate
 from arraylab.gain.uncertainty import budget

@@ -41,7 +41,7 @@ _BEAM_WARNED_DB, _BEAM_MODELLED_DB = 0.25, 3.0  # The mean roll-off that warns, 
 _SLOWEST_DECAY = (
     0.4  # The level falls as d to this power at about the Rayleigh range, inside which no series converges.
 )
-WORST_MISFIT_DB = 0.35  # The scatter about the fit that noise at −15 dB leaves.
+WORST_MISFIT_DB = 0.15  # About the fit. It would take errors of the tape of 2 cm at 1.2 m.
 _USELESS_BAND_DB = 1.0
 
 
@@ -60,10 +60,9 @@ def _coherence(frequency: Floats, s21: Complex, distance: Floats) -> Floats:
     return np.mean(np.abs(np.exp(1j * phase).mean(axis=-2)) ** 2, axis=-1)
 
 
-def check_direct_path(name: str, distance: Floats, frequency: Floats, s21: Complex) -> None:
-    """Warn if the direct path is weak although the distances are known to be right, as in a null of the pattern."""
-    if _coherence(frequency, s21, distance) < _DIRECT_PATH_LEADS:
-        warn(f"in some scans of {name}, noise or echoes are stronger than the direct path; see uncertainty_db")
+def is_weak(distance: Floats, frequency: Floats, s21: Complex) -> bool:
+    """Whether noise or echoes outweigh the direct path, as in a null of the pattern. The distances must be right."""
+    return bool(_coherence(frequency, s21, distance) < _DIRECT_PATH_LEADS)
 
 
 def check_distances(name: str, points: Floats, offset: float, frequency: Floats, s21: Complex) -> bool:
@@ -152,7 +151,7 @@ def gate_doubts(gate: Gate, frequency: Floats, removed: Floats, levels: Floats, 
             f"{DB_PER_NEPER * level.max():.1f} dB there. Use method='average' for it"
         )
     # A level that changes alike at all frequencies is no fault of the gate.
-    elif not doubts and (left := misfit_db(levels / levels.mean(axis=1, keepdims=True), weights)) > _WORST_SCATTER_DB:
+    elif not doubts and (left := _scatter_db(levels / levels.mean(axis=1, keepdims=True), weights)) > _WORST_SCATTER_DB:
         doubts.append(
             f"the positions still differ by {left:.1f} dB rms after the gate. Either a surface is so near that its "
             f"reflection merges with the direct path, or {narrow} for this room, or the signal is noisy. {cure}"
@@ -160,10 +159,15 @@ def gate_doubts(gate: Gate, frequency: Floats, removed: Floats, levels: Floats, 
     return doubts
 
 
-def misfit_db(levels: Floats, weights: Floats) -> float:
+def _scatter_db(levels: Floats, weights: Floats) -> float:
     """The rms scatter of `levels` among the positions, in dB, at the median frequency."""
     some = levels[:, sample(levels.shape[1], 256)]
     return float(DB_PER_NEPER * np.sqrt(np.median(weights @ (some / (weights @ some) - 1) ** 2)))
+
+
+def misfit_db(levels: Floats, weights: Floats) -> float:
+    """The rms scatter among the positions of their mean `levels` over the band, in which noise and echoes cancel."""
+    return _scatter_db(np.mean(levels / (weights @ levels), axis=1, keepdims=True), weights)
 
 
 def beam_loss(points: Floats, distance: Floats, weights: Floats, levels: Floats) -> float:
@@ -242,9 +246,9 @@ def check_extrapolation(name: str, fit: Extrapolation, distance: Floats, levels:
     band_db = COVERAGE_FACTOR * DB_PER_NEPER * np.sqrt(np.median(sum(fit.variances.values())))
     if (misfit := misfit_db(levels, weights)) > WORST_MISFIT_DB:
         warn(
-            f"the levels of {name} scatter by {misfit:.1f} dB rms about the extrapolation, which magnifies such errors. "
-            "The likely cause is a reflection from a surface near the line of sight, or else noise. Raise the antennas, "
-            "lay absorber, or sweep a wider band"
+            f"the levels of {name} scatter by {misfit:.2f} dB rms about the extrapolation, which magnifies such errors. "
+            "The likely cause is a reflection from a surface near the line of sight, or else a cable that moved. "
+            "Raise the antennas, lay absorber, or sweep a wider band"
         )
     elif band_db > _USELESS_BAND_DB:
         warn(

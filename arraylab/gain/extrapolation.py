@@ -45,8 +45,8 @@ _APERTURE_DECAY = 0.4  # The ratio of each term of its series to the one before.
 _THIRD_ORDER = 0.3  # r over q^(3/2): pyramidal horns give about 0.25.
 _BEAM = 100.0  # The roll-off in nepers per squared radian: that of two beams 10° wide.
 #: Of the drift, in units of the caller's allowance. Now and then a bench drifts more than its owner thinks.
-_DRIFTS = {1.0: 0.97, 4.0: 0.03}
-_BEND = 0.15  # How far a drift leaves its straight line in mid-scan, as that of a VNA which is still warming up does.
+_DRIFTS = {1.0: 0.85, 3.0: 0.15}
+_BEND = 0.2  # How far a drift leaves its straight line in mid-scan, as that of a VNA which is still warming up does.
 #: Of the error in nepers that all frequencies of one sweep share, as from the tape or from a cable that has moved. It is
 #: log-normal about 0.01 dB, or 1.5 mm at 1.3 m. Without a gate the multipath is part of it, and it is ten times larger.
 _SCATTERS = 0.001 * 2.5 ** np.arange(9) / DB_PER_NEPER

@@ -31,19 +31,13 @@ def gain_variables(
     scan: Scan, realized: Floats, variances: Variances, own: tuple[Floats, Floats] | None
 ) -> dict[str, xr.Variable]:
     """The gains and their budget. `own` is the antenna's mismatch factor in dB and its variance, if they are known."""
-    gain, of_realized = realized - (np.nan if own is None else own[0]), sum(variances.values())
     if own is not None:
         variances = variances | {"mismatch": variances["mismatch"] + own[1]}
-    lost = 0 * (realized if own is None else gain)  # NaN where there is no figure to be uncertain of
+    lost = 0 * realized  # NaN where there is no figure to be uncertain of.
     parts = {
-        "gain_db": (gain, "Gain", "dBi"),
+        "gain_db": (realized - (np.nan if own is None else own[0]), "Gain", "dBi"),
         "realized_gain_db": (realized, "Realized gain", "dBi"),
         "uncertainty_db": (COVERAGE_FACTOR * np.sqrt(sum(variances.values())) + lost, "Uncertainty (95 %)", "dB"),
-        "realized_uncertainty_db": (
-            COVERAGE_FACTOR * np.sqrt(of_realized) + 0 * realized,
-            "Uncertainty of the realized gain (95 %)",
-            "dB",
-        ),
     }
     for source, variance in variances.items():
         parts[variable_name(source)] = (np.sqrt(variance) + lost, f"Standard uncertainty from {source}", "dB")
@@ -173,11 +167,11 @@ def measure(
     Returns
     -------
     xarray.Dataset
-        Over frequency: `gain_db` and `realized_gain_db` in dBi; the half-widths of their 95 % bands, `uncertainty_db`
-        and `realized_uncertainty_db`; and the standard uncertainties that `budget` lists. Also the phase centres'
-        `offset` in metres, and `gate_start` and `gate_stop` in seconds. The extrapolation gives `offset` against
-        frequency, with `offset_uncertainty`, and its correction `extrapolation_db`. Without S11 or S22, `gain_db` is
-        NaN, `uncertainty_db` is that of the realized gain, and a warning and the attribute `note` say why.
+        Over frequency: `gain_db` and `realized_gain_db` in dBi; `uncertainty_db`, the half-width of a 95 % band about
+        either; and the standard uncertainties that `budget` lists. Also the phase centres' `offset` in metres, and
+        `gate_start` and `gate_stop` in seconds. The extrapolation gives `offset` against frequency, with
+        `offset_uncertainty`, and its correction `extrapolation_db`. Without S11 or S22, `gain_db` is NaN, and a warning
+        and the attribute `note` say why.
 
     Examples
     --------

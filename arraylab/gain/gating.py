@@ -19,7 +19,10 @@ from arraylab.timedomain.transform import delay_grid, peak_position, pulses, squ
 from arraylab.timedomain.wiener import Resampler, WienerGate
 
 FEWEST_FREQUENCIES = 8  # Fewer give no impulse response to speak of.
-_WEAKEST_ECHO = 10 ** (-38 / 10)  # Relative to the direct pulse, and clear of the window's sidelobes at −44 dB.
+_ABOVE_SIDELOBES = 10 ** (-38 / 10)  # Relative to the direct pulse, and clear of the window's sidelobes at −44 dB.
+#: A weaker pulse is an echo if most of it changes with position, as no sidelobe does. It must stand this far above the
+#: noise, and be strong enough to ripple the level by 0.02 dB.
+_ABOVE_NOISE, _WEAKEST_ECHO = 8.0, 10 ** (-52 / 10)
 _LONGEST = 40e-9  # How long the gate stays open if no echo is seen, unless the band is too narrow for that.
 _OVERSAMPLING = 8
 _SAMPLED = 24  # So many sweeps show the power delay profile well enough.
@@ -64,8 +67,8 @@ def _pulses(frequency: Floats, rows: Complex, width: float) -> tuple[Floats, Com
 def _valley(times: Floats, total: Floats, of_room: NDArray[np.bool_], cell: float) -> int:
     """The index at which to cut, going away from the direct pulse: the valley before the room's first echo."""
     peaks = np.flatnonzero((total[1:-1] > total[:-2]) & (total[1:-1] >= total[2:])) + 1
-    peaks = peaks[total[peaks] > _WEAKEST_ECHO]
     echoes = peaks[of_room[peaks] & (times[peaks] > cell)]
+    peaks = peaks[total[peaks] > _ABOVE_SIDELOBES]
     if not echoes.size:
         return times.size - 1
     # The echo's own pulse reaches about two cells ahead of its peak, so the valley is sought within twice that.
@@ -92,7 +95,9 @@ def find(frequency: Floats, sweeps: Complex, weights: Floats, distance: Floats) 
     coherent, total = squared(responses[0]), squared(responses[1:]).mean(axis=0)
     longer = c * np.abs(times)
     least_change = longer / (distance.mean() + longer) * distance[some].std() / distance.mean()
-    of_room = responses[1:].var(axis=0) >= (0.5 * least_change) ** 2 * total
+    changing = responses[1:].var(axis=0)
+    of_room = (total > _ABOVE_SIDELOBES) & (changing >= (0.5 * least_change) ** 2 * total)
+    of_room |= changing > np.maximum(total / 2, max(_WEAKEST_ECHO, _ABOVE_NOISE * np.median(total)))
     cell = 1 / np.ptp(frequency)
     ahead = np.arange(np.searchsorted(times[: times.size // 2], max(_LONGEST, 3 * cell)))
     stop = _valley(times[ahead], total[ahead], of_room[ahead], cell)

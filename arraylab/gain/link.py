@@ -23,9 +23,6 @@ from arraylab.gain.virtual_array import Weights
 METHODS = ("average", "gated", "extrapolated")
 USUAL_DRIFT_DB = 0.1  # At 95 %: a warm VNA and its cables, over the half hour that a scan takes.
 _DRIFT_LEFT = 0.25  # The share of that which is left once reference sweeps have corrected it.
-#: The mismatch is divided out before the gate, which would smooth its sharp features. Where a port accepts less power
-#: than this many times the residual error of the calibration, that would put more ripple in than it takes out.
-_EQUALISED = 10
 
 
 @dataclass(frozen=True)
@@ -169,14 +166,14 @@ def link(scan: Scan, settings: Settings, known_db: Floats | None = None) -> Link
     fitting = isinstance(settings.offset, str)
     offsets = scan.table("offset", 0.0 if fitting else settings.offset)
     ports = [scan.port(number, settings.trust_ports) for number in (1, 2)]
-    floor, equaliser, ripple = _EQUALISED * settings.reflection_error + 1e-3, np.zeros(offsets.shape), 0.0
+    # The mismatch is divided out before the gate, which would smooth its sharp features, as far as it is known.
+    least, equaliser = max(settings.reflection_error, 1e-4), np.zeros(offsets.shape)
     for power in (port.power for port in ports if port.power is not None):
-        equaliser += 10 * np.log10(np.maximum(1 - power, floor))
-        ripple += mismatch.variance_db(np.minimum(power, 1 - floor), settings.reflection_error) * (method != "average")
+        equaliser += 10 * np.log10(np.maximum(1 - power, least))
     drift_db = USUAL_DRIFT_DB * (_DRIFT_LEFT if scan.drift_corrected else 1)
     drift = (drift_db if settings.drift_db is None else settings.drift_db) / COVERAGE_FACTOR / DB_PER_NEPER
 
-    cases, variances, strongest = [], [], scan.strongest
+    cases, variances, fitted = [], [], fitting or bool(np.ptp(offsets, axis=1).any())
     for index in scan.cases(settings.progress):
         sound, tape = scan.sound[index], settings.position_error**2
         points = scan.layout.points[sound]
@@ -196,39 +193,43 @@ def link(scan: Scan, settings: Settings, known_db: Floats | None = None) -> Link
             cells = np.ptp(frequency) * (found.gate.stop - found.gate.start) if found.gate else 0
             row = extrapolation.Row(frequency, found.levels, points, distance, scan.time[index, sound], weights, cells)
             fit = extrapolation.fit(row, extrapolation.rayleigh_range(one + product / one, frequency), drift)
-        case = Case(found, fit, points, distance, weights)
-        fitted = fitting or bool(np.ptp(offsets[index]))
-        if index == strongest:
-            _diagnose(scan, index, case, method, offsets[index].mean(), fitted=fitted)
-        elif not fitting:
-            diagnostics.check_direct_path(scan.name, distance, frequency, scan.s21[index, sound])
-        cases.append(case)
-        variances.append(_variances(case, settings, frequency, tape, fitted=fitted))
+        cases.append(Case(found, fit, points, distance, weights))
+        variances.append(_variances(cases[-1], settings, frequency, tape, fitted=fitted))
 
-    doubtful = [case.average.doubts for case in cases if case.average.doubts]
-    if doubtful and method != "average":
-        for doubt in doubtful[0]:
-            warn(f"in {len(doubtful)} of {len(cases)} scans, " * (len(cases) > 1) + doubt)
+    _warn(scan, cases, method, offsets, fitted=fitted)
     by_source = {
         source: DB_PER_NEPER**2 * np.array([parts.get(source, 0.0) + np.zeros(frequency.size) for parts in variances])
         for source in SOURCES
     }
-    by_source["mismatch"] += ripple
     product_db = to_db([case.amplitude(method) for case in cases]) + equaliser
     return Link(scan, settings, product_db, by_source, ports, equaliser, offsets, cases)
 
 
-def _diagnose(scan: Scan, index: int, case: Case, method: str, offset: float, *, fitted: bool) -> None:
-    """Name the likeliest reason, if any, why the level does not behave as `method` takes it to."""
-    name, points, weights, fit = scan.name, case.points, case.weights, case.fit
-    beam_db = DB_PER_NEPER * diagnostics.beam_loss(points, case.distance, weights, case.average.levels)
-    if diagnostics.check_beam(name, beam_db, corrected=method == "extrapolated") or len(points) < 2:
+def _diagnose(scan: Scan, index: int, case: Case, method: str, offset: float) -> bool:
+    """Whether the scan has a fault that no method copes with, which is then named."""
+    name, points, fit = scan.name, case.points, case.fit
+    beam_db = DB_PER_NEPER * diagnostics.beam_loss(points, case.distance, case.weights, case.average.levels)
+    return (
+        diagnostics.check_beam(name, beam_db, corrected=method == "extrapolated")
+        or diagnostics.check_distances(name, points, offset, scan.frequency, scan.s21[index, scan.sound[index]])
+        or (fit is not None and diagnostics.check_near_field(name, fit, case.distance, refuse=method == "extrapolated"))
+    )
+
+
+def _warn(scan: Scan, cases: list[Case], method: str, offsets: Floats, *, fitted: bool) -> None:
+    """Name the likeliest reason, if any, why the result is off. The strongest case shows best what the bench does."""
+    index = scan.strongest
+    if _diagnose(scan, index, case := cases[index], method, offsets[index].mean()):
         return
-    if diagnostics.check_distances(name, points, offset, scan.frequency, scan.s21[index, scan.sound[index]]) or not fit:
-        return
-    if diagnostics.check_near_field(name, fit, case.distance, refuse=method == "extrapolated"):
-        return
-    if method == "extrapolated":
-        diagnostics.check_extrapolation(name, fit, case.distance, case.levels(method), weights)
-    else:
-        diagnostics.check_decay(name, fit, weights, fitted=fitted)
+    pairs = zip(cases, scan.s21, scan.sound, strict=True)
+    if any(
+        diagnostics.is_weak(one.distance, scan.frequency, s21[sound]) for one, s21, sound in pairs if one is not case
+    ):
+        warn(f"in some scans of {scan.name}, noise or echoes are stronger than the direct path; see uncertainty_db")
+    doubtful = [one.average.doubts for one in cases if one.average.doubts and method != "average"]
+    for doubt in doubtful[0] if doubtful else ():
+        warn(f"in {len(doubtful)} of {len(cases)} scans, " * (len(cases) > 1) + doubt)
+    if case.fit and method != "extrapolated":
+        diagnostics.check_decay(scan.name, case.fit, case.weights, fitted=fitted)
+    elif case.fit and not case.average.doubts:
+        diagnostics.check_extrapolation(scan.name, case.fit, case.distance, case.levels(method), case.weights)

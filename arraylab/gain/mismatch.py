@@ -104,10 +104,10 @@ def factor(ports: Sequence[Port], residual: float) -> tuple[Floats, Floats] | No
     if not (powers := [port.power for port in ports if port.power is not None]):
         return None
     levels = 10 * np.log10([np.where(power < 1, 1 - power, np.nan) for power in powers])
-    return levels.mean(axis=0), np.mean([variance_db(power, residual) for power in powers], axis=0)
+    return levels.mean(axis=0), np.mean([_variance_db(power, residual) for power in powers], axis=0)
 
 
-def variance_db(power: Floats, residual: float) -> Floats:
+def _variance_db(power: Floats, residual: float) -> Floats:
     """The variance in dB² of 10·log10(1 − |S|²), if S has an error of size `residual` and of any phase.
 
     The error is taken on its worse side, where the antenna accepts less than it seems to.

@@ -10,14 +10,28 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from arraylab import quality
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats, Indices
 from arraylab.basics.labels import described
 from arraylab.basics.propagation import phase_lag
-from arraylab.basics.reporting import InputError, track
+from arraylab.basics.reporting import InputError, collecting, track, warn
 from arraylab.basics.units import wavenumber
 from arraylab.gain.mismatch import Port, port
 from arraylab.gain.virtual_array import Layout, distances
+
+_PLACEHOLDER = 1.001e-10  # −200 dB, which a VNA writes for what it did not measure.
+
+
+def _refuse_placeholders(name: str, s21: Complex, points: Floats, *, phase: bool) -> None:
+    """Refuse sweeps that were not measured, and, if the `phase` is needed, magnitudes that pass for complex values."""
+    size = np.abs(s21).max(axis=2)
+    if (size.min() if len(points) > 1 else size.max()) <= _PLACEHOLDER:  # A pattern may have an exact null.
+        where = tuple(points[size.min(axis=0).argmin()].tolist())
+        raise InputError(f"s21 of {name} is a placeholder (zero or -200 dB) at {where} m; measure or remove it")
+    first = s21.flat[0]
+    if phase and s21.shape[2] > 2 and np.abs((s21 * first.conjugate()).imag).max() < 1e-9 * abs(first) * size.max():
+        raise InputError(f"s21 of {name} has one phase throughout, so it holds magnitudes only; save the phase too")
 
 
 @dataclass(frozen=True)
@@ -57,27 +71,34 @@ class Scan:
         if not np.diff(hertz[order]).all():
             raise InputError(f"{name} repeats a frequency; keep one with .drop_duplicates('frequency')")
         extra = {dim: size for dim, size in trace.sizes.items() if dim not in (*layout.sizes, "frequency")}
-        values = trace.variable.transpose(*extra, *layout.sizes, "frequency").values
-        values = values.reshape(-1, len(layout.points), hertz.size).astype(complex, copy=False)
-        values = values if (np.diff(order) > 0).all() else values[..., order]
-        if (empty := np.abs(values).max(axis=2) <= 1.001e-10).any():
-            where = tuple(layout.points[np.argwhere(empty)[0, 1]].tolist())
-            raise InputError(f"s21 of {name} is a placeholder (zero or -200 dB) at {where} m; measure or remove it")
-        if (
-            phase
-            and hertz.size > 2
-            and np.abs((values * values.flat[0].conjugate()).imag).max()
-            < 1e-9 * (np.abs(values.flat[0]) * np.abs(values).max())
-        ):
-            raise InputError(f"s21 of {name} has one phase throughout, so it holds magnitudes only; save the phase too")
-        sound = np.ones(values.shape[:2], bool)
+
+        def rows(variable: xr.Variable) -> Complex:
+            values = variable.transpose(*extra, *layout.sizes, "frequency").values
+            values = values.reshape(-1, len(layout.points), hertz.size).astype(complex, copy=False)
+            return values if (np.diff(order) > 0).all() else values[..., order]
+
+        def per_sweep(variable: xr.Variable) -> NDArray[Any]:
+            return variable.set_dims({**extra, **layout.sizes}).values.reshape(-1, len(layout.points))
+
+        _refuse_placeholders(name, rows(trace.variable), layout.points, phase=phase)
+        if phase:
+            with collecting() as messages:
+                sweeps = quality.screen(sweeps, repair=repair)[0]
+            for message in messages:
+                warn(message if name == "sweeps" else f"In {name}: {message}")
+        # A bad sweep is left out, unless it is the only one at its angle: then its interpolation has to serve.
+        sound = ~per_sweep(sweeps.variables.get("bad_sweep", xr.Variable((), False))).astype(bool)
+        sound |= ~sound.any(axis=1, keepdims=True)
         # Without a clock, the antenna is taken to have moved one way along x.
         clock = sweeps["time"].variable if "time" in sweeps.coords else layout.coords["x"]
         clock = clock if set(clock.dims) & set(layout.sizes) else layout.coords["x"]
-        time = clock.set_dims({**extra, **layout.sizes}).values.reshape(sound.shape)
+        time = per_sweep(clock)
         time = (time - time.min(axis=1, keepdims=True)).astype(float)
         time /= np.maximum(time.max(axis=1, keepdims=True), 1e-12)
-        return cls(name, sweeps, layout, hertz[order], order, extra, values, sound, time, False)
+        corrected = repair and "reference" in sweeps and "visit" in sweeps.dims
+        return cls(
+            name, sweeps, layout, hertz[order], order, extra, rows(sweeps["s21"].variable), sound, time, corrected
+        )
 
     @property
     def strongest(self) -> int:
@@ -127,7 +148,11 @@ class Scan:
         """The coordinates that a result keeps."""
         kept = {*self.extra, "frequency"}
         parts = self.sweeps.coords.variables.items()
-        return {key: part.copy() for key, part in parts if set(part.dims) <= kept and key not in ("x", "y", "z")}
+        return {
+            key: part.copy()
+            for key, part in parts
+            if set(part.dims) <= kept and key not in ("x", "y", "z", "bad_sweep")
+        }
 
     def table(self, name: str, value: Any) -> Floats:
         """A number or a table against frequency, over (case, ascending frequency). Nothing is extrapolated."""

@@ -19,6 +19,7 @@ from arraylab.basics.reporting import InputError, track
 from arraylab.basics.units import from_db, to_db
 from arraylab.gain.horn import Horn, near_field_factor
 from arraylab.gain.virtual_array import Layout, Positions, grid
+from arraylab.quality import Faults
 
 DEMO_ROOM = Room(x=(-1.5, 4.5), y=(-1.7, 2.3), z=(-1.3, 1.7), walls=-0.4, floor=-0.12, ceiling=-0.12)
 _BATCH = 2**18  # samples in one step of the progress bar
@@ -133,6 +134,7 @@ def simulate(
     cable_delay: float = 10e-9,
     position_error: float = 1e-3,
     noise_db: float | None = -50.0,
+    faults: Faults | None = None,
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -222,8 +224,11 @@ def simulate(
     variables = {name: xr.Variable("frequency", values) for name, values in ports.items()}
     variables["s21"] = xr.Variable((*layout.sizes, "frequency"), s21.reshape(*layout.sizes.values(), -1))
     truth = xr.Variable("frequency", to_db(response), described("True gain", "dBi"))
+    sweeps = xr.Dataset(variables, {**layout.coords, "frequency": hertz, "true_gain_db": truth})
+    if not isinstance(faults, Faults | None):
+        raise InputError(f"faults must be a quality.Faults; got {type(faults).__name__}")
     return label(
-        xr.Dataset(variables, {**layout.coords, "frequency": hertz, "true_gain_db": truth}),
+        sweeps if faults is None else faults.apply(sweeps),
         source="simulated",
         order=order,
         offset=offset,
