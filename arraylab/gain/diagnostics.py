@@ -41,6 +41,7 @@ _BEAM_WARNED_DB, _BEAM_MODELLED_DB = 0.25, 3.0  # The mean roll-off that warns, 
 _SLOWEST_DECAY = (
     0.4  # The level falls as d to this power at about the Rayleigh range, inside which no series converges.
 )
+_COLLIMATED = 0.8  # With the Rayleigh ranges at this share of the distance, the near-field loss is over 2 dB.
 WORST_MISFIT_DB = 0.15  # About the fit. It would take errors of the tape of 2 cm at 1.2 m.
 _USELESS_BAND_DB = 1.0
 
@@ -66,7 +67,7 @@ def is_weak(distance: Floats, frequency: Floats, s21: Complex) -> bool:
 
 
 def check_distances(name: str, points: Floats, offset: float, frequency: Floats, s21: Complex) -> bool:
-    """Whether the stated distances disagree with the way in which the delay changes, of which it then warns.
+    """Warn if the stated distances disagree with the way in which the delay changes, and say if they are far off.
 
     Only differences count, so a cable's delay does not matter.
     """
@@ -101,7 +102,8 @@ def check_distances(name: str, points: Floats, offset: float, frequency: Floats,
         if wide and cause in certain and score > 2 * stated:
             raise InputError(f"{lead}: {cause}")
         warn(f"{lead}: {cause}")
-    elif stretched.max() > max(_DIRECT_PATH_LEADS, 1.15 * stated):
+        return True
+    if stretched.max() > max(_DIRECT_PATH_LEADS, 1.15 * stated):
         warn(
             f"{lead}, which change {_STRETCHES[stretched.argmax()]:.2g} times as fast; check the step between positions"
         )
@@ -110,9 +112,7 @@ def check_distances(name: str, points: Floats, offset: float, frequency: Floats,
             f"{lead}: only {stated:.0%} of the power adds up in phase. Check the positions and their units. If they "
             "are right, the phase drifts, or noise or echoes are stronger than the direct path"
         )
-    else:
-        return False
-    return True
+    return False
 
 
 def gate_doubts(gate: Gate, frequency: Floats, removed: Floats, levels: Floats, weights: Floats) -> list[str]:
@@ -122,7 +122,8 @@ def gate_doubts(gate: Gate, frequency: Floats, removed: Floats, levels: Floats, 
     if step > COARSEST * (1 + 1e-9):
         doubts.append(
             f"frequency steps of {step / 1e6:.3g} MHz are too coarse for the gate: echoes whose path is more than "
-            f"{c / step:.2g} m longer than the direct one fold back into it. Sweep in steps of {COARSEST / 2e6:g} MHz or less"
+            f"{c / step:.2g} m longer than the direct one fold back into it. Sweep in steps of "
+            f"{COARSEST / 2e6:g} MHz or less"
         )
     level = np.sqrt(local_mean(removed**2, frequency, band / 40))
     near = (gate.times > gate.stop) & (gate.times < _OWN_ECHO)
@@ -184,17 +185,24 @@ def beam_loss(points: Floats, distance: Floats, weights: Floats, levels: Floats)
     return float(-fit[0] * (weights @ slant)) if -fit[0] > _SIGNIFICANT * error else 0.0
 
 
+def beam_doubts(name: str, loss_db: float) -> list[str]:
+    """What to say of positions that lose `loss_db` off the axis, if that is worth saying."""
+    text = (
+        f"the beam rolls off across {name}: the positions off the line of sight leave the antennas' beams, which "
+        f"lowers the mean level by {loss_db:.1f} dB. Narrow the grid in y and z, start further away, or use the "
+        "centre row"
+    )
+    if loss_db > _BEAM_MODELLED_DB:
+        return [f"{text}. To get the gain from a plane across the whole beam, use planar.far_field"]
+    return [text] if loss_db > _BEAM_WARNED_DB else []
+
+
 def check_beam(name: str, loss_db: float, *, corrected: bool) -> bool:
     """Whether the positions lose so much off the axis that it hides all else. It warns of less, unless `corrected`."""
-    if loss_db > (_BEAM_MODELLED_DB if corrected else _BEAM_WARNED_DB):
-        warn(
-            f"the beam rolls off across {name}: the positions off the line of sight leave the antennas' beams, where "
-            f"the level is lower by {loss_db:.1f} dB on average. Narrow the grid in y and z, start further away, or use "
-            "the centre row"
-            + ". A scan across the whole beam is one for planar.far_field"
-            * (loss_db > _BEAM_MODELLED_DB)
-        )
-    return loss_db > _BEAM_MODELLED_DB
+    severe = loss_db > _BEAM_MODELLED_DB
+    for doubt in beam_doubts(name, loss_db) if severe or not corrected else ():
+        warn(doubt)
+    return severe
 
 
 def departs(fit: Extrapolation, least_db: float) -> bool:
@@ -202,16 +210,20 @@ def departs(fit: Extrapolation, least_db: float) -> bool:
     return bool((np.abs(fit.departure) > np.maximum(_SIGNIFICANT * fit.departure_error, least_db / DB_PER_NEPER)).any())
 
 
-def check_near_field(name: str, fit: Extrapolation, distance: Floats, *, refuse: bool) -> bool:
-    """Whether the row lies so deep in the near field that no gain follows from it, of which it warns or `refuse`s."""
+def near_field_evidence(fit: Extrapolation, distance: Floats) -> str:
+    """What shows that the row lies so deep in the near field that no gain follows from it, if anything does."""
     decay = 1 - np.median(fit.departure) / np.log(distance.max() / distance.min())
-    slow = decay < _SLOWEST_DECAY and np.median(fit.departure - _SIGNIFICANT * fit.departure_error) > 0
-    inside = np.median(fit.reach) > distance.min() and departs(fit, _WARNED_DB)
-    if not (slow or inside):
+    if decay < _SLOWEST_DECAY and np.median(fit.departure - _SIGNIFICANT * fit.departure_error) > 0:
+        return f"the level goes as d^{-decay:.1f}, not as 1/d"
+    if (reach := np.median(fit.reach)) > _COLLIMATED * distance.min() and departs(fit, _WARNED_DB):
+        return f"antennas with these gains keep their beams collimated for {reach:.2g} m"
+    return ""
+
+
+def check_near_field(name: str, fit: Extrapolation, distance: Floats, *, refuse: bool) -> bool:
+    """Whether the row lies deep in the near field, in which case it warns, or else `refuse`s."""
+    if not (evidence := near_field_evidence(fit, distance)):
         return False
-    evidence = f"the level goes as d^{-decay:.1f}, not as 1/d"
-    if not slow:
-        evidence = f"antennas with this gain keep their beams collimated for {np.median(fit.reach):.2g} m or more"
     message = (
         f"{name} lies deep in the near field, from {distance.min():.3g} to {distance.max():.3g} m: {evidence}. No "
         "gain follows from such a row. Start further away, or scan a plane and use the near-field transform "
@@ -230,9 +242,9 @@ def check_decay(name: str, fit: Extrapolation, weights: Floats, *, fitted: bool)
     bias, doubt = weights @ fit.course, COVERAGE_FACTOR * np.sqrt(sum(fit.variances.values()))
     if departs(fit, _WARNED_DB) and not fitted:
         warn(
-            f"the level of {name} departs from 1/d by up to {worst:+.2f} dB between the nearest and the furthest position. "
-            "The phase centres are not at the tape's marks, the far field is not reached, or the VNA drifted. "
-            f"uncertainty_db includes the bias. {cure}"
+            f"the level of {name} departs from 1/d by up to {worst:+.2f} dB between the nearest and the furthest "
+            "position. The phase centres are not at the tape's marks, the far field is not reached, or the VNA "
+            f"drifted. uncertainty_db includes the bias. {cure}"
         )
     elif fitted and (np.abs(bias) > np.maximum(doubt, 2 * _WARNED_DB / DB_PER_NEPER)).any():
         warn(
@@ -246,7 +258,7 @@ def check_extrapolation(name: str, fit: Extrapolation, distance: Floats, levels:
     band_db = COVERAGE_FACTOR * DB_PER_NEPER * np.sqrt(np.median(sum(fit.variances.values())))
     if (misfit := misfit_db(levels, weights)) > WORST_MISFIT_DB:
         warn(
-            f"the levels of {name} scatter by {misfit:.2f} dB rms about the extrapolation, which magnifies such errors. "
+            f"the levels of {name} scatter by {misfit:.2f} dB rms about the extrapolation, which magnifies that. "
             "The likely cause is a reflection from a surface near the line of sight, or else a cable that moved. "
             "Raise the antennas, lay absorber, or sweep a wider band"
         )
@@ -268,10 +280,9 @@ def check_far_field(
     if antenna_size is None:
         # A disc of diameter D has a gain of (πD/λ)² at most; 3 dB are allowed for ripple and for small antennas.
         needed, rule = lam * 10 ** (gain_db / 10) / np.pi**2, f"{rule} for the smallest antenna with this gain"
-        if nearest > 20 and np.nanmedian(gain_db) > 30:  # Few rooms are so long, and few antennas so good.
-            warn(
-                f"a gain of {np.nanmedian(gain_db):.0f} dBi at {nearest:g} m is suspect; are centimetres taken for metres?"
-            )
+        typical = np.median(np.nan_to_num(gain_db))
+        if nearest > 20 and typical > 30:  # Few rooms are so long, and few antennas so good.
+            warn(f"a gain of {typical:.0f} dBi at {nearest:g} m is suspect; are centimetres taken for metres?")
             return
     else:
         needed = 2 * checks.reals("antenna_size", antenna_size, above=0).max() ** 2 / lam

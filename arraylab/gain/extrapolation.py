@@ -34,7 +34,7 @@ _SLOTS = {name: slice(end - size, end) for (name, size), end in zip(_TERMS.items
 
 # The priors, each with its probability. They are standard deviations unless stated otherwise.
 #: Of δ in metres: its mean over the band, its slope, and the ratio of each later term to the one before. The rows are a
-#: fixed phase centre, a horn, a log-periodic, one whose active region moves in steps, and a tape read from a wrong mark.
+#: fixed phase centre, a horn, a log-periodic, one whose active region moves in steps, and a tape from a wrong mark.
 _OFFSETS = {(0.25, 0.003, 0.4): 0.3, (0.25, 0.02, 0.4): 0.3, (0.25, 0.12, 0.35): 0.3, (0.25, 0.1, 0.7): 0.09}
 _OFFSETS |= {(1.5, 0.1, 0.4): 0.01}
 #: Of q, in units of its value for Gaussian beams with the measured gains. Zero is the first order. Horns reach 1 to 3;
@@ -42,16 +42,18 @@ _OFFSETS |= {(1.5, 0.1, 0.4): 0.01}
 _APERTURES = {0.0: 0.25, 1.0: 0.68, 4.0: 0.068, 16.0: 0.002}
 _APERTURE_MEAN = 1.3  # The mean of q, in units of its standard deviation: a negative q is rare.
 _APERTURE_DECAY = 0.4  # The ratio of each term of its series to the one before.
+_MOST_UNEQUAL = 3.0  # Unequal gains reach further, but no more than this: the stated one may include an amplifier.
 _THIRD_ORDER = 0.3  # r over q^(3/2): pyramidal horns give about 0.25.
 _BEAM = 100.0  # The roll-off in nepers per squared radian: that of two beams 10° wide.
 #: Of the drift, in units of the caller's allowance. Now and then a bench drifts more than its owner thinks.
 _DRIFTS = {1.0: 0.85, 3.0: 0.15}
 _BEND = 0.2  # How far a drift leaves its straight line in mid-scan, as that of a VNA which is still warming up does.
-#: Of the error in nepers that all frequencies of one sweep share, as from the tape or from a cable that has moved. It is
+#: Of the error in nepers that all frequencies of one sweep share, as from the tape or from a cable that moved. It is
 #: log-normal about 0.01 dB, or 1.5 mm at 1.3 m. Without a gate the multipath is part of it, and it is ten times larger.
 _SCATTERS = 0.001 * 2.5 ** np.arange(9) / DB_PER_NEPER
 _USUAL_SCATTER, _SCATTER_SPREAD = 0.01 / DB_PER_NEPER, np.log(4)
 _LEAST_NOISE = 1e-4  # In nepers: no VNA repeats to better than 0.001 dB.
+_ROUNDING = 1e-12  # Added to the diagonal, this share keeps the prior from being lost in rounding.
 _CONVERGED, _MOST_STEPS = 5e-4, 20  # The Gauss-Newton iteration ends when the correction moves by under 0.004 dB.
 
 
@@ -59,9 +61,9 @@ _CONVERGED, _MOST_STEPS = 5e-4, 20  # The Gauss-Newton iteration ends when the c
 class Row:
     """The gated levels of a scan, as the fit needs them.
 
-    `levels` is the compensated amplitude over (position, `frequency`), and `distance` is the one that was compensated at
-    each of the `points`. `time` runs from 0 to 1 over the scan. `cells` counts the independent frequencies that the gate
-    leaves, and is 0 without a gate.
+    `levels` is the compensated amplitude over (position, `frequency`), and `distance` is the one that was compensated
+    at each of the `points`. `time` runs from 0 to 1 over the scan. `cells` counts the independent frequencies that the
+    gate leaves, and is 0 without a gate.
     """
 
     frequency: Floats
@@ -103,13 +105,14 @@ class Extrapolation:
         return _level(distance[:, None], self.offset, self.aperture, self.third)[0]
 
 
-def rayleigh_range(gain: Floats, frequency: Floats) -> Floats:
-    """The Rayleigh range Gλ/8π, in metres, of a Gaussian beam with the linear `gain` G."""
-    return gain * wavelength(frequency) / (8 * np.pi)
+def expected_reach(product: Floats, one: Floats, frequency: Floats) -> Floats:
+    """The sum of the Rayleigh ranges Gλ/8π of two Gaussian beams, from their gains' `product` and `one` of them."""
+    gains = np.minimum(one + product / one, _MOST_UNEQUAL * 2 * np.sqrt(product))
+    return gains * wavelength(frequency) / (8 * np.pi)
 
 
 def _level(distance: Floats, offset: Floats, aperture: Floats, third: Floats) -> tuple[Floats, list[Floats]]:
-    """The model in nepers, and its derivatives by δ, q and r. The floors keep a wild step out of the logarithm's pole."""
+    """The model in nepers, and its derivatives by δ, q and r. The floors keep a wild step off the pole."""
     apart = np.maximum(distance + offset, 0.05 * distance)
     spreading = np.maximum(apart**2 + aperture + third / apart, 0.05 * apart**2)
     slope = -0.5 / spreading
@@ -117,7 +120,7 @@ def _level(distance: Floats, offset: Floats, aperture: Floats, third: Floats) ->
 
 
 def _priors(drift: float, gated: bool) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each prior: the parameters' means and standard deviations, the scatter, and the logarithm of its probability."""
+    """For each prior: the coefficients' means and standard deviations, the scatter, and its log-probability."""
     means, widths, chances = [], [], []
     for (offsets, a), (aperture, b), (factor, d) in itertools.product(
         _OFFSETS.items(), _APERTURES.items(), _DRIFTS.items()
@@ -231,7 +234,8 @@ def fit(row: Row, reach: Floats, drift: float) -> Extrapolation:
         moments = rest.T @ rest + common.T @ common / shared[:, None, None]
         information, projection, power = moments[:, :-1, :-1], moments[:, :-1, -1], moments[:, -1, -1]
         # In units of each prior's widths, so that a width of zero needs no care.
-        normal = np.eye(values.size) + information * widths[:, None] * widths[..., None]
+        normal = information * widths[:, None] * widths[..., None]
+        normal += np.eye(values.size) * (1 + _ROUNDING * normal)
         gradient = projection - np.einsum("mij,mj->mi", information, means)
         step = np.linalg.solve(normal, (widths * gradient)[..., None])[..., 0] * widths
         misfit = power - np.sum(means * (projection + gradient) + step * gradient, axis=1)

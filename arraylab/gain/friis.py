@@ -81,7 +81,8 @@ def _finish(
     for one in links:
         if np.isnan(one.variances["echoes"]).any():
             warn(
-                f"{one.scan.name} has one position and no usable band, so nothing shows the echoes: uncertainty_db is NaN"
+                f"{one.scan.name} has one position and no usable band, so nothing shows the echoes, and "
+                "uncertainty_db is NaN"
             )
     if note:
         warn(note)
@@ -128,8 +129,8 @@ def measure(
     Parameters
     ----------
     sweeps
-        Complex `s21`, and `s11` and `s22` where measured, over `frequency` in Hz and the positions in metres. `x` is the
-        distance along the line of sight, and the optional `y` and `z` run across it. They may be dimensions, or
+        Complex `s21`, and `s11` and `s22` where measured, over `frequency` in Hz and the positions in metres. `x` is
+        the distance along the line of sight, and the optional `y` and `z` run across it. They may be dimensions, or
         coordinates over any other dimension. Further dimensions, such as `phi`, are kept.
     probe_gain_db
         The probe's gain in dBi: a number, or a table against frequency in Hz (a DataArray, a dict, or rows of two

@@ -159,7 +159,8 @@ def transfer(
     position_error
         The standard deviation of each antenna's distance, in metres.
     drift_db
-        How far the level may have drifted during each scan, in dB at 95 %. The extrapolation allows for 0.1 dB by default.
+        How far the level may have drifted during each scan, in dB at 95 %. The extrapolation allows for 0.1 dB by
+        default.
     reflectivity_db
         The level of the range's reflections relative to the direct path, in dB. It sets the uncertainty only where the
         data cannot show them: at one position, without a time gate.

@@ -80,8 +80,8 @@ def _valley(times: Floats, total: Floats, of_room: NDArray[np.bool_], cell: floa
 def find(frequency: Floats, sweeps: Complex, weights: Floats, distance: Floats) -> Gate:
     """Place and size the gate for distance-compensated `sweeps` (position, ascending frequency).
 
-    Even an echo along the line of sight, whose path is longer by L, varies as d/(d + L) relative to the direct path. The
-    gate closes before the first pulse that varies by at least half as much.
+    Even an echo along the line of sight, whose path is longer by L, varies as d/(d + L) relative to the direct path.
+    The gate closes before the first pulse that varies by at least half as much.
     """
     mean = weights @ sweeps
     level = np.log(np.maximum(np.abs(mean), 1e-4 * np.abs(mean).max()))

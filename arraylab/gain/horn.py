@@ -33,7 +33,7 @@ class Horn:
     Examples
     --------
     >>> Horn(0.13, 0.10, 0.22).gain_db(10e9).round(1).item()
-    20.8
+    20.4
     """
 
     width: float

@@ -117,27 +117,13 @@ class Link:
         return details
 
 
-def _require(scan: Scan, method: str, points: Floats) -> None:
-    """Refuse a scan that is too small for `method`."""
-    if method == "gated" and scan.frequency.size < gating.FEWEST_FREQUENCIES:
-        raise InputError(
-            f"the band is too narrow for a time gate, which needs at least {gating.FEWEST_FREQUENCIES} frequencies, and "
-            f"{scan.name} has {scan.frequency.size}. Sweep a band, or use method='average'"
-        )
-    if method == "extrapolated" and (count := count_distances(points)) < FEWEST_DISTANCES:
-        raise InputError(
-            f"the extrapolation needs sound sweeps at {FEWEST_DISTANCES} or more distances x, and {scan.name} has "
-            f"{count}. Measure about ten, from d to 2d, or use method='gated'"
-        )
-
-
 def count_distances(points: Floats) -> int:
     """The number of values of x that differ by more than rounding."""
     return np.unique(points[:, 0].round(6)).size
 
 
 def _variances(case: Case, settings: Settings, frequency: Floats, tape: float, *, fitted: bool) -> Variances:
-    """The relative variances of a case's amplitude. `tape` is that of all distances, and `fitted` says they are fitted."""
+    """The relative variances of a case's amplitude. `tape` is that of the distances, which may be `fitted`."""
     found, fit, weights, method = case.average, case.fit, case.weights, settings.method
     scatter = found.ripple if method == "average" else found.residue + variance_of_mean(case.levels(method), weights)
     passed = 1.0
@@ -157,12 +143,19 @@ def _variances(case: Case, settings: Settings, frequency: Floats, tape: float, *
         # These methods leave the correction unmade, so their band reaches over all of it and over its own band.
         unmade = np.abs(weights @ fit.course + beam) / COVERAGE_FACTOR
         parts["extrapolation"] = (unmade + np.sqrt(sum(fit.variances.values()))) ** 2
+        if diagnostics.near_field_evidence(fit, case.distance):  # The fit fails there, and may miss the whole loss.
+            parts["extrapolation"] += (np.log1p((fit.reach / case.distance.min()) ** 2) / 2) ** 2
     return parts
 
 
 def link(scan: Scan, settings: Settings, known_db: Floats | None = None) -> Link:
     """Evaluate a scan. `known_db` is roughly the gain of either antenna, without which the two are taken as alike."""
     frequency, method, shares = scan.frequency, settings.method, scan.layout.weights(settings.weights)
+    if method == "gated" and frequency.size < gating.FEWEST_FREQUENCIES:
+        raise InputError(
+            f"the band is too narrow for a time gate, which needs at least {gating.FEWEST_FREQUENCIES} frequencies, "
+            f"and {scan.name} has {frequency.size}. Sweep a band, or use method='average'"
+        )
     fitting = isinstance(settings.offset, str)
     offsets = scan.table("offset", 0.0 if fitting else settings.offset)
     ports = [scan.port(number, settings.trust_ports) for number in (1, 2)]
@@ -180,7 +173,6 @@ def link(scan: Scan, settings: Settings, known_db: Floats | None = None) -> Link
         if not shares[sound].any():
             raise InputError(f"every sweep of {scan.name} that has any weight is bad; measure them again")
         weights = shares[sound] / shares[sound].sum()
-        _require(scan, method, points[weights > 0])
         if fitting:
             best, error = checked_offset(scan, index)
             offsets[index], tape = best[0], tape + error[0] ** 2
@@ -192,7 +184,14 @@ def link(scan: Scan, settings: Settings, known_db: Floats | None = None) -> Link
             one = np.sqrt(product) if known_db is None else 10 ** (known_db[index] / 10)
             cells = np.ptp(frequency) * (found.gate.stop - found.gate.start) if found.gate else 0
             row = extrapolation.Row(frequency, found.levels, points, distance, scan.time[index, sound], weights, cells)
-            fit = extrapolation.fit(row, extrapolation.rayleigh_range(one + product / one, frequency), drift)
+            fit = extrapolation.fit(row, extrapolation.expected_reach(product, one, frequency), drift)
+        elif method == "extrapolated":
+            beam_db = DB_PER_NEPER * diagnostics.beam_loss(points, distance, weights, found.levels)
+            raise InputError(
+                f"the extrapolation needs sound sweeps at {FEWEST_DISTANCES} or more distances x, and {scan.name} has "
+                f"{count_distances(points[weights > 0])}. Measure about ten, from d to 2d, or use method='gated'"
+                + "".join(f". Also, {doubt}" for doubt in diagnostics.beam_doubts(scan.name, beam_db))
+            )
         cases.append(Case(found, fit, points, distance, weights))
         variances.append(_variances(cases[-1], settings, frequency, tape, fitted=fitted))
 
@@ -221,10 +220,8 @@ def _warn(scan: Scan, cases: list[Case], method: str, offsets: Floats, *, fitted
     index = scan.strongest
     if _diagnose(scan, index, case := cases[index], method, offsets[index].mean()):
         return
-    pairs = zip(cases, scan.s21, scan.sound, strict=True)
-    if any(
-        diagnostics.is_weak(one.distance, scan.frequency, s21[sound]) for one, s21, sound in pairs if one is not case
-    ):
+    others = (i for i in range(len(cases)) if i != index)
+    if any(diagnostics.is_weak(cases[i].distance, scan.frequency, scan.s21[i, scan.sound[i]]) for i in others):
         warn(f"in some scans of {scan.name}, noise or echoes are stronger than the direct path; see uncertainty_db")
     doubtful = [one.average.doubts for one in cases if one.average.doubts and method != "average"]
     for doubt in doubtful[0] if doubtful else ():

@@ -117,7 +117,7 @@ def _variance_db(power: Floats, residual: float) -> Floats:
 
 
 def _cable_delay(sweeps: xr.Dataset, key: str) -> float:
-    """The delay in seconds of the reflection `key` if it is so long that a cable lies outside the calibration, else 0."""
+    """The delay in seconds of the reflection `key` if it shows a cable outside the calibration, and else 0."""
     if sweeps.variables[key].sizes.get("frequency", 0) < 3:
         return 0.0
     order = np.argsort(sweeps["frequency"].values)

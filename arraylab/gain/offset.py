@@ -70,9 +70,9 @@ def checked_offset(scan: Scan, case: int, knots: int = 1) -> tuple[Floats, Float
 def phase_centre(sweeps: xr.Dataset | xr.DataArray, *, repair: bool = True, progress: bool = True) -> xr.Dataset:
     """Fit the offset δ that turns the tape's distance x into the distance between the phase centres.
 
-    The gated amplitudes follow ``ln|S21| = a − ln √((x + δ)² + y² + z²)``, less a term in the squared angle off the line
-    of sight for the beams. The phase is not used, because it cannot tell δ from a length of cable. δ is the sum for both
-    antennas, and is positive if their phase centres lie behind the tape's marks.
+    The gated amplitudes follow ``ln|S21| = a − ln √((x + δ)² + y² + z²)``, less a term in the squared angle off the
+    line of sight for the beams. The phase is not used, because it cannot tell δ from a length of cable. δ is the sum
+    for both antennas, and is positive if their phase centres lie behind the tape's marks.
 
     This first-order fit takes all near-field loss for an offset. For horns, use the `offset` that
     ``measure(..., method="extrapolated")`` returns.

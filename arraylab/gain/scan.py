@@ -112,7 +112,7 @@ class Scan:
         return replace(self, sweeps=self.sweeps.isel(index), extra={}, **parts)
 
     def aligned(self, name: str, values: xr.DataArray) -> Floats:
-        """`values` from the scan `name`, which has the same frequencies, over this one's (case, ascending frequency)."""
+        """`values` from the scan `name`, with the same frequencies, over this one's (case, ascending frequency)."""
         if strange := [dim for dim in values.dims if dim not in (*self.extra, "frequency")]:
             raise InputError(f"{name} runs over {strange[0]!r}, and {self.name} does not; select one value of it first")
         for dim in set(values.dims) - {"frequency"}:

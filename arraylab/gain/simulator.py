@@ -140,8 +140,9 @@ def simulate(
 ) -> xr.Dataset:
     """Simulate the sweeps between a fixed probe on port 1 and an antenna under test (AUT) that is moved, on port 2.
 
-    S21 is ``√(G·G_probe·(1 − |S11|²)·(1 − |S22|²))`` times the sum of ``λ/(4πd)·exp(−jkd)`` over all paths, each weighted
-    by its reflection coefficients and by both patterns. The direct path of a `Horn` also has its near-field loss.
+    S21 is ``√(G·G_probe·(1 − |S11|²)·(1 − |S22|²))`` times the sum of ``λ/(4πd)·exp(−jkd)`` over all paths, each
+    weighted by its reflection coefficients and by both patterns. The direct path of a `Horn` also has its near-field
+    loss.
 
     Parameters
     ----------
@@ -154,7 +155,8 @@ def simulate(
     order
         The largest number of reflections on a path.
     gain_db, probe_gain_db
-        The far-field gains along the line of sight, in dBi: a number, one for each frequency, or a function of frequency.
+        The far-field gains along the line of sight, in dBi: a number, one for each frequency, or a function of
+        frequency.
     slope_db
         A rise of the AUT's gain over the band, in dB.
     ringing

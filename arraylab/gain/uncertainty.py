@@ -53,9 +53,9 @@ def budget(result: xr.Dataset, *, frequency: float | None = None) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        Over `source`: the `standard_uncertainty_db` uᵢ, its `share` in per cent, and the type of its `evaluation`, which
-        is A if it comes from the scan and B if it is stated or assumed. Also the `expanded_uncertainty_db` U. Other
-        dimensions of `result` are kept.
+        Over `source`: the `standard_uncertainty_db` uᵢ, its `share` in per cent, and the type of its `evaluation`,
+        which is A if it comes from the scan and B if it is stated or assumed. Also the `expanded_uncertainty_db` U.
+        Other dimensions of `result` are kept.
 
     Examples
     --------

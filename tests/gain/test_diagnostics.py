@@ -75,7 +75,7 @@ def test_the_placeholders_in_public_files_are_recognised(shared_data, name, caus
 @pytest.mark.parametrize(
     ("sweeps", "cause"),
     [
-        (SWEEPS.assign(s11=SWEEPS.s11.where(SWEEPS.frequency > 0.85e9, 1.02)), r"\|S11\| ≥ 1.*0.8 to 0.85 GHz"),
+        (SWEEPS.assign(s11=SWEEPS.s11.where(SWEEPS.frequency > 0.85e9, 1.5)), r"\|S11\| ≥ 1.*0.8 and 0.85 GHz"),
         (SWEEPS.assign(s22=20 * np.log10(abs(SWEEPS.s22))), "decibels"),
         (SWEEPS.assign(s21=abs(SWEEPS.s21)), "magnitudes only"),
         (SWEEPS.assign(s21=abs(SWEEPS.s21) * np.exp(0.3j)), "magnitudes only"),

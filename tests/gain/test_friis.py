@@ -156,7 +156,7 @@ def test_the_probe_may_be_on_port_2_or_known_by_its_realized_gain():
 
 def test_stated_uncertainties_add_in_quadrature():
     sweeps, _ = room(0, {"x": np.array([1.9, 2.0, 2.1])}, order=0)
-    result = measure(sweeps, probe_uncertainty_db=0.3, position_error=0.02)
+    result = measure(sweeps, probe_uncertainty_db=0.3, position_error=0.02, reflection_error=0)
     np.testing.assert_allclose(result.uncertainty_db, np.hypot(0.3, 2 * 8.686 * 0.01), atol=0.002)
 
 
