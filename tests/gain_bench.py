@@ -23,7 +23,9 @@ def random_scene(lab, seed):
     """
     random = np.random.default_rng(seed)
     uniform = random.uniform
-    low, ratio = [(uniform(0.9, 1.5), 2.8), (uniform(2, 3), 2.2), (uniform(7, 9), 1.5)][random.choice(3, p=[0.5, 0.3, 0.2])]
+    low, ratio = [(uniform(0.9, 1.5), 2.8), (uniform(2, 3), 2.2), (uniform(7, 9), 1.5)][
+        random.choice(3, p=[0.5, 0.3, 0.2])
+    ]
     frequency = np.linspace(low, low * ratio, 201) * 1e9
     start = uniform(0.8, 1.3)
     x = np.linspace(start, start * uniform(1.8, 2.4), random.integers(8, 14)).round(3)

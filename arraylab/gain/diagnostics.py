@@ -291,6 +291,7 @@ def check_far_field(
             warn(
                 f"the nearest position, {nearest:.3g} m, is short of the far field from "
                 f"{frequency[short].min() / 1e9:.4g} to {frequency[short].max() / 1e9:.4g} GHz, where it should be at "
-                f"up to {limit[short].max():.3g} m ({words}). Leave out the near positions, or start further away"
+                f"up to {limit[short].max():.3g} m ({words}). Leave out the near positions, start further away, "
+                "or scan a plane for planar.far_field"
             )
             return

@@ -39,11 +39,12 @@ _OFFSETS = {(0.25, 0.003, 0.4): 0.3, (0.25, 0.02, 0.4): 0.3, (0.25, 0.12, 0.35):
 _OFFSETS |= {(1.5, 0.1, 0.4): 0.01}
 #: Of q, in units of its value for Gaussian beams with the measured gains. Zero is the first order. Horns reach 1 to 3;
 #: more takes an aperture that is large for its gain, or a lossy cable.
-_APERTURES = {0.0: 0.25, 1.0: 0.68, 4.0: 0.068, 16.0: 0.002}
-_APERTURE_MEAN = 1.3  # The mean of q, in units of its standard deviation: a negative q is rare.
+_APERTURES = {0.0: 0.15, 1.0: 0.8, 3.0: 0.048, 12.0: 0.002}
+_APERTURE_MEAN = 1.4  # The mean of q, in units of its standard deviation: a negative q is rare.
 _APERTURE_DECAY = 0.4  # The ratio of each term of its series to the one before.
+_HORN_SLOPE = 0.15  # A horn's phase centre recedes as its gain rises: the slope of δ over the Rayleigh ranges.
 _MOST_UNEQUAL = 3.0  # Unequal gains reach further, but no more than this: the stated one may include an amplifier.
-_THIRD_ORDER = 0.3  # r over q^(3/2): pyramidal horns give about 0.25.
+_THIRD_ORDER = 0.25  # The mean and spread of r/q^(3/2). An aperture with edges loses faster than a Gaussian one.
 _BEAM = 100.0  # The roll-off in nepers per squared radian: that of two beams 10° wide.
 #: Of the drift, in units of the caller's allowance. Now and then a bench drifts more than its owner thinks.
 _DRIFTS = {1.0: 0.85, 3.0: 0.15}
@@ -119,21 +120,23 @@ def _level(distance: Floats, offset: Floats, aperture: Floats, third: Floats) ->
     return np.log(distance) - np.log(spreading) / 2, [slope * (2 * apart - third / apart**2), slope, slope / apart]
 
 
-def _priors(drift: float, gated: bool) -> tuple[Floats, Floats, Floats, Floats]:
+def _priors(reach: float, drift: float, gated: bool) -> tuple[Floats, Floats, Floats, Floats]:
     """For each prior: the coefficients' means and standard deviations, the scatter, and its log-probability."""
     means, widths, chances = [], [], []
     for (offsets, a), (aperture, b), (factor, d) in itertools.product(
         _OFFSETS.items(), _APERTURES.items(), _DRIFTS.items()
     ):
+        slope = np.hypot(offsets[1], _HORN_SLOPE * reach * bool(aperture))
         parts = {
-            "offset": [offsets[0], *offsets[1] * offsets[2] ** np.arange(_TERMS["offset"] - 1)],
+            "offset": [offsets[0], *slope * offsets[2] ** np.arange(_TERMS["offset"] - 1)],
             "aperture": aperture * _APERTURE_DECAY ** np.arange(_TERMS["aperture"]),
             "third": [_THIRD_ORDER * bool(aperture)] * _TERMS["third"],
             "beams": [_BEAM] * (_TERMS["beam_y"] + _TERMS["beam_z"]),
             "drift": [factor * drift, factor * drift * _BEND],
         }
         widths.append(np.concatenate(list(parts.values())))
-        means.append(_APERTURE_MEAN * aperture * (np.arange(_ENDS[-1]) == _SLOTS["aperture"].start))
+        means.append(np.zeros(_ENDS[-1]))
+        means[-1][[_SLOTS["aperture"].start, _SLOTS["third"].start]] = _APERTURE_MEAN * aperture, parts["third"][0]
         chances.append(np.log(a * b * d))
     likely = -((np.log(_SCATTERS / _USUAL_SCATTER / (1 if gated else 10)) / _SCATTER_SPREAD) ** 2) / 2
     prior, scatter = (index.ravel() for index in np.indices((len(chances), _SCATTERS.size)))
@@ -213,7 +216,7 @@ def fit(row: Row, reach: Floats, drift: float) -> Extrapolation:
     middles = np.exp(binned(np.log(row.frequency)))
     trend = np.polynomial.Polynomial.fit(np.log(middles), rough, 2) if parts > 3 else lambda at: rough.mean() + 0 * at
     model, levels = _Model(row, middles, np.exp(trend(np.log(middles)))), binned(np.log(row.levels))
-    means, widths, scatter, log_prior = _priors(drift, row.cells > 0)
+    means, widths, scatter, log_prior = _priors(float(np.exp(rough.mean())), drift, row.cells > 0)
     used = row.weights > 0
     root = np.sqrt(row.weights[used] * used.sum())
 

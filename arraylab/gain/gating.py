@@ -20,9 +20,10 @@ from arraylab.timedomain.wiener import Resampler, WienerGate
 
 FEWEST_FREQUENCIES = 8  # Fewer give no impulse response to speak of.
 _ABOVE_SIDELOBES = 10 ** (-38 / 10)  # Relative to the direct pulse, and clear of the window's sidelobes at −44 dB.
-#: A weaker pulse is an echo if most of it changes with position, as no sidelobe does. It must stand this far above the
-#: noise, and be strong enough to ripple the level by 0.02 dB.
+#: A weaker pulse counts if it comes late, or if most of it changes with position, as no sidelobe does. It must stand
+#: this far above the noise, and be strong enough to ripple the level by 0.02 dB.
 _ABOVE_NOISE, _WEAKEST_ECHO = 8.0, 10 ** (-52 / 10)
+_TELLING_CHANGE = 0.02  # A row that changes a late echo by less cannot tell a weak one from the antenna's own.
 _LONGEST = 40e-9  # How long the gate stays open if no echo is seen, unless the band is too narrow for that.
 _OVERSAMPLING = 8
 _SAMPLED = 24  # So many sweeps show the power delay profile well enough.
@@ -95,12 +96,15 @@ def find(frequency: Floats, sweeps: Complex, weights: Floats, distance: Floats) 
     coherent, total = squared(responses[0]), squared(responses[1:]).mean(axis=0)
     longer = c * np.abs(times)
     least_change = longer / (distance.mean() + longer) * distance[some].std() / distance.mean()
-    changing = responses[1:].var(axis=0)
-    of_room = (total > _ABOVE_SIDELOBES) & (changing >= (0.5 * least_change) ** 2 * total)
-    of_room |= changing > np.maximum(total / 2, max(_WEAKEST_ECHO, _ABOVE_NOISE * np.median(total)))
-    cell = 1 / np.ptp(frequency)
-    ahead = np.arange(np.searchsorted(times[: times.size // 2], max(_LONGEST, 3 * cell)))
+    changing, cell = responses[1:].var(axis=0), 1 / np.ptp(frequency)
+    floor = max(_WEAKEST_ECHO, _ABOVE_NOISE * np.median(total))
+    sidelobes = _ABOVE_SIDELOBES * (3 * cell / np.maximum(np.abs(times), 3 * cell)) ** 2  # They fall 6 dB an octave.
+    visible = (total > _ABOVE_SIDELOBES) | (total > np.maximum(sidelobes, floor)) & (least_change > _TELLING_CHANGE)
+    of_room = visible & (changing >= (0.5 * least_change) ** 2 * total) | (changing > np.maximum(total / 2, floor))
+    # An echo just past the longest gate would leak into it, so the search runs on for the width of a pulse.
+    ahead = np.arange(np.searchsorted(times[: times.size // 2], max(_LONGEST, 3 * cell) + 3 * cell))
     stop = _valley(times[ahead], total[ahead], of_room[ahead], cell)
+    stop = min(stop, int(np.searchsorted(times[ahead], max(_LONGEST, 3 * cell))))
     behind = -np.arange(max(stop, np.searchsorted(times[ahead], 2.5 * cell)) + 1)
     start = -_valley(-times[behind], total[behind], of_room[behind], cell)
     return Gate(delay, times[start], times[stop], times, coherent, total, max(coherent[start], coherent[stop]))

@@ -144,7 +144,7 @@ def _variances(case: Case, settings: Settings, frequency: Floats, tape: float, *
         unmade = np.abs(weights @ fit.course + beam) / COVERAGE_FACTOR
         parts["extrapolation"] = (unmade + np.sqrt(sum(fit.variances.values()))) ** 2
         if diagnostics.near_field_evidence(fit, case.distance):  # The fit fails there, and may miss the whole loss.
-            parts["extrapolation"] += (np.log1p((fit.reach / case.distance.min()) ** 2) / 2) ** 2
+            parts["extrapolation"] += (np.log1p((fit.reach / case.distance.min()) ** 2) / 2 / COVERAGE_FACTOR) ** 2
     return parts
 
 

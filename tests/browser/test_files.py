@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 
 from arraylab import gain, io
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def form(lab, notebook):
@@ -44,13 +46,13 @@ def test_from_an_upload_to_the_downloads(form, notebook, browser, tmp_path, pack
     form.get_by_label("Probe gain").fill("2")
     form.get_by_role("button", name="Run the job").click()
 
-    expected = gain.measure(sweeps, probe_gain_db=2, method="gated").gain_db
+    expected = gain.measure(sweeps, probe_gain_db=2, method="extrapolated").gain_db
     np.testing.assert_allclose(io.load(download(form, "netCDF", tmp_path)).gain_db, expected)
     assert f"{expected[0].item():.4f}"[:-1] in download(form, "CSV", tmp_path).read_text(encoding="utf-8")
     assert len(drawn(notebook.finished())) == form.locator(".bk-Figure").count()
     report = Page(browser)
     report.page.goto(download(form, "HTML report", tmp_path).as_uri())
-    assert len(drawn(report.settled())) == 2
+    assert len(drawn(report.settled())) == 4
     assert report.problems() + notebook.problems() == []
 
 

@@ -1,10 +1,12 @@
-"""The gain form, from files on disk to the three downloads."""
+"""The gain form, from files on disk to the downloads, and the explorer's horns."""
 
 import numpy as np
 import pytest
 from forms import run
 
-from arraylab import gain, io
+from arraylab import gain, io, widgets
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -17,7 +19,10 @@ def room(tmp_path):
 def test_gain(form_of, tmp_path, room):
     form = form_of("gain")
     result = run(form, tmp_path, probe_gain_db="0.8=2, 2=2", **room)
-    np.testing.assert_allclose(result.gain_db, gain.measure(gain.simulate(), probe_gain_db=2, method="gated").gain_db)
+    np.testing.assert_allclose(
+        result.gain_db, gain.measure(gain.simulate(), probe_gain_db=2, method="extrapolated").gain_db
+    )
+    assert "largest share is from" in form.summary
     assert "<b>room" not in form.export("HTML report")[1].decode()
 
 
@@ -34,3 +39,20 @@ def test_a_missing_fact_is_asked_for_and_a_change_withdraws_the_result(form_of, 
         form.export("CSV")
     assert form.read(path="nowhere") is None
     assert "nowhere does not exist" in form.error
+
+
+def test_a_reference_scan_turns_the_job_into_gain_transfer(form_of, tmp_path):
+    for name, level in (("unknown", 9), ("standard", 6)):
+        sweeps = gain.simulate(gain.grid(2, 1), gain_db=level)
+        io.write_sweeps(sweeps.assign(s21=sweeps.s21 / 2), tmp_path / name, "x{x}.s2p", units={"x": "cm"})
+    files = {"path": tmp_path / "unknown", "reference": "../standard", "pattern": "x{x}.s2p", "units": "x=cm"}
+    np.testing.assert_allclose(run(form_of("gain"), tmp_path, probe_gain_db=6, **files).gain_db, 9, atol=0.01)
+
+
+def test_the_explorers_horns_read_low_until_they_are_extrapolated():
+    explorer = widgets.gain()
+    explorer.reset("Horns")
+    error = (explorer.result.gain_db - explorer.result.true_gain_db).mean("frequency")
+    explorer.close()
+    assert error.sel(algorithm="gated") < -0.7
+    assert abs(error.sel(algorithm="extrapolated")) < 0.2

@@ -1,4 +1,4 @@
-"""The gain explorer: a simulated room, measured at one position, on a row, on a matrix, and with a gate."""
+"""The gain explorer: small antennas or horns in a simulated room, and what each method makes of their gain."""
 
 from __future__ import annotations
 
@@ -7,24 +7,46 @@ from typing import Any
 
 import numpy as np
 
-from arraylab.gain import array_factor, compare, furniture, grid, office, simulate
+from arraylab.gain import Horn, array_factor, compare, furniture, grid, office, simulate
 from arraylab.plot import gain as figures
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.explorer import Explorer
 from arraylab.widgets.files.gain import form
 
+_TILES = ("One position", "Row", "Matrix", "Gated", "Extrapolated")
+
+
+def _errors(results: Mapping[str, Any]) -> Any:
+    result = results["result"]
+    return result.gain_db.values - result.true_gain_db.values
+
+
+def _tiles(results: Mapping[str, Any]) -> dict[str, str]:
+    rms = np.sqrt(np.mean(_errors(results) ** 2, axis=1))
+    return {name: f"{error:.2f} dB" for name, error in zip(_TILES, rms, strict=True)}
+
 
 def _summary(results: Mapping[str, Any]) -> str:
     result = results["result"]
-    single, row, matrix, gated = np.sqrt(np.mean((result.gain_db.values - result.true_gain_db.values) ** 2, axis=1))
     return (
-        f"Simulated rms error: {single:.2f} dB at one position, {row:.2f} dB for the row, {matrix:.2f} dB "
-        f"for all {result.positions} positions, and {gated:.2f} dB gated."
+        f"These are the rms errors of the gain from {result.positions} simulated positions. The extrapolation moves "
+        f"the gated gain by {result.extrapolation_db.values.mean():+.2f} dB, and states a 95 % band of "
+        f"± {np.median(result.uncertainty_db.values):.2f} dB."
     )
 
 
+def _antennas(width: float) -> dict[str, Any]:
+    """The simulator's keywords for two like horns, or for two small antennas if the `width` is zero."""
+    if not width:
+        return {"slope_db": 4.0, "probe_gain_db": 2.0}
+    horn = Call(Horn, width, round(0.75 * width, 4), round(1.5 * width, 4))
+    level = horn.method("gain_db", Call(np.linspace, 0.8e9, 2e9, 121))
+    return {"pattern": horn, "probe_pattern": horn, "gain_db": level, "probe_gain_db": level}
+
+
 def _plan(
+    horn: float,
     spacing: float,
     nx: int,
     ny: int,
@@ -40,51 +62,60 @@ def _plan(
     room = Call(office, seed, walls=walls, floor=floor)
     things = Call(furniture, room, seed=seed)
     positions = Call(grid, nx, ny, nz, spacing=spacing)
-    antenna = {"slope_db": 4.0, "ringing": float(f"{ringing}e-9"), "position_error": float(f"{position_error}e-3")}
-    sweeps = Call(simulate, positions, room=room, scatterers=things, probe_gain_db=2.0, **antenna)
-    result = Call(compare, sweeps, probe_gain_db=2.0, weights=weights)
+    antennas, hertz = _antennas(horn), round(frequency * 1e9, 0)
+    faults = {"ringing": float(f"{ringing}e-9"), "position_error": float(f"{position_error}e-3")}
+    sweeps = Call(simulate, positions, room=room, scatterers=things, **antennas, **faults)
+    result = Call(compare, sweeps, probe_gain_db=antennas["probe_gain_db"], weights=weights, extrapolate=True)
     factors = {
-        name: Call(array_factor, layout, round(frequency * 1e9, 0), weights=weights)
+        name: Call(array_factor, layout, hertz, weights=weights)
         for name, layout in (("Row", Call(grid, nx, 1, spacing=spacing)), ("Matrix", positions))
     }
-    plots = [
-        Call(figures.methods, result),
-        Call(figures.room_plan, positions, room=room, scatterers=things),
-        Call(figures.array_factors, factors),
-        Call(figures.gate, result),
-    ]
-    return Plan({"room": room, "positions": positions, "sweeps": sweeps, "result": result}, plots, _summary)
+    plots = {
+        "Gain": [Call(figures.methods, result), Call(figures.extrapolation, result, frequency=hertz)],
+        "Multipath": [Call(figures.array_factors, factors), Call(figures.gate, result)],
+        "Room": [Call(figures.room_plan, positions, room=room, scatterers=things)],
+    }
+    steps = {"room": room, "positions": positions}
+    if horn:
+        steps |= {"horn": antennas["pattern"], "horn_gain_db": antennas["gain_db"]}
+    return Plan(steps | {"sweeps": sweeps, "result": result}, plots, _summary, _tiles)
 
 
 def gain() -> Explorer:
-    """Explore what averaging over distance, and a time gate, remove from a gain measurement in a simulated room.
+    """Explore a gain measurement in a simulated room: distance averaging, the time gate and the extrapolation.
 
-    `.result` is that of `gain.compare`, with the coordinate `true_gain_db`.
+    Returns
+    -------
+    Explorer
+        Its `result` is that of ``gain.compare(..., extrapolate=True)``, with the coordinate `true_gain_db`.
+
+    Examples
+    --------
+    >>> explorer = gain()
+    >>> explorer.reset("Horns")
+    >>> bool(explorer.result.extrapolation_db.mean() > 1)
+    True
+    >>> explorer.close()
     """
-    slider = controls.slider
+
+    def slider(name: str, value: float, limits: tuple[float, float, float], unit: str, explanation: str) -> Any:
+        low, high, step = limits
+        return controls.slider(name, value, min=low, max=high, step=step, unit=unit, explanation=explanation)
+
     knobs = {
-        "spacing": slider(
-            "Spacing", 0.1, min=0.02, max=0.2, step=0.005, unit="m", explanation="Over λ/2, a grating lobe opens."
-        ),
-        "nx": slider(
-            "Along x", 6, min=2, max=10, step=1, unit="positions", explanation="From 1 m, away from the probe."
-        ),
-        "ny": slider("Across, y", 3, min=1, max=5, step=1, unit="positions", explanation="Works against side walls."),
-        "nz": slider("Upward, z", 1, min=1, max=3, step=1, unit="positions", explanation="Works against the floor."),
-        "frequency": slider(
-            "Frequency", 2.0, min=0.8, max=2.0, step=0.05, unit="GHz", explanation="Of the array factor only."
-        ),
-        "walls": slider("Walls", 0.4, min=0.0, max=0.8, step=0.02, unit="ratio", explanation="Amplitude reflected."),
-        "floor": slider(
-            "Floor, ceiling", 0.12, min=0.0, max=0.8, step=0.02, unit="ratio", explanation="Amplitude reflected."
-        ),
-        "ringing": slider(
-            "Ringing", 0.0, min=0.0, max=5.0, step=0.1, unit="ns", explanation="Decay time of the antenna's resonance."
-        ),
+        "horn": slider("Horn width", 0.0, (0.0, 0.5, 0.05), "m", "Both antennas are such horns. At 0 they are small."),
+        "spacing": slider("Spacing", 0.1, (0.02, 0.2, 0.005), "m", "Steps over λ/2 open a grating lobe."),
+        "nx": slider("Along x", 6, (3, 10, 1), "positions", "They start 1 m from the probe."),
+        "ny": slider("Across, y", 3, (1, 5, 1), "positions", "They weaken the side walls' reflections."),
+        "nz": slider("Upward, z", 1, (1, 3, 1), "positions", "They weaken the floor's reflection."),
+        "frequency": slider("Frequency", 2.0, (0.8, 2.0, 0.05), "GHz", "The array factor and the fit are shown here."),
+        "walls": slider("Walls", 0.4, (0.0, 0.8, 0.02), "ratio", "This is their reflection coefficient."),
+        "floor": slider("Floor, ceiling", 0.12, (0.0, 0.8, 0.02), "ratio", "This is their reflection coefficient."),
+        "ringing": slider("Ringing", 0.0, (0.0, 5.0, 0.1), "ns", "The antenna's resonance decays in this time."),
         "position_error": controls.position_error(1.0, max=20.0, step=0.5, unit="mm"),
-        "seed": slider("Room", 0, min=0, max=30, step=1, unit="number", explanation="Moves the set-up and furniture."),
+        "seed": slider("Room", 0, (0, 30, 1), "number", "Each number moves the set-up and the furniture."),
         "weights": controls.menu(
-            "Weights", {"Uniform": "uniform", "Hamming": "hamming"}, explanation="A taper along x widens the beam."
+            "Weights", {"Uniform": "uniform", "Hamming": "hamming"}, explanation="A taper along x lowers the sidelobes."
         ),
     }
     presets: dict[str, dict[str, Any]] = {
@@ -93,5 +124,7 @@ def gain() -> Explorer:
         "Hard floor": {"walls": 0.1, "floor": 0.6},
         "Hard floor, 6 × 1 × 3": {"walls": 0.1, "floor": 0.6, "ny": 1, "nz": 3},
         "Ringing antenna": {"ringing": 3.0},
+        "Horns": {"horn": 0.4, "nx": 10, "ny": 1, "spacing": 0.12},
     }
-    return Explorer(knobs, _plan, title="Gain: averaging a room away", presets=presets, files=form)
+    more = ["ringing", "position_error", "seed", "weights"]
+    return Explorer(knobs, _plan, title="Gain: measured in an ordinary room", presets=presets, files=form, more=more)
