@@ -1,5 +1,7 @@
 """Speed, accuracy and coverage of `gain`, on rooms that share no code with arraylab, and against nec2c."""
 
+import importlib
+import pickle
 import shutil
 import sys
 import time
@@ -15,14 +17,17 @@ import xarray as xr
 from scipy.constants import c
 
 from arraylab import gain
+from arraylab.basics.reporting import collecting
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+import gain_bench
 import gain_nec
 import gain_rooms as rooms
 
 METHODS = ("average", "gated")
+BENCH = Path(__file__).resolve().parents[2] / "shared" / "bench"
 SEEDS = range(100, 140)  # none of them served to set the gate's or the band's constants
-measure = partial(gain.measure, probe_gain_db=rooms.PROBE_DB)
+measure = partial(gain.measure, probe_gain_db=rooms.PROBE_DB, reflection_error=0)  # These rooms have exact reflections.
 CASES: dict[str, dict[str, Any]] = {
     "one position": {"axes": {"x": np.array([1.0])}},
     "row of 6": {"axes": rooms.ROW},
@@ -65,7 +70,7 @@ def speed() -> None:
         for nx, nf in ((20, 10_001), (80, 10_001), (20, 40_001))
     ]
     baseline = processor_seconds(partial(bare_average, scans[0]))
-    for method in METHODS:
+    for method in (*METHODS, "extrapolated"):
         first, *larger = (processor_seconds(partial(measure, scan, method=method)) for scan in scans)
         harness.report(f"{method}: 100 × 10,001", first, "s", at_most=1)
         harness.report(f"{method}: against equation 1 alone in xarray", first / baseline, "×")
@@ -125,10 +130,55 @@ def dipoles(program: str) -> None:
             )
 
 
+def coverage() -> None:
+    """The extrapolation's 95 % band over 200 random rooms and antennas. The scenes take minutes, so they are kept."""
+    cache = Path(__file__).resolve().parents[1] / ".pytest_cache" / "gain_scenes.pickle"
+    if not cache.exists():
+        lab = importlib.import_module("range_scenes")
+        cache.parent.mkdir(exist_ok=True)
+        cache.write_bytes(pickle.dumps([gain_bench.random_scene(lab, seed) for seed in range(200)]))
+    scenes = pickle.loads(cache.read_bytes())
+    for method in ("extrapolated", *METHODS):
+        errors, bands, warned = [], [], 0
+        for sweeps, truth, probe in scenes:
+            with collecting() as said:
+                result = gain.measure(sweeps, probe_gain_db=probe, method=method)
+            errors.append(abs(result.gain_db.values - truth))
+            bands.append(result.uncertainty_db.values)
+            warned += any(not text.startswith("Repaired: leakage") for text in said)
+        targets = method == "extrapolated"
+        share = 100 * np.mean(np.less_equal(errors, bands))
+        harness.report(f"{method}: errors inside the band", share, "%", at_least=90 if targets else None)
+        harness.report(f"{method}: median band", np.median(bands), "dB", at_most=0.4 if targets else None)
+        harness.report(f"{method}: rms error", rooms.rms(errors), "dB")
+        harness.report(f"{method}: rooms with a warning other than of leakage", warned, "")
+
+
+def faults() -> None:
+    """The bench's table. A row is right if the band covers 90 % of it; else it has a warning, or is silently wrong."""
+    cases = importlib.import_module("gain_cases")
+    for name, case in cases.CASES.items():
+        sweeps, truth, options = cases.make(**case)
+        cells, notes = [], []
+        for method in (*METHODS, "extrapolated"):
+            result, said = cases.lab.attempt(gain.measure, sweeps, method=method, **options)
+            if result is None:
+                cells.append(f"{'refused':>16}")
+            else:
+                error = abs(result.gain_db - truth)
+                right = (error <= result.uncertainty_db).sum() >= 0.9 * error.count()
+                cells.append(f"{error.max():6.2f} {('right' if right else 'WRONG') + ' (w)' * bool(said):9}")
+            notes += said
+        print(f"{name:34}", *cells, cases.lab.brief(notes, 45), flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # The hard cases warn, as they should.
     parts: dict[str, Callable[[], None]] = {part.__name__: part for part in (speed, accuracy, planning, offsets)}
     if nec2c := shutil.which("nec2c"):
         parts["dipoles"] = partial(dipoles, nec2c)
+        if BENCH.is_dir():
+            sys.path.append(str(BENCH))
+            parts |= {"coverage": coverage, "faults": faults}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -33,10 +33,7 @@ _WORST_SCATTER_DB = 0.6  # A gate that works leaves a tenth of this among the po
 
 # The level against distance and across the beam.
 _SIGNIFICANT = 4.0  # Standard errors, so that sound scans pass at all their frequencies.
-NOTICED_DB, _WARNED_DB = (
-    0.04,
-    0.1,
-)  # The departure from 1/d that widens the band, and that warns. Sound scans show 0.02.
+NOTICED_DB, _WARNED_DB = 0.02, 0.1  # The departure from 1/d that widens the band, and the one that warns.
 _BEAM_WARNED_DB, _BEAM_MODELLED_DB = 0.25, 3.0  # The mean roll-off that warns, and that a parabola no longer describes.
 _SLOWEST_DECAY = (
     0.4  # The level falls as d to this power at about the Rayleigh range, inside which no series converges.

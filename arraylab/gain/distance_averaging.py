@@ -16,6 +16,7 @@ from arraylab.timedomain.sweeps import sample
 
 #: The shares of the multipath's power taken to run along the line of sight: with the direct wave, and against it.
 _FORWARD, _BACKWARD = 0.15, 0.1
+_LEAST_COMMON = 0.03  # Some of the gate's error is always common to all positions: that of the antennas' own response.
 _LEAST_REMOVED = 0.02  # Positions that remove less of the multipath than this show too little of it to scale up.
 
 
@@ -62,7 +63,7 @@ def _from_scatter(frequency: Floats, sweeps: Complex, points: Floats, weights: F
     """
     if np.count_nonzero(weights) < 2:
         return np.full(frequency.size, np.nan)
-    mean, count = weights @ sweeps, 1 / (weights @ weights)
+    mean, count = weights @ sweeps, 1 / float(weights @ weights)
     scatter = weights @ np.abs(sweeps - mean) ** 2 / (2 * np.maximum(np.abs(mean), 1e-150) ** 2)
     surviving = _surviving_share(points, weights, distance, frequency)
     return (1 + 2 / max(count - 1, 1)) * scatter * surviving / np.maximum(1 - surviving, _LEAST_REMOVED)
@@ -92,6 +93,11 @@ def average(frequency: Floats, sweeps: Complex, points: Floats, weights: Floats,
         return Average(plain, np.maximum(np.abs(sweeps), 1e-150), None, [], scatter, scatter, np.zeros(plain.size))
     gate = gating.find(frequency, sweeps, weights, distance)
     levels, residue = gating.apply(gate, frequency, sweeps)
+    # The scatter among positions shows the part of that error which averages out, so only the common part is kept.
+    outside, own = (gate.times < gate.start) | (gate.times > gate.stop), weights @ weights
+    if np.count_nonzero(weights) > 1 and outside.any():
+        common = (gate.coherent[outside].sum() / gate.total[outside].sum() - own) / (1 - own)
+        residue *= np.clip(common, _LEAST_COMMON, 1)
     removed = np.log(plain / (weights @ levels))
     doubts = diagnostics.gate_doubts(gate, frequency, removed, levels, weights)
     ripple = local_mean(removed**2, frequency, 1 / gate.stop)

@@ -17,10 +17,11 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import special
 
 from arraylab.basics.aliases import Floats
 from arraylab.basics.units import wavelength
@@ -28,6 +29,7 @@ from arraylab.gain.uncertainty import DB_PER_NEPER
 
 FEWEST_DISTANCES = 3  # Two distances fit any offset exactly, and so test nothing.
 _SUB_BANDS = 24  # The levels are averaged in this many parts of the band: three for each term of the longest series.
+_KNOTS = 96  # The fit is evaluated at this many frequencies, and interpolated.
 _TERMS = {"offset": 8, "aperture": 4, "third": 2, "beam_y": 3, "beam_z": 3, "drift": 1, "bend": 1}
 _ENDS = np.cumsum(list(_TERMS.values()))
 _SLOTS = {name: slice(end - size, end) for (name, size), end in zip(_TERMS.items(), _ENDS, strict=True)}
@@ -37,12 +39,13 @@ _SLOTS = {name: slice(end - size, end) for (name, size), end in zip(_TERMS.items
 #: fixed phase centre, a horn, a log-periodic, one whose active region moves in steps, and a tape from a wrong mark.
 _OFFSETS = {(0.25, 0.003, 0.4): 0.3, (0.25, 0.02, 0.4): 0.3, (0.25, 0.12, 0.35): 0.3, (0.25, 0.1, 0.7): 0.09}
 _OFFSETS |= {(1.5, 0.1, 0.4): 0.01}
-#: Of q, in units of its value for Gaussian beams with the measured gains. Zero is the first order. Horns reach 1 to 3;
+#: Of q, in units of its value for Gaussian beams with the measured gains. Zero is the first order. Horns reach 1 to 2;
 #: more takes an aperture that is large for its gain, or a lossy cable.
 _APERTURES = {0.0: 0.15, 1.0: 0.8, 3.0: 0.048, 12.0: 0.002}
-_APERTURE_MEAN = 1.4  # The mean of q, in units of its standard deviation: a negative q is rare.
+_APERTURE_MEAN = 1.2  # The mean of q, in units of its standard deviation: a negative q is rare.
 _APERTURE_DECAY = 0.4  # The ratio of each term of its series to the one before.
 _HORN_SLOPE = 0.15  # A horn's phase centre recedes as its gain rises: the slope of δ over the Rayleigh ranges.
+_MOST_FLARE = 4.0  # That part of δ over the Rayleigh ranges, for a phase error of three quarters of a turn.
 _MOST_UNEQUAL = 3.0  # Unequal gains reach further, but no more than this: the stated one may include an amplifier.
 _THIRD_ORDER = 0.25  # The mean and spread of r/q^(3/2). An aperture with edges loses faster than a Gaussian one.
 _BEAM = 100.0  # The roll-off in nepers per squared radian: that of two beams 10° wide.
@@ -55,6 +58,7 @@ _SCATTERS = 0.001 * 2.5 ** np.arange(9) / DB_PER_NEPER
 _USUAL_SCATTER, _SCATTER_SPREAD = 0.01 / DB_PER_NEPER, np.log(4)
 _LEAST_NOISE = 1e-4  # In nepers: no VNA repeats to better than 0.001 dB.
 _ROUNDING = 1e-12  # Added to the diagonal, this share keeps the prior from being lost in rounding.
+_NEGLIGIBLE = 1e-6  # A prior with less chance than this adds nothing to the covariance.
 _CONVERGED, _MOST_STEPS = 5e-4, 20  # The Gauss-Newton iteration ends when the correction moves by under 0.004 dB.
 
 
@@ -120,31 +124,34 @@ def _level(distance: Floats, offset: Floats, aperture: Floats, third: Floats) ->
     return np.log(distance) - np.log(spreading) / 2, [slope * (2 * apart - third / apart**2), slope, slope / apart]
 
 
-def _priors(reach: float, drift: float, gated: bool) -> tuple[Floats, Floats, Floats, Floats]:
+class _Priors(NamedTuple):
     """For each prior: the coefficients' means and standard deviations, the scatter, and its log-probability."""
+
+    means: Floats
+    widths: Floats
+    scatter: Floats
+    log_chance: Floats
+
+
+def _priors(reach: float, drift: float, *, gated: bool) -> _Priors:
+    """Every combination of the priors above."""
     means, widths, chances = [], [], []
-    for (offsets, a), (aperture, b), (factor, d) in itertools.product(
-        _OFFSETS.items(), _APERTURES.items(), _DRIFTS.items()
-    ):
-        slope = np.hypot(offsets[1], _HORN_SLOPE * reach * bool(aperture))
-        parts = {
-            "offset": [offsets[0], *slope * offsets[2] ** np.arange(_TERMS["offset"] - 1)],
-            "aperture": aperture * _APERTURE_DECAY ** np.arange(_TERMS["aperture"]),
-            "third": [_THIRD_ORDER * bool(aperture)] * _TERMS["third"],
-            "beams": [_BEAM] * (_TERMS["beam_y"] + _TERMS["beam_z"]),
-            "drift": [factor * drift, factor * drift * _BEND],
-        }
-        widths.append(np.concatenate(list(parts.values())))
-        means.append(np.zeros(_ENDS[-1]))
-        means[-1][[_SLOTS["aperture"].start, _SLOTS["third"].start]] = _APERTURE_MEAN * aperture, parts["third"][0]
+    tables = itertools.product(_OFFSETS.items(), _APERTURES.items(), _DRIFTS.items())
+    for ((offset, slope, decay), a), (aperture, b), (factor, d) in tables:
+        slope, third = np.hypot(slope, _HORN_SLOPE * reach * bool(aperture)), _THIRD_ORDER * bool(aperture)
+        mean, width = np.zeros(_ENDS[-1]), np.full(_ENDS[-1], _BEAM)
+        mean[[_SLOTS["aperture"].start, _SLOTS["third"].start]] = _APERTURE_MEAN * aperture, third
+        width[_SLOTS["offset"]] = offset, *slope * decay ** np.arange(_TERMS["offset"] - 1)
+        width[_SLOTS["aperture"]] = aperture * _APERTURE_DECAY ** np.arange(_TERMS["aperture"])
+        width[_SLOTS["third"]] = third
+        width[_SLOTS["drift"]], width[_SLOTS["bend"]] = factor * drift, factor * drift * _BEND
+        means.append(mean)
+        widths.append(width)
         chances.append(np.log(a * b * d))
     likely = -((np.log(_SCATTERS / _USUAL_SCATTER / (1 if gated else 10)) / _SCATTER_SPREAD) ** 2) / 2
-    prior, scatter = (index.ravel() for index in np.indices((len(chances), _SCATTERS.size)))
-    return (
-        np.array(means)[prior],
-        np.array(widths)[prior],
-        _SCATTERS[scatter],
-        np.array(chances)[prior] + likely[scatter],
+    one, other = (index.ravel() for index in np.indices((len(chances), _SCATTERS.size)))
+    return _Priors(
+        np.array(means)[one], np.array(widths)[one], _SCATTERS[other], np.array(chances)[one] + likely[other]
     )
 
 
@@ -154,21 +161,27 @@ class _Model:
     def __init__(self, row: Row, frequency: Floats, reach: Floats) -> None:
         low, high = np.log(row.frequency[[0, -1]])
         place = np.clip((2 * np.log(frequency) - low - high) / ((high - low) or 1), -1, 1)
-        self.row, self.unit = row, reach**2
+        self.row, self.reach = row, reach
+        # What grows as f² has this value for each unit of its series' linear term.
+        self.rising = frequency**2 / np.exp(low + high) / ((high - low) or np.inf)
         self.basis = legendre.legvander(place, max(_TERMS.values()) - 1)
 
     def terms(self, values: Floats) -> dict[str, Floats]:
         """Each term over frequency, and the units of q and r."""
         terms = {name: self.basis[:, :size] @ values[_SLOTS[name]] for name, size in _TERMS.items()}
-        aperture = terms["aperture"] * self.unit
+        # A flare with a large phase error lowers a horn's gain, but not its near-field loss. It shows as a phase centre
+        # that recedes with f², which neither a tape nor a log-periodic does.
+        flare = np.clip(values[1] * self.rising, 0, np.clip(terms["offset"], 0, _MOST_FLARE * self.reach))
+        unit = self.reach**2 + flare**2
+        aperture = terms["aperture"] * unit
         cubed = np.abs(aperture) ** 1.5
-        return terms | {"aperture": aperture, "third": terms["third"] * cubed, "cubed": cubed}
+        return terms | {"aperture": aperture, "third": terms["third"] * cubed, "unit": unit, "cubed": cubed}
 
     def __call__(self, values: Floats) -> tuple[Floats, list[Floats]]:
         """The course over (position, frequency), and its derivative by each term."""
         row, terms = self.row, self.terms(values)
         course, slopes = _level(row.distance[:, None], terms["offset"], terms["aperture"], terms["third"])
-        slopes = [slopes[0], slopes[1] * self.unit, slopes[2] * terms["cubed"]]
+        slopes = [slopes[0], slopes[1] * terms["unit"], slopes[2] * terms["cubed"]]
         time = row.time[:, None]
         linear = {
             "beam_y": -row.slant[:, :1],
@@ -199,24 +212,51 @@ def _noise(residual: Floats, cells: float) -> Floats:
     return variance * (max(1, parts / cells) if cells else 1) + _LEAST_NOISE**2
 
 
-def fit(row: Row, reach: Floats, drift: float) -> Extrapolation:
-    """Fit the model to `row`.
+class _Posterior:
+    """The linear fit of `levels` = `jacobian` @ coefficients under each prior, and its average by the evidence.
 
-    `reach` is the expected sum of both Rayleigh ranges in metres, over frequency, and `drift` is the standard
-    deviation in nepers of a steady drift over the scan.
+    Both are over (position, sub-band), with the far-field level taken out. `noise` is the variance in each sub-band.
     """
-    frequency, parts = row.frequency, min(_SUB_BANDS, row.frequency.size)
-    starts = np.linspace(0, row.frequency.size, parts + 1).astype(int)
 
-    def binned(values: Floats) -> Floats:
-        return np.add.reduceat(values, starts[:-1], axis=-1) / np.diff(starts)
+    def __init__(self, jacobian: Floats, levels: Floats, noise: Floats, priors: _Priors) -> None:
+        means, widths, scatter, log_chance = priors
+        # The mean of a sweep over the band bears the scatter between sweeps; what is left of the sweep does not.
+        table, precision = np.concatenate([jacobian, levels[..., None]], axis=-1), 1 / noise
+        common = np.einsum("pfc,f->pc", table, precision / precision.sum())
+        rest = ((table - common[:, None]) * np.sqrt(precision)[:, None]).reshape(-1, table.shape[-1])
+        shared = scatter**2 + 1 / precision.sum()
+        moments = rest.T @ rest + common.T @ common / shared[:, None, None]
+        information, projection, power = moments[:, :-1, :-1], moments[:, :-1, -1], moments[:, -1, -1]
+        # The normal equations are in units of each prior's widths, so that a width of zero needs no care.
+        normal = information * widths[:, None] * widths[..., None]
+        np.einsum("mii->mi", normal)[:] = 1 + (1 + _ROUNDING) * np.einsum("mii->mi", normal)
+        gradient = projection - np.einsum("mij,mj->mi", information, means)
+        step = np.linalg.solve(normal, (widths * gradient)[..., None])[..., 0] * widths
+        misfit = power - np.sum(means * (projection + gradient) + step * gradient, axis=1)
+        evidence = log_chance - (misfit + np.linalg.slogdet(normal)[1] + (len(levels) - 1) * np.log(shared)) / 2
+        chance = special.softmax(evidence)
+        self.mean = chance @ (means + step)
+        kept = chance > _NEGLIGIBLE
+        self._chance, self._normal, self._widths = chance[kept], normal[kept], widths[kept]
+        self._apart, self._sweeps = (
+            (means + step)[kept] - self.mean,
+            common[:, :-1].T * (scatter / shared)[kept, None, None],
+        )
 
-    # The gains may have sharp features, such as a notch; the size of the apertures has none.
-    rough = binned(np.log(reach))
-    middles = np.exp(binned(np.log(row.frequency)))
-    trend = np.polynomial.Polynomial.fit(np.log(middles), rough, 2) if parts > 3 else lambda at: rough.mean() + 0 * at
-    model, levels = _Model(row, middles, np.exp(trend(np.log(middles)))), binned(np.log(row.levels))
-    means, widths, scatter, log_prior = _priors(float(np.exp(rough.mean())), drift, row.cells > 0)
+    def covariances(self) -> dict[str, Floats]:
+        """The covariance of the coefficients' errors, split by their source."""
+        chance, scaled = self._chance, np.linalg.inv(self._normal) * self._widths[..., None]
+        each = scaled * self._widths[:, None]
+        total = np.tensordot(chance, each, 1) + (self._apart.T * chance) @ self._apart
+        # The errors that follow from one standard deviation of the drift, and of the scatter of each sweep.
+        effects = {"drift": scaled[..., _SLOTS["drift"].start :], "distance": each @ self._sweeps}
+        parts = {source: np.tensordot(chance, part @ part.swapaxes(1, 2), 1) for source, part in effects.items()}
+        return parts | {"extrapolation": total - sum(parts.values())}
+
+
+def _solve(model: _Model, levels: Floats, priors: _Priors) -> tuple[Floats, dict[str, Floats]]:
+    """The coefficients that fit the logarithmic `levels` (position, sub-band), and their covariances."""
+    row = model.row
     used = row.weights > 0
     root = np.sqrt(row.weights[used] * used.sum())
 
@@ -224,73 +264,59 @@ def fit(row: Row, reach: Floats, drift: float) -> Extrapolation:
         """Without the far-field level, which is free at each frequency."""
         return np.einsum("p,p...->p...", root, (values - np.tensordot(row.weights, values, 1))[used])
 
-    values, before = np.zeros(_ENDS[-1]), np.inf
+    values, before = np.zeros(_ENDS[-1]), np.full(levels.shape[1], np.inf)
     for _ in range(_MOST_STEPS):
         course, slopes = model(values)
         residual, jacobian = centred(levels - course), centred(model.jacobian(slopes))
-        precision = 1 / _noise(residual, row.cells)
-        # The mean of a sweep over the band bears the scatter between sweeps; what is left of the sweep does not.
-        table = np.concatenate([jacobian, (residual + jacobian @ values)[..., None]], axis=-1)
-        common = np.einsum("pfc,f->pc", table, precision / precision.sum())
-        rest = ((table - common[:, None]) * np.sqrt(precision)[:, None]).reshape(-1, table.shape[-1])
-        shared = scatter**2 + 1 / precision.sum()
-        moments = rest.T @ rest + common.T @ common / shared[:, None, None]
-        information, projection, power = moments[:, :-1, :-1], moments[:, :-1, -1], moments[:, -1, -1]
-        # In units of each prior's widths, so that a width of zero needs no care.
-        normal = information * widths[:, None] * widths[..., None]
-        normal += np.eye(values.size) * (1 + _ROUNDING * normal)
-        gradient = projection - np.einsum("mij,mj->mi", information, means)
-        step = np.linalg.solve(normal, (widths * gradient)[..., None])[..., 0] * widths
-        misfit = power - np.sum(means * (projection + gradient) + step * gradient, axis=1)
-        evidence = log_prior - (misfit + np.linalg.slogdet(normal)[1] + (used.sum() - 1) * np.log(shared)) / 2
-        chance = np.exp(evidence - evidence.max())
-        chance /= chance.sum()
-        change = chance @ (means + step) - values
-        # The model is far from linear once the phase centres come close, so no step halves their distance.
-        gap = row.distance.min() + model.terms(values)["offset"]
+        posterior = _Posterior(jacobian, residual + jacobian @ values, _noise(residual, row.cells), priors)
+        # The model is far from linear once the phase centres come close, so no step more than halves their distance.
+        change, gap = posterior.mean - values, row.distance.min() + model.terms(values)["offset"]
         values = values + change / max(1, np.max(-2 * model.terms(change)["offset"] / np.maximum(gap, 1e-3)))
         correction = row.weights @ model(values)[0]
         if np.abs(correction - before).max() < _CONVERGED:
             break
         before = correction
+    return values, posterior.covariances()
 
-    likely = chance > 1e-6
-    chance, widths, apart = chance[likely], widths[likely], (means + step)[likely] - chance @ (means + step)
-    inverse = np.linalg.inv(normal[likely])
-    posterior = inverse * widths[:, None] * widths[..., None]
-    total = np.tensordot(chance, posterior, 1) + (apart.T * chance) @ apart
-    # How far the answer follows the true drift, and the errors that a whole sweep shares.
-    drifted = (inverse * widths[..., None])[..., _SLOTS["drift"].start :]
-    moved = (posterior @ common[:, :-1].T) * (scatter / shared)[likely, None, None]
-    of_drift, of_distance = (np.tensordot(chance, part @ part.swapaxes(1, 2), 1) for part in (drifted, moved))
 
-    knots = frequency if frequency.size <= 4 * _SUB_BANDS else np.geomspace(*frequency[[0, -1]], 4 * _SUB_BANDS)
+def fit(row: Row, reach: Floats, drift: float) -> Extrapolation:
+    """Fit the model to `row`.
+
+    `reach` is the expected sum of both Rayleigh ranges in metres, over frequency, and `drift` is the standard deviation
+    in nepers of a steady drift over the scan.
+    """
+    frequency, parts = row.frequency, min(_SUB_BANDS, row.frequency.size)
+    starts = np.linspace(0, frequency.size, parts + 1).astype(int)
+    middles, rough, levels = (
+        np.add.reduceat(np.log(part), starts[:-1], axis=-1) / np.diff(starts) for part in (frequency, reach, row.levels)
+    )
+    # The gains may have sharp features, such as a notch; the size of the apertures has none.
+    trend = np.polynomial.Polynomial.fit(middles, rough, 2) if parts > 3 else np.polynomial.Polynomial([rough.mean()])
+    priors = _priors(float(np.exp(rough.mean())), drift, gated=row.cells > 0)
+    values, covariances = _solve(_Model(row, np.exp(middles), np.exp(trend(middles))), levels, priors)
+
+    knots = frequency if frequency.size <= _KNOTS else np.geomspace(frequency[0], frequency[-1], _KNOTS)
     model = _Model(row, knots, np.exp(trend(np.log(knots))))
-    (course, slopes), terms = model(values), model.terms(values)
+    (course, slopes), terms, total = model(values), model.terms(values), np.sum([*covariances.values()], axis=0)
+    far, near, offsets = row.distance.argmax(), row.distance.argmin(), _SLOTS["offset"]
+    on_axis = course + row.slant @ np.array([terms["beam_y"], terms["beam_z"]])
     mean = model.jacobian([row.weights @ slope for slope in slopes])
-    ends = row.distance.argmax(), row.distance.argmin()
-    beams = -row.slant @ np.array([terms["beam_y"], terms["beam_z"]])
-    span = model.jacobian([(s[ends[0]] - s[ends[1]]) * ("beam" not in n) for n, s in zip(_TERMS, slopes, strict=True)])
+    span = model.jacobian([(s[far] - s[near]) * ("beam" not in name) for name, s in zip(_TERMS, slopes, strict=True)])
 
-    def fine(curve: Any) -> Floats:
+    def fine(curve: Floats) -> Floats:
         return np.interp(frequency, knots, curve)
 
     def variance(slope: Floats, covariance: Floats) -> Floats:
         return fine(np.maximum(np.sum(slope @ covariance * slope, axis=1), 0))
 
-    offsets = _SLOTS["offset"]
     return Extrapolation(
         course=np.array([fine(one) for one in course]),
-        variances={
-            "extrapolation": variance(mean, total - of_drift - of_distance),
-            "distance": variance(mean, of_distance),
-            "drift": variance(mean, of_drift),
-        },
-        departure=fine((course - beams)[ends[0]] - (course - beams)[ends[1]]),
+        variances={source: variance(mean, part) for source, part in covariances.items()},
+        departure=fine(on_axis[far] - on_axis[near]),
         departure_error=np.sqrt(variance(span, total)),
         offset=fine(terms["offset"]),
         offset_error=np.sqrt(variance(model.basis[:, : _TERMS["offset"]], total[offsets, offsets])),
         aperture=fine(terms["aperture"]),
         third=fine(terms["third"]),
-        reach=fine(np.sqrt(model.unit)),
+        reach=fine(model.reach),
     )

@@ -202,7 +202,7 @@ def transfer(
         for name, data in pair.items()
     ]
     scan = scans[0]
-    if scan.frequency.size != scans[1].frequency.size or not np.allclose(*(one.frequency for one in scans), rtol=1e-9):
+    if scan.frequency.size != scans[1].frequency.size or not np.allclose(scan.frequency, scans[1].frequency, 1e-9):
         raise InputError("sweeps and reference differ in their frequencies; sweep both alike, or select the same")
     method = _best_method(scans, phase=phase) if method is None else checks.choice("method", method, METHODS)
 

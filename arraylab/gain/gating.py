@@ -105,7 +105,7 @@ def find(frequency: Floats, sweeps: Complex, weights: Floats, distance: Floats) 
     ahead = np.arange(np.searchsorted(times[: times.size // 2], max(_LONGEST, 3 * cell) + 3 * cell))
     stop = _valley(times[ahead], total[ahead], of_room[ahead], cell)
     stop = min(stop, int(np.searchsorted(times[ahead], max(_LONGEST, 3 * cell))))
-    behind = -np.arange(max(stop, np.searchsorted(times[ahead], 2.5 * cell)) + 1)
+    behind = -np.arange(max(stop, int(np.searchsorted(times[ahead], 2.5 * cell))) + 1)
     start = -_valley(-times[behind], total[behind], of_room[behind], cell)
     return Gate(delay, times[start], times[stop], times, coherent, total, max(coherent[start], coherent[stop]))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,7 +47,8 @@ class Horn:
 
     def _sides(self, frequency: Floats) -> list[tuple[Floats, Complex]]:
         """For y and for z: Gauss-Legendre nodes, and the weighted field over (node, frequency)."""
-        k, sides = wavenumber(frequency), []
+        k = wavenumber(frequency)
+        sides: list[tuple[Floats, Any]] = []
         for size, taper in ((self.width, 1), (self.height, 0)):
             nodes, weights = np.polynomial.legendre.leggauss(8 + int(k.max() * size / 3))
             field = weights * size / 2 * np.cos(taper * np.pi / 2 * nodes)
@@ -86,7 +88,7 @@ class Horn:
         numpy.ndarray
             The complex amplitude ratio, over (..., frequency).
         """
-        total = (1 + directions[..., :1]) / 2 + 0j
+        total: Any = (1 + directions[..., :1]) / 2 + 0j
         for axis, (at, field) in enumerate(self._sides(frequency), 1):
             phase = (directions[..., axis, None, None] * np.outer(at, wavenumber(frequency))).astype(np.float32)
             total = total * np.einsum("...nf,nf->...f", np.cos(phase), field / field.sum(axis=0))

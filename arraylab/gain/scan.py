@@ -108,7 +108,7 @@ class Scan:
     def only(self, index: dict[Any, Any]) -> Scan:
         """The scan of the one case that has this `index` in each extra dimension."""
         case = [np.ravel_multi_index(tuple(index.values()), tuple(self.extra.values()))] if index else [0]
-        parts = {"s21": self.s21[case], "sound": self.sound[case], "time": self.time[case]}
+        parts: dict[str, Any] = {"s21": self.s21[case], "sound": self.sound[case], "time": self.time[case]}
         return replace(self, sweeps=self.sweeps.isel(index), extra={}, **parts)
 
     def aligned(self, name: str, values: xr.DataArray) -> Floats:

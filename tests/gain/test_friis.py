@@ -61,12 +61,14 @@ def test_the_average_is_the_papers_equations_1_and_20():
     ],
     ids=["plain", "slope", "row", "cube", "coarse", "fine", "logarithmic", "antenna delay"],
 )
+@pytest.mark.slow
 def test_the_gate_meets_its_target_in_every_room_edges_included(options):
     error, _ = errors(range(20, 24), "gated", **options)
     assert max(map(rms, error)) < 0.1
     assert rms(error[:, [0, -1]]) < 0.2
 
 
+@pytest.mark.slow
 def test_the_plain_average_is_near_three_quarters_of_a_decibel_and_the_bands_cover():
     plain, wide = errors(range(20, 32), "average")
     assert 0.55 < rms(plain) < 0.9
@@ -114,6 +116,7 @@ def test_extra_dimensions_are_kept_and_the_result_is_saved(method, tmp_path):
     xr.testing.assert_equal(io.load(tmp_path / "gain.nc"), result)
 
 
+@pytest.mark.slow
 @given(st.floats(-10, 5), st.floats(0, 300e-9))
 def test_a_cable_shifts_the_gain_by_its_loss_alone(level, delay):
     sweeps, _ = room(5, ROW, BAND[::2], order=1)

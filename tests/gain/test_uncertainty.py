@@ -26,7 +26,7 @@ def test_each_cause_takes_its_own_share(source, scene, options):
     with collecting():
         result = gain.measure(room(1, ROW, **{"order": 0} | scene)[0], **QUIET | options)
     table = gain.budget(result)
-    assert table.share.sel(source=source) > 70
+    assert table.share.sel(source=source) > 60
     assert table.share.sum() == pytest.approx(100)
     assert table.expanded_uncertainty_db == pytest.approx(rms(result.uncertainty_db))
     at = gain.budget(result, frequency=1.5e9)

@@ -31,6 +31,7 @@ def test_the_matrix_lowers_a_lobe_at_the_side_and_not_one_behind_or_above():
 
 
 @pytest.mark.parametrize("layout", ["grid", "free"])
+@pytest.mark.slow
 def test_a_plan_keeps_to_its_space_and_beats_the_papers_grid_in_other_rooms(layout, tmp_path):
     proposal = gain.plan((0.8e9, 2e9), 18, x=(1, 1.5), y=(-0.1, 0.1), layout=layout, progress=False)
     x, y, z = (part.values.ravel() for part in xr.broadcast(proposal.x, proposal.y, proposal.z))

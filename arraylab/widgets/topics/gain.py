@@ -9,12 +9,23 @@ import numpy as np
 
 from arraylab.gain import Horn, array_factor, compare, furniture, grid, office, simulate
 from arraylab.plot import gain as figures
+from arraylab.quality import Faults
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.explorer import Explorer
 from arraylab.widgets.files.gain import form
 
 _TILES = ("One position", "Row", "Matrix", "Gated", "Extrapolated")
+#: For each fault of the bench: the keywords of the simulator, and whether the scan is then repaired.
+_FAULTS: dict[str, tuple[dict[str, Any], bool]] = {
+    "None": ({}, True),
+    "Leakage": ({"faults": Call(Faults, leakage_db=-15)}, False),
+    "Leakage, repaired": ({"faults": Call(Faults, leakage_db=-15)}, True),
+    "Lost sweep": ({"faults": Call(Faults, lost=[1])}, False),
+    "Lost sweep, left out": ({"faults": Call(Faults, lost=[1])}, True),
+    "Drift of 0.2 dB": ({"faults": Call(Faults, drift_db=0.2)}, True),
+    "Tape 15 cm short": ({"offset": 0.15}, True),
+}
 
 
 def _errors(results: Mapping[str, Any]) -> Any:
@@ -58,14 +69,18 @@ def _plan(
     position_error: float,
     seed: int,
     weights: str,
+    fault: str,
 ) -> Plan:
     room = Call(office, seed, walls=walls, floor=floor)
     things = Call(furniture, room, seed=seed)
     positions = Call(grid, nx, ny, nz, spacing=spacing)
     antennas, hertz = _antennas(horn), round(frequency * 1e9, 0)
-    faults = {"ringing": float(f"{ringing}e-9"), "position_error": float(f"{position_error}e-3")}
+    bench, repair = _FAULTS[fault]
+    faults = bench | {"ringing": float(f"{ringing}e-9"), "position_error": float(f"{position_error}e-3")}
     sweeps = Call(simulate, positions, room=room, scatterers=things, **antennas, **faults)
-    result = Call(compare, sweeps, probe_gain_db=antennas["probe_gain_db"], weights=weights, extrapolate=True)
+    result = Call(
+        compare, sweeps, probe_gain_db=antennas["probe_gain_db"], weights=weights, extrapolate=True, repair=repair
+    )
     factors = {
         name: Call(array_factor, layout, hertz, weights=weights)
         for name, layout in (("Row", Call(grid, nx, 1, spacing=spacing)), ("Matrix", positions))
@@ -113,6 +128,7 @@ def gain() -> Explorer:
         "floor": slider("Floor, ceiling", 0.12, (0.0, 0.8, 0.02), "ratio", "This is their reflection coefficient."),
         "ringing": slider("Ringing", 0.0, (0.0, 5.0, 0.1), "ns", "The antenna's resonance decays in this time."),
         "position_error": controls.position_error(1.0, max=20.0, step=0.5, unit="mm"),
+        "fault": controls.menu("Fault", list(_FAULTS), explanation="These are common on a real bench."),
         "seed": slider("Room", 0, (0, 30, 1), "number", "Each number moves the set-up and the furniture."),
         "weights": controls.menu(
             "Weights", {"Uniform": "uniform", "Hamming": "hamming"}, explanation="A taper along x lowers the sidelobes."
@@ -126,5 +142,5 @@ def gain() -> Explorer:
         "Ringing antenna": {"ringing": 3.0},
         "Horns": {"horn": 0.4, "nx": 10, "ny": 1, "spacing": 0.12},
     }
-    more = ["ringing", "position_error", "seed", "weights"]
+    more = ["nz", "frequency", "walls", "floor", "ringing", "position_error", "seed", "weights"]
     return Explorer(knobs, _plan, title="Gain: measured in an ordinary room", presets=presets, files=form, more=more)
