@@ -207,9 +207,12 @@ def departs(fit: Extrapolation, least_db: float) -> bool:
     return bool((np.abs(fit.departure) > np.maximum(_SIGNIFICANT * fit.departure_error, least_db / DB_PER_NEPER)).any())
 
 
-def near_field_evidence(fit: Extrapolation, distance: Floats) -> str:
+def near_field_evidence(fit: Extrapolation, distance: Floats, levels: Floats) -> str:
     """What shows that the row lies so deep in the near field that no gain follows from it, if anything does."""
-    decay = 1 - np.median(fit.departure) / np.log(distance.max() / distance.min())
+    # The exponent of the decay is the median over pairs of positions (Theil-Sen), which one bad sweep does not sway.
+    some = sample(distance.size, 100)
+    rise, run = (np.subtract.outer(*[np.log(part[some])] * 2) for part in (levels.mean(axis=1), distance))
+    decay = 1 - np.median(rise[run > run.max() / 10] / run[run > run.max() / 10])
     if decay < _SLOWEST_DECAY and np.median(fit.departure - _SIGNIFICANT * fit.departure_error) > 0:
         return f"the level goes as d^{-decay:.1f}, not as 1/d"
     if (reach := np.median(fit.reach)) > _COLLIMATED * distance.min() and departs(fit, _WARNED_DB):
@@ -217,9 +220,9 @@ def near_field_evidence(fit: Extrapolation, distance: Floats) -> str:
     return ""
 
 
-def check_near_field(name: str, fit: Extrapolation, distance: Floats, *, refuse: bool) -> bool:
+def check_near_field(name: str, fit: Extrapolation, distance: Floats, levels: Floats, *, refuse: bool) -> bool:
     """Whether the row lies deep in the near field, in which case it warns, or else `refuse`s."""
-    if not (evidence := near_field_evidence(fit, distance)):
+    if not (evidence := near_field_evidence(fit, distance, levels)):
         return False
     message = (
         f"{name} lies deep in the near field, from {distance.min():.3g} to {distance.max():.3g} m: {evidence}. No "

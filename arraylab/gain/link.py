@@ -143,7 +143,7 @@ def _variances(case: Case, settings: Settings, frequency: Floats, tape: float, *
         # These methods leave the correction unmade, so their band reaches over all of it and over its own band.
         unmade = np.abs(weights @ fit.course + beam) / COVERAGE_FACTOR
         parts["extrapolation"] = (unmade + np.sqrt(sum(fit.variances.values()))) ** 2
-        if diagnostics.near_field_evidence(fit, case.distance):  # The fit fails there, and may miss the whole loss.
+        if diagnostics.near_field_evidence(fit, case.distance, found.levels):  # The fit may miss the whole loss there.
             parts["extrapolation"] += (np.log1p((fit.reach / case.distance.min()) ** 2) / 2 / COVERAGE_FACTOR) ** 2
     return parts
 
@@ -206,12 +206,13 @@ def link(scan: Scan, settings: Settings, known_db: Floats | None = None) -> Link
 
 def _diagnose(scan: Scan, index: int, case: Case, method: str, offset: float) -> bool:
     """Whether the scan has a fault that no method copes with, which is then named."""
-    name, points, fit = scan.name, case.points, case.fit
-    beam_db = DB_PER_NEPER * diagnostics.beam_loss(points, case.distance, case.weights, case.average.levels)
+    name, points, fit, levels = scan.name, case.points, case.fit, case.average.levels
+    extrapolated = method == "extrapolated"
+    beam_db = DB_PER_NEPER * diagnostics.beam_loss(points, case.distance, case.weights, levels)
     return (
-        diagnostics.check_beam(name, beam_db, corrected=method == "extrapolated")
+        diagnostics.check_beam(name, beam_db, corrected=extrapolated)
         or diagnostics.check_distances(name, points, offset, scan.frequency, scan.s21[index, scan.sound[index]])
-        or (fit is not None and diagnostics.check_near_field(name, fit, case.distance, refuse=method == "extrapolated"))
+        or (fit is not None and diagnostics.check_near_field(name, fit, case.distance, levels, refuse=extrapolated))
     )
 
 

@@ -313,3 +313,53 @@ def room_plan(
         along, across, _ = np.transpose(places)
         traces.append(points("Furniture", across, x=along, colour=style.ORANGE, marker="square"))
     return draw(traces, title=title, x_label="x (m)", y_label="y (m)", equal=True, into=into)
+
+
+def setup(
+    positions: Positions,
+    *,
+    room: Room,
+    scatterers: Iterable[Scatterer] = (),
+    title: str = "The set-up, from above",
+    into: figure | None = None,
+) -> figure:
+    """Sketch a room from above, with the direct path to the furthest position and its reflections from the walls.
+
+    Parameters
+    ----------
+    positions
+        The positions in metres, from `gain.grid` or `gain.plan`, or the sweeps themselves.
+    room, scatterers
+        The room and its furniture.
+    title
+        The title.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The floor plan in metres, without a legend.
+
+    Examples
+    --------
+    >>> from arraylab import gain
+    >>> setup(gain.grid(), room=gain.office()).title.text
+    'The set-up, from above'
+    """
+    x, y, _ = Layout.of("positions", positions).points.T
+    end, (left, right), (below, above) = x.max(), room.x, room.y
+    places = np.reshape([scatterer.position for scatterer in scatterers], (-1, 3))
+    traces = [
+        line("_room", [below, below, above, above, below], x=[left, right, right, left, left], colour=style.GREY),
+        line(
+            "_side walls", [0, above, 0, below, 0], x=[0, end / 2, end, end / 2, 0], colour=style.ORANGE, dash="dashed"
+        ),
+        line("_end walls", [0, 0], x=[left, right], colour=style.ORANGE, dash="dashed"),
+        line("_direct", [0, 0], x=[0, end], colour=style.BLACK),
+        points("_furniture", places[:, 1], x=places[:, 0], colour=style.GREY, marker="square"),
+        points("_probe", [0.0], x=[0.0], colour=style.BLACK, marker="triangle"),
+        points("_positions", y, x=x, colour=style.BLUE),
+    ]
+    view: dict[str, Any] = {"x_limits": (left - 0.2, right + 0.2), "y_limits": (below - 0.2, above + 0.2)}
+    return draw(traces, title=title, x_label="x (m)", y_label="y (m)", equal=True, into=into, **view)

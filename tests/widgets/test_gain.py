@@ -56,3 +56,15 @@ def test_the_explorers_horns_read_low_until_they_are_extrapolated():
     explorer.close()
     assert error.sel(algorithm="gated") < -0.7
     assert abs(error.sel(algorithm="extrapolated")) < 0.2
+
+
+def test_a_drag_stretches_the_row_and_a_repair_cures_its_fault():
+    explorer = widgets.gain()
+    explorer.drag(1.75, 0)
+    assert explorer.wait(60).distance.max() == pytest.approx(1.75)
+    errors = []
+    for fault in ("Lost sweep", "Lost sweep, left out"):
+        explorer.set(fault=fault)
+        errors.append(abs(explorer.result.gain_db - explorer.result.true_gain_db).sel(algorithm="gated").max())
+    explorer.close()
+    assert errors[0] > 0.3 > 0.05 > errors[1]

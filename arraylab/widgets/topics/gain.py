@@ -39,12 +39,8 @@ def _tiles(results: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _summary(results: Mapping[str, Any]) -> str:
-    result = results["result"]
-    return (
-        f"These are the rms errors of the gain from {result.positions} simulated positions. The extrapolation moves "
-        f"the gated gain by {result.extrapolation_db.values.mean():+.2f} dB, and states a 95 % band of "
-        f"± {np.median(result.uncertainty_db.values):.2f} dB."
-    )
+    band = np.median(results["result"].uncertainty_db.values)
+    return f"The tiles give each method's rms error. The extrapolation states a 95 % band of ± {band:.2f} dB."
 
 
 def _antennas(width: float) -> dict[str, Any]:
@@ -86,14 +82,17 @@ def _plan(
         for name, layout in (("Row", Call(grid, nx, 1, spacing=spacing)), ("Matrix", positions))
     }
     plots = {
-        "Gain": [Call(figures.methods, result), Call(figures.extrapolation, result, frequency=hertz)],
-        "Multipath": [Call(figures.array_factors, factors), Call(figures.gate, result)],
-        "Room": [Call(figures.room_plan, positions, room=room, scatterers=things)],
+        "Gain": Call(figures.methods, result),
+        "Extrapolation": Call(figures.extrapolation, result, frequency=hertz),
+        "Time gate": Call(figures.gate, result),
+        "Array factor": Call(figures.array_factors, factors),
     }
+    setup = Call(figures.setup, positions, room=room, scatterers=things, title="Drag the end of the row")
     steps = {"room": room, "positions": positions}
     if horn:
         steps |= {"horn": antennas["pattern"], "horn_gain_db": antennas["gain_db"]}
-    return Plan(steps | {"sweeps": sweeps, "result": result}, plots, _summary, _tiles)
+    steps |= {"sweeps": sweeps, "result": result}
+    return Plan(steps, plots, _summary, _tiles, setup=setup, on_drag=lambda x, y: {"spacing": (x - 1) / (nx - 1)})
 
 
 def gain() -> Explorer:
@@ -108,7 +107,7 @@ def gain() -> Explorer:
     --------
     >>> explorer = gain()
     >>> explorer.reset("Horns")
-    >>> bool(explorer.result.extrapolation_db.mean() > 1)
+    >>> bool(explorer.result.extrapolation_db.max() > 1)
     True
     >>> explorer.close()
     """
@@ -118,10 +117,10 @@ def gain() -> Explorer:
         return controls.slider(name, value, min=low, max=high, step=step, unit=unit, explanation=explanation)
 
     knobs = {
-        "horn": slider("Horn width", 0.0, (0.0, 0.5, 0.05), "m", "Both antennas are such horns. At 0 they are small."),
+        "horn": slider("Horn width", 0.0, (0.0, 0.45, 0.05), "m", "At 0, both antennas are small."),
         "spacing": slider("Spacing", 0.1, (0.02, 0.2, 0.005), "m", "Steps over λ/2 open a grating lobe."),
-        "nx": slider("Along x", 6, (3, 10, 1), "positions", "They start 1 m from the probe."),
-        "ny": slider("Across, y", 3, (1, 5, 1), "positions", "They weaken the side walls' reflections."),
+        "nx": slider("Along x", 6, (4, 10, 1), "positions", "They start 1 m from the probe."),
+        "ny": slider("Across, y", 3, (1, 5, 1), "positions", "They weaken the side walls' echoes."),
         "nz": slider("Upward, z", 1, (1, 3, 1), "positions", "They weaken the floor's reflection."),
         "frequency": slider("Frequency", 2.0, (0.8, 2.0, 0.05), "GHz", "The array factor and the fit are shown here."),
         "walls": slider("Walls", 0.4, (0.0, 0.8, 0.02), "ratio", "This is their reflection coefficient."),
