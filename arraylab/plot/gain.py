@@ -135,13 +135,15 @@ def budget(result: xr.Dataset, *, into: figure | None = None) -> figure:
     )
 
 
-def methods(comparison: xr.Dataset, *, into: figure | None = None) -> figure:
+def methods(comparison: xr.Dataset, *, frequency: float | None = None, into: figure | None = None) -> figure:
     """Plot the gain by each method, with the truth if the scan was simulated.
 
     Parameters
     ----------
     comparison
         The result of `gain.compare`.
+    frequency
+        A frequency in Hz to mark with a vertical line.
     into
         A figure from an earlier call, to update in place.
 
@@ -160,6 +162,8 @@ def methods(comparison: xr.Dataset, *, into: figure | None = None) -> figure:
     levels = comparison["gain_db" if "gain_db" in comparison else "realized_gain_db"]
     curves = zip(levels["algorithm"].values, levels.transpose("algorithm", ...), strict=True)
     traces = [line(_METHODS[key][0], level, colour=_METHODS[key][1]) for key, level in curves]
+    if frequency is not None:
+        traces.append(upright("_frequency", checks.one_frequency(frequency), colour=style.GREY, dash="dotted"))
     return draw([*traces, *_truth(comparison)], title="Gain by each method", into=into)
 
 

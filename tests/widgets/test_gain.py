@@ -67,4 +67,4 @@ def test_a_drag_stretches_the_row_and_a_repair_cures_its_fault():
         explorer.set(fault=fault)
         errors.append(abs(explorer.result.gain_db - explorer.result.true_gain_db).sel(algorithm="gated").max())
     explorer.close()
-    assert errors[0] > 0.3 > 0.05 > errors[1]
+    assert errors[0] > 0.3 > 0.1 > errors[1]

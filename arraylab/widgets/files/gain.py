@@ -92,7 +92,7 @@ def form() -> Form:
         "drift_db": optional("Drift", "dB", "How far the level may have drifted during the scan, at 95 %.", "0.1"),
         "repair": controls.switch("Repair the scan", True, explanation="Leave out bad sweeps, and remove leakage."),
     }
-    more = ["probe_port", "offset", "antenna_size", "drift_db", "repair", "ports", "columns", "uneven"]
+    more = ["probe_port", "offset", "antenna_size", "drift_db", "repair", "ports", "columns", "variables", "uneven"]
     words = "Give two-port sweeps over the distance between the antennas (x), and perhaps across it (y and z)."
     names = reading.sweep_boxes("x{x}_y{y}.s2p", "x=cm, y=cm")
     return Form(Job("gain", words, names, reading.sweeps, boxes, _plan, _tables, more=more))

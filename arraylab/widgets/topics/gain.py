@@ -82,7 +82,7 @@ def _plan(
         for name, layout in (("Row", Call(grid, nx, 1, spacing=spacing)), ("Matrix", positions))
     }
     plots = {
-        "Gain": Call(figures.methods, result),
+        "Gain": Call(figures.methods, result, frequency=hertz),
         "Extrapolation": Call(figures.extrapolation, result, frequency=hertz),
         "Time gate": Call(figures.gate, result),
         "Array factor": Call(figures.array_factors, factors),
