@@ -114,8 +114,8 @@ def test_arbitrary_names(tmp_path, words, pattern):
 
 
 @settings(max_examples=150)
-@given(edits=EDITS)
-def test_the_short_way_for_long_tables_changes_nothing(edits):
+@given(edits=EDITS, mark=st.sampled_from([b" ", b"\t", b"  "]))
+def test_the_short_way_for_long_tables_changes_nothing(edits, mark):
     def outcome():
         try:
             rows = numeric.parse(block, "a")
@@ -123,7 +123,7 @@ def test_the_short_way_for_long_tables_changes_nothing(edits):
             return str(error)
         return rows.values.tolist(), rows.counts.tolist(), rows.lines.tolist()
 
-    row = b" 1000000000.000000 -2.5e-3 0.125\n"
+    row = mark.join([b"1000000000.000000", b"-2.5e-3", b"0.125\n"])
     block = (b"\n" + row * 500 + mutated(row * 3, edits)).decode("latin-1").replace("\r", "\n").replace("\0", " ")
     with mock.patch.object(numeric, "_regular", return_value=None):
         expected = outcome()

@@ -84,10 +84,10 @@ def combine(name: str, parts: Parts, units: Units, where: str, notes: list[str])
     if wrong := [part for part, (values, _) in parts.items() if np.iscomplexobj(values)]:
         raise InputError(f"{where}: {name}_{wrong[0]} holds complex numbers; name it {name} alone")
     if "re" in parts:
-        whole = np.empty(parts["re"][0].shape, complex)
-        for part, target in (("re", whole.real), ("im", whole.imag)):
-            np.multiply(parts[part][0], SCALES.get(parts[part][1] or "", 1), out=target)
-        return whole
+        real, imaginary = (
+            values * SCALES[unit] if unit in SCALES else values for values, unit in (parts["re"], parts["im"])
+        )
+        return numeric.to_complex(real, imaginary, "ri")
     (part,) = set(parts) - {"phase"}
     magnitude = _magnitude(name, part, parts, where, notes)
     return numeric.to_complex(magnitude, _degrees(name, parts, units, where), "ma") if "phase" in parts else magnitude
