@@ -72,8 +72,8 @@ def speed() -> None:
         report(name, 1e3 * time, "ms")
     if calls is None:
         return
-    for name, target in zip(work, (2, 1, None, None), strict=False):
-        other = "ducc0 analysis" if target else "ducc0 synthesis"
+    for name, target in zip(work, (2, 1, 1.3, 1.3), strict=False):
+        other = "ducc0 analysis" if name.startswith("expand") else "ducc0 synthesis"
         report(f"{name}: time over {other}", times[name] / times[other], "×", at_most=target)
     squares = sum((np.abs(alm) ** 2 * np.where(np.arange(alm.shape[1]) < 180, 1, 2)).sum() for alm in calls[0]())
     power = spherical.power_spectrum(spherical.expand(field)).power.item()

@@ -99,6 +99,9 @@ def variables(name: str, data: Any, keys: Sequence[str], dims: Sequence[str]) ->
             f"got {type(data).__name__}"
         )
     parts = [checks.variable(name, data, key, dims=dims) for key in keys]
+    for part in parts:
+        if part.dtype.kind not in "iufc":
+            raise InputError(f"{part.name} of {name} takes numbers; got values of type {part.dtype}")
     if parts[0].dims != parts[-1].dims:
         parts = list(xr.broadcast(*parts))
     batch = Batch.of(name, parts[0], dims)
@@ -185,6 +188,7 @@ def by_chunks(work: Callable[[xr.Dataset], xr.Dataset], data: Any, core: Collect
         return work(data.compute())
     import dask.array  # an optional dependency, which the data shows to be there
 
+    used = data[[key for key, part in data.data_vars.items() if set(part.dims) <= set(used.dims)]]
     coords = {key: part.compute() for key, part in used.coords.variables.items()}
     used = used.chunk({dim: -1 for dim in core if dim in used.dims}).unify_chunks().assign_coords(coords)
     outer = {dim: sizes for dim, sizes in used.chunksizes.items() if dim not in core}

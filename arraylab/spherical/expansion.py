@@ -31,8 +31,6 @@ _SMOOTH = 1e-9  # the share of a real field's power that may lie in high degrees
 def _samples(parts: list[xr.DataArray]) -> list[NDArray[Any]]:
     """Both components over (batch, theta, phi), with NaN where they are lost."""
     values = [np.asarray(part).reshape(-1, *part.shape[-2:]) for part in parts]
-    if any(each.dtype.kind not in "iufc" for each in values):
-        raise InputError(f"e_theta and e_phi of field must hold numbers; got {values[0].dtype} and {values[1].dtype}")
     if not any((np.abs(one) > 0).any() for each in values for one in each):
         raise InputError("field is zero everywhere, or missing; was it measured?")
     return values

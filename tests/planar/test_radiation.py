@@ -93,7 +93,7 @@ def test_gain_is_that_of_friis_at_a_great_distance():
         lambda data: planar.far_field(data, theta=[0, 20], phi=[0, 90]),
         lambda data: planar.gain(data, probe_gain_db=0),
         lambda data: planar.propagate(data, z=[0, 5]),
-        lambda data: planar.propagate(data.isel(z=0), z=0),
+        lambda data: planar.propagate(data.isel(z=0).reset_coords("z"), z=0),
         lambda data: planar.expand(data, points=5),
     ],
 )

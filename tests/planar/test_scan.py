@@ -59,6 +59,7 @@ def test_a_high_edge_is_warned_of():
         (SCAN.rename(e_x="s21", e_y="s11"), "neither e_x nor e_y"),
         (SCAN.drop_vars("z"), "needs one z"),
         (SCAN.drop_vars("frequency"), "needs the frequency"),
+        (SCAN.astype(str), "takes numbers"),
         (abs(SCAN), "magnitudes only"),
         (SCAN.assign_coords(x=1e3 * SCAN.x, y=1e3 * SCAN.y), "in metres"),
         (SCAN.assign_coords(z=3000), "z in metres"),
