@@ -63,8 +63,10 @@ def _app(options: list[str]) -> int:
         *_unless_given("--Voila.auto_token=True", options, "token", "auto_token"),
         *_unless_given(f"--Voila.tornado_settings={_TORNADO | _POLICY}", options, "tornado_settings"),
     ]
-    with tempfile.TemporaryDirectory(prefix="arraylab-") as pages:
+    with tempfile.TemporaryDirectory(prefix="arraylab-") as pages, tempfile.TemporaryDirectory() as home:
         notebooks.write_pages(Path(pages))
+        notebooks.write_home(Path(home))
+        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [home, os.environ.get("JUPYTER_PATH")]))
         return _serve("voila", [pages, *defaults, *options])
 
 
@@ -76,7 +78,7 @@ def main(arguments: list[str] | None = None) -> None:
     commands = parser.add_subparsers(dest="command", required=True)
     lab = commands.add_parser("lab", help="copy the notebooks to a folder and open JupyterLab", epilog=epilog)
     lab.add_argument("folder", nargs="?", type=Path, default=Path("arraylab-notebooks"), help="default: %(default)s")
-    commands.add_parser("app", help="serve the five explorers, without code, through Voila", epilog=epilog)
+    commands.add_parser("app", help="serve the explorers, without code, through Voila", epilog=epilog)
     known, options = parser.parse_known_args(_joined(sys.argv[1:] if arguments is None else arguments))
     sys.exit(_lab(known.folder, options) if known.command == "lab" else _app(options))
 

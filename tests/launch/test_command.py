@@ -1,9 +1,11 @@
+import re
 import sys
 
 import psutil
 import pytest
 from servers import get, serving
 
+from arraylab import widgets
 from arraylab.launch import command, notebooks
 
 
@@ -21,6 +23,7 @@ def test_copying_never_replaces_an_edited_notebook(tmp_path):
     assert {file.stem for file in tmp_path.iterdir()} >= {"index", *notebooks.TOPICS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "page"), [("lab", "/api/contents"), ("app", "/voila/api/contents")])
 def test_a_server_listens_on_loopback_and_wants_its_token(name, page, tmp_path):
     with serving([sys.executable, "-m", "arraylab", name], tmp_path) as (port, token):
@@ -30,6 +33,14 @@ def test_a_server_listens_on_loopback_and_wants_its_token(name, page, tmp_path):
         status, _, body = get(port, f"{page}?token={token}")
         assert status == 200
         assert all(f"{topic}.ipynb" in body for topic in notebooks.TOPICS)
+
+
+@pytest.mark.slow
+def test_the_app_opens_on_a_card_for_each_tool(tmp_path):
+    with serving([sys.executable, "-m", "arraylab", "app"], tmp_path) as (port, token):
+        home = get(port, f"/?token={token}")[2]
+    assert re.findall(r'href="/voila/render/(\w+)\.ipynb"><img', home) == list(notebooks.TOOLS)
+    assert all(callable(getattr(widgets, name)) for name in notebooks.TOOLS)
 
 
 def test_a_users_option_replaces_our_default(tmp_path, monkeypatch):
