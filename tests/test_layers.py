@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "datasets": {"basics", "io"},
     "course": PHYSICS | {"datasets"},
     "plot": PHYSICS,
-    "widgets": PHYSICS | {"plot", "io", "datasets"},
+    "widgets": PHYSICS | {"plot", "io", "datasets", "course"},
     "studies": {"basics"},
     "launch": {"basics"},
 }

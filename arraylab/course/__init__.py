@@ -5,7 +5,7 @@ from arraylab.course.drawings import sketch
 from arraylab.course.exercises import Verdict, compare, exercise
 from arraylab.course.expected import expected_warning
 
-__getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "primer", "turntable"])
+__getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "primer", "turntable", "waves"])
 __all__ = [
     "Verdict",
     "butler",
@@ -18,4 +18,5 @@ __all__ = [
     "primer",
     "sketch",
     "turntable",
+    "waves",
 ]

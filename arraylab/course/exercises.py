@@ -43,7 +43,18 @@ def exercise(check: Callable[[Any], Verdict]) -> Callable[[Any], Verdict]:
 def compare(
     answer: Any, expected: float, tolerance: float, *, hint: str, mistakes: Mapping[str, float] | None = None
 ) -> Verdict:
-    """Judge a number. `mistakes` maps a hint to the value that a common slip gives; `hint` serves for other misses.
+    """Judge a number.
+
+    Parameters
+    ----------
+    answer
+        The student's answer.
+    expected, tolerance
+        The right value, and how far from it an answer may be, in the answer's unit.
+    hint
+        What to say of a wrong answer.
+    mistakes
+        A better hint for each common slip, with the value that the slip gives.
 
     Examples
     --------

@@ -138,6 +138,11 @@ def sweep(
     **fixed
         The other keywords of `function`.
 
+    Returns
+    -------
+    Dataset or DataArray
+        What `function` returns, with one more dimension for each key of `over`.
+
     Examples
     --------
     >>> from arraylab import chamber
