@@ -10,7 +10,7 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.angles import SAME_ANGLE
 from arraylab.basics.reporting import InputError
 from arraylab.quality.findings import Finding, Scan, power_db
-from arraylab.timedomain.sweeps import ANGLES
+from arraylab.timedomain.sweeps import ANGLES, delayed
 from arraylab.timedomain.transform import squared
 
 #: Drift is reported from this change of the complex gain on, which is 3° or 0.4 dB, or from 0.1 dB in level alone.
@@ -61,7 +61,7 @@ def mend_closure(scan: Scan) -> None:
     """Compare the sweeps at the two ends of a full turn, and spread their difference evenly over it."""
     for dim, lines, along in scan.lines():
         closing = np.flatnonzero(np.abs(along - along[0] - 360) < SAME_ANGLE)
-        if dim not in ANGLES or not closing.size:
+        if dim not in ANGLES or not closing.size or along.size < 3:
             continue
         ends = lines[:, [0, closing[0]]]
         ends = ends[~scan.bad[ends].any(axis=1)]
@@ -69,6 +69,10 @@ def mend_closure(scan: Scan) -> None:
             continue
         first, last = scan.rows[ends[:, 0]], scan.rows[ends[:, 1]]
         change, significant, misfit = _change(scan.frequency, first, last)
+        if not scan.broadband:  # Too few frequencies show no noise, so it comes from the scatter along the turn.
+            aligned = scan.rows[lines] * delayed(scan.frequency, -scan.delay[lines])
+            noise = np.median(squared(np.diff(aligned, 2, axis=1))) / 6
+            significant &= bool(squared(last - first).sum() > SIGNIFICANCE**2 * 2 * noise * np.sqrt(first.size))
         place = f"{dim} = {along[0]:g}° and {along[closing[0]]:g}°"
         difference = squared(last - first).mean() / scan.power
         if misfit > LARGEST_CLOSURE_MISFIT and difference > LARGEST_CLOSURE_ERROR:

@@ -220,3 +220,9 @@ def test_a_sparse_sweep_of_a_far_offset_antenna_is_sound(lobes):
     values = np.cos(lobes * np.radians(phi))[:, None] * np.exp(-2j * np.pi * frequency * path / 3e8) / path
     values += 1e-3 * (np.random.default_rng(0).normal(size=(*values.shape, 2)) @ [1, 1j])
     assert quality.check(xr.DataArray(values, {"phi": phi, "frequency": frequency})).sizes["finding"] == 0
+
+
+def test_at_one_frequency_noise_is_not_taken_for_drift(scenes):
+    for seed in range(5):
+        assert quality.check(scenes["cut"](noise_db=-25, seed=seed)[:, 50]).sizes["finding"] == 0
+    assert quality.check(scenes["cut"](drift_deg=90)[:, 50]).kind.item() == "drift"
