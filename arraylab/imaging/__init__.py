@@ -4,6 +4,7 @@ from arraylab.imaging.comparison import compare, error_cdf
 from arraylab.imaging.diagnostics import diagnose, faults
 from arraylab.imaging.estimation import METHODS, excitations
 from arraylab.imaging.near_to_far import centred_pattern, transform
+from arraylab.imaging.fault_finding.search import find_faults
 from arraylab.imaging.paper import paper_array, paper_table
 from arraylab.imaging.response import impulse_response
 from arraylab.imaging.simulator import simulate, simulate_element
@@ -17,6 +18,7 @@ __all__ = [
     "error_cdf",
     "excitations",
     "faults",
+    "find_faults",
     "impulse_response",
     "noise_study",
     "paper_array",

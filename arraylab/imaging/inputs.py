@@ -62,7 +62,7 @@ def aligned(name: str, data: Any, field: xr.Dataset, own: tuple[str, ...]) -> An
     return data
 
 
-def samples(name: str, field: xr.Dataset, where: dict[Any, int], max_theta: float) -> Samples:
+def samples(name: str, field: xr.Dataset, where: dict[Any, int] = {}, max_theta: float = 180) -> Samples:
     """The one pattern at the indices `where`."""
     field = field.isel(where, missing_dims="ignore")
     if not (kept := np.abs(wrap(field["theta"].values)) <= max_theta + 1e-9).all():

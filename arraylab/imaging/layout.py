@@ -49,16 +49,15 @@ def by_element(name: str, values: Any, elements: xr.DataArray) -> xr.DataArray:
 
 
 def neighbours(points: Floats) -> Floats:
-    """The step (element, 2) in the xy plane from each element to its nearest neighbour; zero if it is alone."""
+    """The step (element, axis) from each element to its nearest neighbour; zero if it is alone."""
     from scipy.spatial import KDTree  # slow to import
 
-    flat = points[:, :2]
-    return flat[KDTree(flat).query(flat, [min(2, len(flat))])[1][:, 0]] - flat
+    return points[KDTree(points).query(points, [min(2, len(points))])[1][:, 0]] - points
 
 
-def spacing(points: Floats) -> float:
-    """The median distance to the nearest neighbour in the xy plane."""
-    return float(np.median(np.hypot(*neighbours(points).T)))
+def spacing(points: Floats, *, flat: bool = True) -> float:
+    """The median distance to the nearest neighbour, in the xy plane if `flat`."""
+    return float(np.median(np.linalg.norm(neighbours(points[:, : 3 - flat]), axis=1)))
 
 
 def cell_area(points: Floats) -> float:
@@ -96,7 +95,7 @@ def lattice(points: Floats, tolerance: float = 0.005) -> tuple[float, float, flo
 
     Gives the rows' azimuth in radians, the pitch along them and the pitch across them; or None if there are none.
     """
-    steps = neighbours(points)
+    steps = neighbours(points[:, :2])
     nearest = steps[np.hypot(*steps.T).argmin()]
     slant, found = np.arctan2(nearest[1], nearest[0]), []
     for turn in (0.0, np.pi / 2, slant, slant + np.pi / 2):
