@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.numerics import phasor
 from arraylab.basics.units import wavelength, wavenumber
 from arraylab.imaging.fault_finding.scans import Observation, Probes
 from arraylab.imaging.fault_finding.signal_model import ArrayModel, Response, rotation
 
 _LARGEST_TILT = np.radians(8)  # The beam is sought this far from where it was meant to point.
+_DEPTHS = np.arange(-16, 17) / 8  # Wavelengths by which the array is sought along z, from its present place.
 _TURN_STEP = 1e-5  # radians, for the derivative of the field
 #: The prior's standard deviations, in wavelengths and radians. They decide only what the scan leaves open.
 _USUAL_SHIFT, _USUAL_TURN = 3.0, 0.2
@@ -72,10 +74,10 @@ def gauss_newton(
     from scipy.linalg import inv  # slow to import
 
     probes, k = seen.probes, wavenumber(model.frequency)
-    field = model.at(probes).radiate(excitations)
+    field = model.at(probes).field(excitations)
     power = seen.weights * (np.abs(field) ** 2).sum(axis=1)
     beam = power @ probes.directions / power.sum()  # Shifts keep the phase here, which keeps the gains linear.
-    turns = [(model.turned(_TURN_STEP * axis).at(probes).radiate(excitations) - field) / _TURN_STEP for axis in np.eye(3)]
+    turns = [(model.turned(_TURN_STEP * axis).at(probes).field(excitations) - field) / _TURN_STEP for axis in np.eye(3)]
     shifts = 1j * k * field[..., None] * (probes.directions - beam)[:, None]
     design = np.concatenate([columns, shifts, np.stack([*turns, seen.values - field], axis=-1)], axis=-1)
     design = (design * np.sqrt(seen.weights / noise)[:, None, None]).reshape(field.size, -1)
@@ -122,11 +124,17 @@ def rough_pose(model: ArrayModel, seen: Observation, intended: Complex) -> tuple
     model, root = _pointed(model, seen, intended), np.sqrt(seen.weights)[:, None]
     values, size = (root * seen.values).ravel(), np.inf
     total = np.vdot(values, values).real
+    defocus = phasor(-2 * np.pi * np.outer(seen.probes.directions[:, 2], _DEPTHS))
     for remaining in range(_MOST_STEPS, -1, -1):
         columns = shape_fields(model, seen.probes, intended)
         design = (root[..., None] * columns).reshape(values.size, -1)
         model = replace(model, gains=np.linalg.lstsq(design, values, rcond=1e-3)[0])
         left = np.linalg.norm(values - design @ model.gains) ** 2 / total
+        # A back lobe gives the fit a false minimum every half wavelength in z.
+        overlap = (values * (design @ model.gains).conj()).reshape(len(root), -1).sum(axis=1)
+        if remaining and (depth := _DEPTHS[np.abs(overlap @ defocus).argmax()]):
+            model = replace(model, shift=model.shift + [0, 0, depth * wavelength(model.frequency)])
+            continue
         if size < 10 * _SETTLED or not remaining or left > 1 - 1e-6:
             break
         vague = np.full(len(model.gains), np.vdot(model.gains, model.gains).real)

@@ -18,13 +18,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from arraylab import spherical
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.polarisation import to_ludwig3
 from arraylab.basics.reporting import InputError, collecting, warn
 from arraylab.basics.units import direction, wavelength, wavenumber, wrap
 
 _LEAST_COVERAGE = 0.01  # Directions with less weight add time and no information.
+_NOT_MEASURED = 1e-4  # A component this far under the other is zero but for a file's rounding.
 _EDGE_SHARE = 0.1  # The window falls to zero over this share of the scan's span: wider would waste valid directions.
 _GRAZING = (0.05, 0.25)  # cos θ over which plane waves fade in; a grid of wavenumbers cannot resolve the horizon.
 _ELEMENT_RADIUS = 2.0  # Wavelengths by which the currents may reach beyond the element positions.
@@ -54,18 +57,18 @@ FarField = Callable[[Probes], Complex]
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The far field `values` (direction, component), its `weights` (direction), and `drift` (..., term).
+    """The far field `values` (direction, component), and for each direction its `weights` and `clocks`.
 
-    Each term of `drift` is what a linear drift of the receiver along one of the scanner's axes would add.
+    The clocks (direction, axis) tell when it was measured, as a share of the scan, if either axis was the slow one.
     """
 
     probes: Probes
     values: Complex
     weights: Floats
-    drift: Complex
+    clocks: Floats
 
     def __getitem__(self, index: Any) -> Observation:
-        return Observation(self.probes[index], self.values[index], self.weights[index], self.drift[index])
+        return Observation(self.probes[index], self.values[index], self.weights[index], self.clocks[index])
 
 
 def _taper(place: Floats, low: float, high: float, width: float) -> Floats:
@@ -91,9 +94,22 @@ class Scan:
         self.samples = np.where(self.measured, data.values, 0).astype(complex)
         for axis in (0, 1):  # Rows of exact zeros are padding.
             self.measured &= self.samples.any(axis=(0, axis + 1), keepdims=True)[0]
-        self.components = np.flatnonzero(self.samples.any(axis=(1, 2)))
-        if not self.components.size:
+        if not self.samples.any():
             raise InputError("scan is zero or missing everywhere; check that this field was measured")
+
+    def _bases(self) -> list[Floats]:
+        """The polarisation bases (second axis, 2, 2) in which one component may be missing: the own, and Ludwig's."""
+        turned = np.array(to_ludwig3(*np.eye(2)[..., None], self.axes[1])).transpose(2, 0, 1)
+        return [np.broadcast_to(np.eye(2), turned.shape), turned]
+
+    @cached_property
+    def _readout(self) -> Floats:
+        """The matrices (second axis, measured component, 2) that pick what was measured, such as the co-polar part."""
+        for basis in self._bases():
+            levels = np.abs(np.einsum("bcd,dab->cab", basis, self.samples)).max(axis=(1, 2))
+            if levels.min() < _NOT_MEASURED * levels.max():
+                return basis[:, levels.argmax(), None]
+        return self._bases()[0]
 
     def conjugated(self) -> Scan:
         """The same scan, read with the opposite time convention."""
@@ -120,14 +136,17 @@ class Scan:
         """The model's far field at `_probes`, and the samples that it would give."""
         raise NotImplementedError
 
-    def _drift(self) -> list[Complex]:
-        """The samples times a clock that runs along either axis, and is zero at the main beam."""
+    @cached_property
+    def _clocks(self) -> Floats:
+        """Each sample's place along either axis, from the main beam's, over (*axes, axis)."""
         power = (np.abs(self.samples) ** 2).sum(axis=0)
-        clocks = np.meshgrid(*(np.linspace(0, 1, axis.size) for axis in self.axes), indexing="ij")
-        return [self.samples * (clock - np.average(clock, weights=power)) for clock in clocks]
+        places = np.meshgrid(*(np.linspace(0, 1, axis.size) for axis in self.axes), indexing="ij")
+        return np.stack([place - np.average(place, weights=power) for place in places], axis=-1)
 
-    def _kept(self, values: Complex) -> Complex:
-        return values[self._coverage > _LEAST_COVERAGE][:, self.components]
+    def _kept(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The measured components of values (direction, component, ...), in the directions that count."""
+        readout = np.resize(self._readout, (len(values), *self._readout.shape[1:]))
+        return np.einsum("scd,sd...->sc...", readout, values)[self._coverage > _LEAST_COVERAGE]
 
     @cached_property
     def observed(self) -> Observation:
@@ -136,21 +155,21 @@ class Scan:
         if not used.any():
             raise InputError("scan covers too little of the array's field; check that both are in metres and one frame")
         values = self._kept(self._transform(self.samples * self._window))
-        with collecting():  # The scan itself has already been judged.
-            terms = [self._kept(self._transform(term * self._window)) for term in self._drift()]
-        probes = Probes(self._probes.directions[used], self._probes.along[used][:, self.components])
-        drift = np.stack(terms, axis=-1) if terms else np.zeros((*values.shape, 0), complex)
-        return Observation(probes, values, self._coverage[used], drift)
+        probes = Probes(self._probes.directions[used], self._kept(self._probes.along))
+        clocks = np.resize(self._clocks, (used.size, self._clocks.shape[-1]))
+        return Observation(probes, values, self._coverage[used], clocks[used])
 
-    def completed(self, model: FarField, extent: float) -> Observation:
-        """The far field, where `model`, whose elements lie within `extent` of the origin, supplies what is missing."""
-        if self.complete:
-            return self.observed
-        with collecting():  # A residual is not a smooth field, and needs no checks.
-            far, near = self._predict(model, extent)
-            residual = np.zeros_like(near)
-            residual[self.components] = (self.samples - near)[self.components] * self._window
-            return replace(self.observed, values=self._kept(far + self._transform(residual)))
+    def completed(self, model: FarField, extent: float, drift: Complex) -> Observation:
+        """The far field without the receiver's drift, which is exp(clocks·`drift`).
+
+        What is missing comes from `model`, whose elements lie within `extent` of the origin.
+        """
+        samples, far = self.samples * np.exp(-self._clocks @ drift), 0j
+        with collecting():  # The scan has been judged in `observed`, and a residual needs no checks.
+            if not self.complete:
+                far, near = self._predict(model, extent)
+                samples = np.einsum("bce,bcd,dab->eab", self._readout, self._readout, samples - near)
+            return replace(self.observed, values=self._kept(far + self._transform(samples * self._window)))
 
 
 class SphericalScan(Scan):
@@ -168,7 +187,7 @@ class SphericalScan(Scan):
         low, high = rings.min() - step, rings.max() + step
         self.width = max(_EDGE_SHARE * (high - low), 2 * step)
         self.limits = (low if low > step / 2 else -math.inf, high if high < 180 - step / 2 else math.inf)
-        self.complete = bool(np.isinf(self.limits).all() and self.measured.all() and self.components.size == 2)
+        self.complete = bool(np.isinf(self.limits).all() and self.measured.all() and self._readout.shape[1] == 2)
 
     @cached_property
     def _window(self) -> Floats:
@@ -243,6 +262,9 @@ class PlanarScan(Scan):
         tangential = np.eye(3)[:2] - outward[:, :2, None] * outward[:, None]
         return Probes(outward, tangential / outward[:, 2:, None])
 
+    def _bases(self) -> list[Floats]:
+        return super()._bases()[:1]
+
     def _tapered(self, x: Floats, y: Floats) -> Floats:
         first, second = (
             _taper(place, low, high, _EDGE_SHARE * (high - low))
@@ -286,6 +308,7 @@ class PlanarScan(Scan):
         near = self.waves[0].conj().T @ spectrum @ self.waves[1].conj()
         return far, near * np.prod(self.pitch) / self.wavelength**2
 
-    def _drift(self) -> list[Complex]:
+    @cached_property
+    def _clocks(self) -> Floats:
         """None: across a plane, drift cannot be told from a tilt of the array or a slope in its weights."""
-        return []
+        return np.zeros((*self.measured.shape, 0))

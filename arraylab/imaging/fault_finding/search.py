@@ -79,20 +79,20 @@ def _element_model(pattern: Any, points: Floats, frequency: float) -> ElementMod
 
 
 def _fit(
-    scan: Scan, element: ElementModel, intended: Complex, marker: int | None, progress: bool
+    scan: Scan, element: ElementModel, intended: Complex, marker: int | None, progress: bool, golden=None
 ) -> tuple[Mounting, Solution]:
     """The fit of one scan, in which the element `marker` is expected to be off."""
     centre, share, expected = scan.points.mean(axis=0), 0.0, intended.copy()
     if marker is not None:
         share, expected[marker] = abs(intended[marker]) ** 2 / np.vdot(intended, intended).real, 0
-    model = ArrayModel(scan.points - centre, scan.frequency, element, np.zeros(0, complex), centre)
+    model = ArrayModel(scan.points - centre, scan.frequency, element, np.zeros(0, complex), centre, baseline=golden and golden.likeliest)
     mounting = find_mounting(scan, model, expected, share)
     if mounting.left > 0.999:
         raise InputError(
             "the scan has next to nothing in common with the field of the intended weights; check the positions "
             "(metres), the frequency, intended and the element pattern"
         )
-    return mounting, JointFit(mounting.scan, mounting.model, expected, mounting.left).solve(progress)
+    return mounting, JointFit(mounting.scan, mounting.model, expected, mounting.left, golden).solve(progress)
 
 
 def _cuts(model: ArrayModel, weights: dict[str, Complex]) -> dict[str, Any]:
@@ -121,11 +121,11 @@ def _one_case(
     if golden is not None:
         reference = _fit(_scan(golden.assign_coords(frequency=scan.frequency), radii[1], points), element, weights, None, progress)[1]
         element = reference.model.fitted_element
-    mounting, solution = _fit(scan, element, weights if reference is None else reference.excitations, marker, progress)
+    mounting, solution = _fit(scan, element, weights if reference is None else reference.likeliest, marker, progress, reference)
     model, found, variance = solution.model, solution.excitations, solution.variance
     gain = model.gains[0] if len(model.gains) == 1 else 1.0
     if reference is not None:
-        factor = weights / reference.excitations
+        factor = weights / reference.likeliest
         found, variance = found * factor, variance * np.abs(factor) ** 2
     coords = {"element": places["element"].values} | {a: ("element", c) for a, c in zip("xyz", points.T, strict=True)}
     result = xr.Dataset(

@@ -35,7 +35,8 @@ def rotation(vector: Floats) -> Floats:
 class ArrayModel:
     """Elements at `points` about their centroid, which is at `shift` in the scan's frame.
 
-    `gains` multiply the shapes of the `element` model, and `correction` (harmonic, 3) the harmonics.
+    `gains` multiply the shapes of the `element` model, and `correction` (harmonic, 3) the harmonics. The field of
+    a golden unit's excitations, `baseline`, is already right, so the correction acts only on departures from them.
     """
 
     points: Floats
@@ -45,6 +46,7 @@ class ArrayModel:
     shift: Floats
     rotation: Floats = field(default_factory=lambda: np.eye(3))
     correction: Complex = field(default_factory=lambda: np.zeros((1, 3), complex))
+    baseline: Complex | None = None
 
     @property
     def extent(self) -> float:
@@ -75,12 +77,15 @@ class ArrayModel:
 
     def at(self, probes: Probes) -> Response:
         """The map from excitations to the field at the probes."""
-        parts = []
+        patterns, corrections = [], []
         for part in chunks(len(probes.directions), _BLOCK):
-            some = probes[part]
-            known = np.einsum("scbe,b->sce", self.shapes(some), self.gains)
-            parts.append((known + some.along @ self._corrected(some.directions)[..., None]) * self.delay(some))
-        return Response(np.concatenate(parts), self.points, probes.directions @ self.rotation, self.frequency)
+            some, delay = probes[part], self.delay(probes[part])
+            corrections.append(some.along @ self._corrected(some.directions)[..., None] * delay)
+            patterns.append(np.einsum("scbe,b->sce", self.shapes(some), self.gains) * delay + corrections[-1])
+        response = Response(np.concatenate(patterns), self.points, probes.directions @ self.rotation, self.frequency)
+        if self.baseline is None:
+            return response
+        return replace(response, offset=-np.concatenate(corrections)[..., 0] * response.sums.radiate(self.baseline)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +96,7 @@ class Response:
     points: Floats
     directions: Floats
     frequency: float
+    offset: Any = 0.0
 
     @property
     def _shared(self) -> bool:
@@ -115,6 +121,10 @@ class Response:
         if self._shared:
             return self.pattern[..., 0] * self.sums.radiate(excitations)[:, None]
         return (self._matrix @ excitations).reshape(self.pattern.shape[:2])
+
+    def field(self, excitations: Complex) -> Complex:
+        """The model's far field, A·V + `offset`."""
+        return self.radiate(excitations) + self.offset
 
     def gather(self, values: Complex) -> Complex:
         """Aᴴ·values over (set, element), for values (set, direction, component)."""
