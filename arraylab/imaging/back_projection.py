@@ -1,4 +1,4 @@
-"""Back-projection through a spectral window: the three methods of Hess and McBride.
+"""Back-projection through a spectral window: the three methods of Hess and McBride, eqs. (1), (2) and (4).
 
 Each is ∬ W(u, v)·F(u, v)·exp(−jk(ux + vy)) du dv over the direction cosines. The integral is taken by Gauss's rule
 with the window's own edges as limits: a window cut out of an FFT's pixels would fill its nulls in.
@@ -8,10 +8,15 @@ from __future__ import annotations
 
 import functools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
 
+from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import direction, from_db, wavelength, wavenumber
 from arraylab.imaging import layout
@@ -19,6 +24,10 @@ from arraylab.imaging.interpolation import Samples
 from arraylab.imaging.sums import Aperture, outer_sum
 
 _FLAT = 0.01  # wavelengths by which elements may leave their plane
+_HOPELESS = 10  # Steps this many times too coarse mean wrong units rather than a sparse scan.
+_AXIAL_NULL = 0.1  # An element this far under its peak on the axis has a null there.
+_LOST_TUNED, _LOST_CIRCULAR = 0.005, 0.05  # Shares of a window that may fade out; the circle leaks anyway.
+_UNCOVERED = 1e-3  # A share of the window that the scan may miss; it fills the nulls in to about −60 dB.
 
 
 @functools.lru_cache(maxsize=32)
@@ -46,7 +55,7 @@ def _centred(field: Samples, points: Floats, frequency: float, method: str) -> t
             f"{needed:.3g}° or less for method {method!r}; sample it more finely or use method='least_squares', "
             "and check that the positions are in metres"
         )
-        if step > 10 * needed:
+        if step > _HOPELESS * needed:
             raise InputError(words)
         warn(words)
     return field, centre
@@ -86,7 +95,7 @@ def _disc(points: Floats, reach: float) -> tuple[Floats, Floats, Floats]:
 
 
 def _tangential(values: Complex, theta: Floats, phi: Floats) -> Complex:
-    """The plane-wave spectrum (..., x or y) of the tangential field."""
+    """The plane-wave spectrum (..., x or y) of the tangential field: eq. (1), with a plus sign in (1b)."""
     cos, sin, across = np.cos(np.radians(phi)), np.sin(np.radians(phi)), values[..., 1] / np.cos(np.radians(theta))
     return np.stack([values[..., 0] * cos - across * sin, values[..., 0] * sin + across * cos], axis=-1)
 
@@ -96,7 +105,7 @@ def _aperture_field(field: Complex, element: Samples, theta: Floats, phi: Floats
     rings, turn = np.linspace(0, 80, 9), np.arange(0.0, 360, 45)
     own = element.on_grid(rings, turn)
     level, where = np.linalg.norm(own, axis=-1), (0, 0)
-    if level[0, 0] < 0.1 * level.max():
+    if level[0, 0] < _AXIAL_NULL * level.max():
         warn(
             "element_pattern has a null on the z axis, so the aperture field at an element says little about its "
             "excitation; use method='least_squares'"
@@ -107,11 +116,11 @@ def _aperture_field(field: Complex, element: Samples, theta: Floats, phi: Floats
 
 
 def _divided(total: Complex, own: Complex, weights: Floats, method: str, floor_db: float) -> Complex:
-    """The array factor P*·E/|P|², which fades to zero where P lies under the floor."""
+    """The array factor P*·E/|P|² of eq. (2), which fades to zero where P lies under the floor."""
     power = (np.abs(own) ** 2).sum(axis=-1)
     floor = power.max() * from_db(2 * floor_db)
     lost = weights[(power < floor) & (power > 0)].sum() / weights.sum()
-    if lost > (0.005 if method == "tuned" else 0.05):
+    if lost > (_LOST_TUNED if method == "tuned" else _LOST_CIRCULAR):
         warn(
             f"element_pattern lies under floor_db = {floor_db:g} dB in {lost:.1%} of the window, and is not divided "
             "out there, so the elements leak into each other; use method='least_squares'"
@@ -121,7 +130,7 @@ def _divided(total: Complex, own: Complex, weights: Floats, method: str, floor_d
 
 def _check_cover(pattern: Samples, theta: Floats, weights: Floats, method: str) -> None:
     low, high = pattern.span
-    if (lost := weights[(theta < low) | (theta > high + pattern.steps[0])].sum() / weights.sum()) > 1e-3:
+    if (lost := weights[(theta < low) | (theta > high + pattern.steps[0])].sum() / weights.sum()) > _UNCOVERED:
         warn(
             f"{pattern.name} covers theta from {low:g}° to {high:g}°, which leaves out {lost:.1%} of the window of "
             f"method {method!r}, so the elements leak into each other; use method='least_squares'"
@@ -167,3 +176,49 @@ def back_project(
             parts["image"] = outer_sum(along, across, values, directions, frequency)
         found |= {name: {key: part[index] for key, part in parts.items()} for index, name in enumerate(group)}
     return found
+
+
+def impulse_response(frequency: float, *, spacing: ArrayLike, elements: int = 4) -> xr.Dataset:
+    """The image of one element through the circular and the tuned window, relative to its peak.
+
+    They are 2·J₁(kρ)/(kρ) and sinc(x/dx)·sinc(y/dy): the responses w of Hess and McBride, eq. (5). The tuned one
+    holds where its window fits the visible region, which `fits` in the attrs tells.
+
+    Parameters
+    ----------
+    frequency
+        The frequency in hertz.
+    spacing
+        The grid's spacing in metres, or the pair (dx, dy).
+    elements
+        How many neighbours to span on each side.
+
+    Returns
+    -------
+    xarray.Dataset
+        `circular` and `tuned` over `x` and `y` in metres, and their zeros along x, `circular_nulls` and `tuned_nulls`.
+
+    Examples
+    --------
+    >>> response = impulse_response(299_792_458, spacing=0.72)  # λ is 1 m
+    >>> response.circular_nulls.values[:3].round(2), response.tuned_nulls.values[:3].round(2)
+    (array([0.61, 1.12, 1.62]), array([0.72, 1.44, 2.16]))
+    """
+    from scipy.special import j1, jn_zeros  # slow to import
+
+    frequency = checks.one_frequency(frequency)
+    pitch, elements = checks.reals("spacing", spacing, above=0).ravel(), checks.count("elements", elements, at_most=50)
+    if pitch.size > 2:
+        raise InputError(f"spacing must be one number or the pair (dx, dy); got {pitch.size} numbers")
+    dx, dy, k = pitch[0], pitch[-1], wavenumber(frequency)
+    steps = np.arange(-20 * elements, 20 * elements + 1) / 20
+    argument = np.maximum(k * np.hypot(dx * steps[:, None], dy * steps), 1e-30)
+    variables: dict[str, Any] = {
+        "circular": (("x", "y"), 2 * j1(argument) / argument, described("Circular window")),
+        "tuned": (("x", "y"), np.outer(np.sinc(steps), np.sinc(steps)), described("Tuned window")),
+        "circular_nulls": ("null", jn_zeros(1, elements) / k, described("Null of the circular window", "m")),
+        "tuned_nulls": ("null", dx * np.arange(1, elements + 1), described("Null of the tuned window", "m")),
+    }
+    coords = {"x": dx * steps, "y": dy * steps, "null": ("null", np.arange(1, elements + 1), described("Null"))}
+    fits = bool(np.pi * np.hypot(1 / dx, 1 / dy) <= k)
+    return label(xr.Dataset(variables, coords), frequency=frequency, dx=dx, dy=dy, fits=fits)

@@ -13,9 +13,13 @@ from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db, to_db
 from arraylab.imaging import layout
 from arraylab.imaging.least_squares import common_gain
+from arraylab.imaging.misalignment import is_misaligned
 
 _FALSE_ALARM = 0.05  # the chance that noise alone passes for a fault anywhere in the array
 _OFF = 1e-9  # of the largest intended weight
+_LOST_IN_NOISE = 0.3  # of its intended level; an element that reads more is not called dead, however noisy the scan
+_ONE_PART = 0.7  # Each part of a complex error has σ/√2.
+_MAJORITY = 8  # In a smaller array, half of the elements may well be faulty.
 _LABELS = {
     "status": described("Status"),
     "error_db": described("Amplitude error", "dB"),
@@ -46,8 +50,8 @@ def _judged(found: Any, intended: Any, error: Any, gain: Any, dead_db: float, db
     margin = sigma * np.sqrt(np.log(found.shape[-1] / _FALSE_ALARM))
     differs = (np.abs(ratio - 1) > margin) & ~off
 
-    dead = differs & (size < np.maximum(from_db(dead_db), np.minimum(margin, 0.3)))
-    alive, slack = differs & ~dead, 0.7 * margin  # each part of a complex error has σ/√2
+    dead = differs & (size < np.maximum(from_db(dead_db), np.minimum(margin, _LOST_IN_NOISE)))
+    alive, slack = differs & ~dead, _ONE_PART * margin
     amplitude = alive & (np.abs(size - 1) > slack)
     weak, strong = amplitude & (level < -db), amplitude & (level > db)
     misphased = alive & (np.abs(phase) > degrees) & (size * np.sin(np.radians(np.minimum(np.abs(phase), 90))) > slack)
@@ -76,6 +80,27 @@ def _judged(found: Any, intended: Any, error: Any, gain: Any, dead_db: float, db
     )
 
 
+def checked_limits(tolerance_db: float, phase_tolerance: float, dead_db: float) -> tuple[float, float, float]:
+    """The limits in the order that `_judged` takes them."""
+    return (
+        checks.number("dead_db", dead_db, below=0),
+        checks.number("tolerance_db", tolerance_db, above=0),
+        checks.number("phase_tolerance", phase_tolerance, above=0, at_most=180),
+    )
+
+
+def _pose_is_off(result: xr.Dataset, values: xr.DataArray, weights: xr.DataArray) -> bool:
+    """Whether the pose explains the errors of the case that has the most doubtful elements."""
+    doubtful = (~result["status"].isin(["ok", "off"])).sum("element")
+    if not {"x", "y", "z", "frequency"} <= set(result.coords) or not doubtful.any():
+        return False
+    worst = dict(zip(doubtful.dims, np.unravel_index(doubtful.values.argmax(), doubtful.shape), strict=True))
+    case = result.isel(worst)
+    found = values.isel(worst).values / case["common_gain"].item()
+    points = np.column_stack([case[axis].values for axis in "xyz"])
+    return is_misaligned(found + 0j, weights.isel(worst).values + 0j, points, float(case["frequency"]))
+
+
 def diagnose(
     found: xr.Dataset | xr.DataArray,
     intended: Any,
@@ -89,6 +114,7 @@ def diagnose(
 
     An element is faulty if it is out of tolerance and noise cannot explain that: noise alone marks an element in about
     one array of twenty at most. It is "uncertain" if noise could either cause or hide such a fault.
+    A warning tells when the errors look like those of an array that is shifted or tilted.
 
     Parameters
     ----------
@@ -96,16 +122,18 @@ def diagnose(
         The result of `excitations`, or excitations alone, which are then taken as exact.
     intended
         The commanded weights, steering included: a DataArray over `element`, or numbers in the array's order.
-    tolerance_db, phase_tolerance
-        The largest errors of a sound element, in dB and degrees.
+    tolerance_db
+        The largest amplitude error of a sound element, in dB.
+    phase_tolerance
+        The largest phase error of a sound element, in degrees.
     dead_db
-        The level, from its intended one, under which an element is dead. One that is lost in the noise is dead too.
+        The level, in dB from its intended one, under which an element is dead. One that is lost in the noise is dead too.
     absolute
         Do not first remove the gain and phase that most elements share, which a range seldom knows.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         Over `element`: `status` in words, and the flags `dead`, `weak`, `strong`, `misphased` and `faulty`; `error_db`
         and `phase_error`, with their standard deviations; and the `correction` that multiplies each weight, also as
         `correction_db`, `correction_phase` and `corrected_weights`. It is 1 for a dead element, and for an error within
@@ -117,11 +145,7 @@ def diagnose(
     >>> diagnose(found, 1).status.values.tolist()
     ['ok', 'ok', 'dead', 'weak', 'misphased', 'ok']
     """
-    limits = (
-        checks.number("dead_db", dead_db, below=0),
-        checks.number("tolerance_db", tolerance_db, above=0),
-        checks.number("phase_tolerance", phase_tolerance, above=0, at_most=180),
-    )
+    limits = checked_limits(tolerance_db, phase_tolerance, dead_db)
     values = checks.variable("found", found, "excitation").compute()
     if "element" not in values.dims:
         raise InputError(f"found must lie over element, as the result of excitations does; it lies over {values.dims}")
@@ -150,7 +174,12 @@ def diagnose(
     result = xr.Dataset(dict(zip(_LABELS, (*parts, gain), strict=True)))
     for name, attrs in _LABELS.items():
         result[name].attrs = attrs
-    if result["element"].size >= 8 and (share := float(result["faulty"].mean("element").max())) > 0.5:
+    if _pose_is_off(result, values, weights):
+        warn(
+            "the errors follow the pattern of an array whose pose is off: it is shifted or tilted in the scan's frame, "
+            "and sound elements may read as out of tolerance. Use imaging.find_faults, which fits the pose"
+        )
+    elif result["element"].size >= _MAJORITY and (share := float(result["faulty"].mean("element").max())) > 0.5:
         warn(
             f"{share:.0%} of the elements are out of tolerance. Unless the array is uncalibrated, check the order and "
             "the steering of intended, the array's position and tilt in the scan's frame, and the element pattern"
@@ -160,14 +189,41 @@ def diagnose(
 
 
 def faults(diagnosis: xr.Dataset) -> xr.Dataset:
-    """The faulty elements of one `diagnose`, the worst first, with the columns that a table needs."""
+    """The table of faulty elements, the worst first.
+
+    If the scan left some elements uncertain, a warning says so, since a short table then proves little.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `find_faults` or `diagnose`, at one frequency and beam state.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the faulty `element`: its place in metres, its `status`, its errors in dB and degrees with their standard
+        deviations, and the corrections. The attrs hold the number of `uncertain` elements.
+
+    Examples
+    --------
+    >>> table = faults(diagnose(xr.DataArray([1, 0.5, 1, 0, 1], dims="element"), 1))
+    >>> table.element.values.tolist(), table.status.values.tolist()
+    ([3, 1], ['dead', 'weak'])
+    """
     flags = checks.variable("diagnosis", diagnosis, "faulty")
     if others := [str(dim) for dim in flags.dims if dim != "element" and flags.sizes[dim] > 1]:
         raise InputError(f"diagnosis lies over {', '.join(others)}; select one with .sel first")
     diagnosis = diagnosis.squeeze([dim for dim in flags.dims if dim != "element"])
+    if uncertain := diagnosis["element"].values[diagnosis["status"].values == "uncertain"].tolist():
+        some = ", ".join(map(str, uncertain[:5])) + ", …" * (len(uncertain) > 5)
+        warn(
+            f"the scan is inconclusive for {len(uncertain)} of {flags.sizes['element']} elements ({some}): they are "
+            "uncertain, and may be faulty although the table leaves them out"
+        )
     ratio = from_db(diagnosis["error_db"].values) * np.exp(1j * np.radians(diagnosis["phase_error"].values))
     order = np.lexsort([-np.abs(ratio - 1), ~diagnosis["dead"].values])
     chosen = diagnosis.isel(element=order[diagnosis["faulty"].values[order]])
     chosen = chosen.reset_coords([axis for axis in "xy" if axis in chosen.coords])
     columns = ["x", "y", "status", "error_db", "uncertainty_db", "phase_error", "phase_uncertainty"]
-    return chosen[[name for name in [*columns, "correction_db", "correction_phase"] if name in chosen]]
+    columns += ["correction_db", "correction_phase"]
+    return label(chosen[[name for name in columns if name in chosen]], uncertain=len(uncertain))

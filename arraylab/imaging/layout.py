@@ -14,6 +14,10 @@ from arraylab.basics.labels import described
 from arraylab.basics.reporting import InputError
 
 _MOST_PIXELS = 400  # along each side of an image
+_PIXELS = 5  # from one element to the next
+_THIN = 0.02  # wavelengths rms; elements this close to a line are a linear array
+_CELL_QUANTILE = 0.4  # of the Delaunay triangles' areas: under the median, since gaps and the outline add large ones
+_CELL_REACH = 0.58  # spacings; just over a triangular lattice's 1/√3, so that the cells leave no holes
 
 
 def positions(array: Any) -> xr.DataArray:
@@ -69,11 +73,11 @@ def cell_area(points: Floats) -> float:
     from scipy.spatial import Delaunay  # slow to import
 
     flat, step = points[:, :2] - points[:, :2].mean(axis=0), spacing(points)
-    if len(flat) < 3 or np.linalg.svd(flat, compute_uv=False)[1] < 0.02 * np.sqrt(len(flat)):
+    if len(flat) < 3 or np.linalg.svd(flat, compute_uv=False)[1] < _THIN * np.sqrt(len(flat)):
         return step / 2 or 1 / np.pi
     corners = flat[Delaunay(flat).simplices]
     doubled = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-    return float(np.quantile(doubled[doubled > min(0.1 * step**2, doubled.max() / 2)], 0.4))
+    return float(np.quantile(doubled[doubled > min(0.1 * step**2, doubled.max() / 2)], _CELL_QUANTILE))
 
 
 def _pitch(rows: list[Floats], tolerance: float) -> float | None:
@@ -104,17 +108,18 @@ def lattice(points: Floats, tolerance: float = 0.005) -> tuple[float, float, flo
         rows = np.split(place, np.flatnonzero(np.diff(place.imag) > tolerance) + 1)
         along = _pitch([np.sort(row.real) for row in rows], tolerance)
         across = _pitch([np.array([row.imag.mean() for row in rows])], tolerance)
-        if along and across and max(np.ptp(row.imag) for row in rows) < 2 * tolerance:
-            found.append((float(turn), along, across))
-    return min(found, key=lambda rows: round(float(np.hypot(1 / rows[1], 1 / rows[2])), 3), default=None)
+        crooked = max(np.ptp(row.imag) for row in rows)
+        if along and across and crooked < 2 * tolerance:
+            found.append((round(float(np.hypot(1 / along, 1 / across)), 3), crooked, float(turn), along, across))
+    return min(found)[2:] if found else None  # the smallest window, and then the straightest rows
 
 
 def pixels(points: Floats, fallback: float) -> dict[str, xr.DataArray]:
     """The axes of an image that reaches one spacing beyond the elements; `fallback` serves as a lone one's spacing."""
     reach, axes = spacing(points) or fallback, {}
     for axis, place in zip("xy", points.T, strict=False):
-        count = min(round(5 * np.ptp(place) / reach), _MOST_PIXELS)
-        step = np.ptp(place) / count if count else reach / 5
+        count = min(round(_PIXELS * np.ptp(place) / reach), _MOST_PIXELS)
+        step = np.ptp(place) / count if count else reach / _PIXELS
         margin = max(round(reach / step), 1)
         values = place.min() + step * np.arange(-margin, count + margin + 1)
         axes[f"image_{axis}"] = xr.DataArray(values, dims=f"image_{axis}", attrs=described(axis, "m"))
@@ -127,4 +132,4 @@ def tiles(values: NDArray[Any], points: Floats, x: Floats, y: Floats, outside: f
 
     grid = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
     distance, nearest = KDTree(points[:, :2]).query(grid, p=4)
-    return np.where(distance <= max(0.58 * spacing(points), x[1] - x[0]), values[nearest], outside)
+    return np.where(distance <= max(_CELL_REACH * spacing(points), x[1] - x[0]), values[nearest], outside)

@@ -1,4 +1,4 @@
-"""Regularised least squares on the samples themselves, with each element's uncertainty.
+"""Tikhonov-regularised least squares on the samples themselves, with each element's uncertainty.
 
 The model is E = P·Σ Vₙ·exp(+jk r̂·rₙ) + noise. Nothing is divided by P: a null only gives its directions no weight.
 With the normal equations G·V = b, the estimate is (G + α)⁻¹·(b + α·m), where m is what one expects of V and α is the
@@ -15,19 +15,26 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db
-from arraylab.imaging.gridding import quickest
 from arraylab.imaging.interpolation import Samples
-from arraylab.imaging.sums import mirrored
+from arraylab.imaging.sums import Aperture, mirrored
 
 _LEAST_RIDGE = 1e-13  # relative to the norm of G; below it rounding decides
 _LEAST_SPREAD = 0.1  # of the intended weights' rms: elements are free to be at least this wrong
+_ALIVE = 0.1  # of the stronger elements' level; fainter ones have no say in the common gain
+_NO_GAIN = 1e-20  # of the element's peak power: a direction with less holds no information
+_FEWEST_FREEDOMS = 15  # for a mean of the ghosts' powers to be trusted
+_NO_CROSS_POLAR = 1e-3  # of the co-polar residual; less means that the other polarisation was not measured
+_WELL_DETERMINED = 0.01  # of a lone element's power
+_NOISE_MARGIN = 300  # The prior stays so much wider than the noise, lest it bias what the scan does determine.
+_NEGLIGIBLE_BIAS = 1e-4  # A larger ridge that would change no excitation by this share is not worth a second solve.
+_THRESHOLD_STEPS, _THRESHOLD_DECAY, _THRESHOLD_SIGMAS = 40, 0.8, 3  # from the largest deviation down to the scatter
 
 
 def common_gain(found: Complex, intended: Complex) -> complex:
     """The factor that most elements share: a median of found/intended, in which strong elements count for more."""
     on = np.abs(intended) > 0
     ratio, weights = found[on] / intended[on], np.abs(intended[on])
-    alive = np.abs(ratio) >= 0.1 * np.quantile(np.abs(ratio), 0.9, weights=weights, method="inverted_cdf")
+    alive = np.abs(ratio) >= _ALIVE * np.quantile(np.abs(ratio), 0.9, weights=weights, method="inverted_cdf")
     ratio, weights = ratio[alive], weights[alive]
     turn = np.exp(1j * np.angle(weights @ np.exp(1j * np.angle(ratio))))
     size, phase = np.quantile(
@@ -36,23 +43,28 @@ def common_gain(found: Complex, intended: Complex) -> complex:
     return complex(size * turn * np.exp(1j * phase))
 
 
-class Fit:
+class NormalEquations:
     """The normal equations of one element pattern on one grid, for any number of far fields on that grid."""
 
     def __init__(self, grid: Samples, element: Samples, points: Floats, frequency: float, progress: bool) -> None:
+        self.case = (frequency, grid.live, element.values)
         own = element.like(grid)
         power = (np.abs(own) ** 2).sum(axis=-1)
-        self.used = (power > 1e-20 * power.max()) & grid.live[:, None]
+        self.used = (power > _NO_GAIN * power.max()) & grid.live[:, None]
         if not self.used.any():
             raise InputError("element_pattern is zero or missing wherever far_field is given; check theta, in degrees")
         self.gain = np.sqrt(power[self.used])
         self.unit = own[self.used] / self.gain[:, None]
-        self.aperture = quickest(points, grid.directions[self.used], frequency)
+        self.aperture = Aperture(points, grid.directions[self.used], frequency)
         self.gram = self.aperture.gram(self.gain**2, progress)
         self.parts = chunks(len(points), 256)
         self.least = _LEAST_RIDGE * max(np.abs(self.gram[:, part]).sum(axis=0).max() for part in self.parts)
 
-    def _solve(self, ridge: float, sides: Complex) -> tuple[Complex, Complex, float]:
+    def serves(self, grid: Samples, element: Samples, frequency: float) -> bool:
+        """Whether another case on the same grids has the same Gram matrix."""
+        return all(map(np.array_equal, self.case, (frequency, grid.live, element.values)))
+
+    def _factorise(self, ridge: float, sides: Complex) -> tuple[Complex, Complex, float]:
         """(G + α)⁻¹·sides, U, and α, which is `ridge` unless rounding asks for more."""
         from scipy.linalg.lapack import zpotrf, zpotri, zpotrs  # slow to import
 
@@ -61,39 +73,41 @@ class Fit:
         matrix, failed = zpotrf(matrix, lower=True, overwrite_a=True, clean=False)
         if failed:
             del matrix
-            return self._solve(30 * ridge, sides)
+            return self._factorise(30 * ridge, sides)
         solution = zpotrs(matrix, sides.T, lower=True)[0].T
-        hidden = mirrored(zpotri(matrix, lower=True, overwrite_c=True)[0])
-        hidden *= ridge
-        return solution, hidden, ridge
+        unresolved = mirrored(zpotri(matrix, lower=True, overwrite_c=True)[0])
+        unresolved *= ridge
+        return solution, unresolved, ridge
 
-    def _squares(self, hidden: Complex) -> Floats:
+    def _squares(self, unresolved: Complex) -> Floats:
         """The diagonal of U²."""
-        return np.concatenate([(np.abs(hidden[:, part]) ** 2).sum(axis=0) for part in self.parts])
+        return np.concatenate([(np.abs(unresolved[:, part]) ** 2).sum(axis=0) for part in self.parts])
 
-    def _colour(self, ghosts: Complex, side: Complex, hidden: Complex, ridge: float, stray: float) -> float:
-        """How many times more the noise disturbs the fit than independent noise of the same power `stray` would.
+    def _noise_colour(
+        self, ghosts: Complex, side: Complex, unresolved: Complex, ridge: float, cross_power: float
+    ) -> float:
+        """How many times more the noise disturbs the fit than independent noise of the same power `cross_power` would.
 
         A far field that comes from spherical waves has correlated noise, and the residual alone understates its effect.
         Ghost elements in the opposite polarisation share G and hold only noise, so they measure it.
         """
-        trace = np.trace(hidden).real
-        if trace < 1e-3 and (count := trace**2 / self._squares(hidden).sum()) > 15:
-            colour = np.vdot(ghosts, ghosts).real * ridge / (trace * stray)
+        trace = np.trace(unresolved).real
+        if trace < 1e-3 and (count := trace**2 / self._squares(unresolved).sum()) > _FEWEST_FREEDOMS:
+            colour = np.vdot(ghosts, ghosts).real * ridge / (trace * cross_power)
         else:  # A few weak combinations would decide that mean; count all alike.
             count = max(len(ghosts) - trace, 1.0)
-            colour = np.vdot(side, ghosts).real / (count * stray)
+            colour = np.vdot(side, ghosts).real / (count * cross_power)
         return float(colour) if colour > 1 + 3 / np.sqrt(count) else 1.0
 
-    def _spread(self, side: Complex) -> float:
+    def _signal_power(self, side: Complex) -> float:
         """The mean square of the part of G⁻¹·side that is well determined."""
         from scipy.sparse.linalg import LinearOperator, cg  # slow to import
 
-        ridge = 0.01 * self.gram[0, 0].real
+        ridge = _WELL_DETERMINED * self.gram[0, 0].real
         damped = LinearOperator(self.gram.shape, lambda v: self.gram @ v + ridge * v, dtype=complex)
         return float(np.mean(np.abs(cg(damped, side, rtol=1e-2, maxiter=30)[0]) ** 2))
 
-    def __call__(self, field: Samples, intended: Complex | None) -> dict[str, Any]:
+    def solve(self, field: Samples, intended: Complex | None = None) -> dict[str, Any]:
         """The variables of `excitations` for one far field."""
         values = field.values[self.used]
         co = (self.unit.conj() * values).sum(axis=-1)
@@ -103,26 +117,30 @@ class Fit:
             raise InputError(
                 "far_field has nothing in the polarisation of element_pattern; are the components swapped?"
             )
-        (found, ghosts), hidden, ridge = self._solve(self.least, sides)
+        (found, ghosts), unresolved, ridge = self._factorise(self.least, sides)
         residual = co - self.gain * self.aperture.radiate(found)
-        rank = max(len(found) - np.trace(hidden).real, 1.0)
-        left, stray = np.mean(np.abs(residual) ** 2), np.mean(np.abs(cross) ** 2)
-        colour = self._colour(ghosts, sides[1], hidden, ridge, stray) if stray > 1e-3 * left else 1.0
+        rank = max(len(found) - np.trace(unresolved).real, 1.0)
+        left, cross_power = np.mean(np.abs(residual) ** 2), np.mean(np.abs(cross) ** 2)
+        colour = (
+            self._noise_colour(ghosts, sides[1], unresolved, ridge, cross_power)
+            if cross_power > _NO_CROSS_POLAR * left
+            else 1.0
+        )
         noise = colour * left * co.size / max(co.size - colour * rank, (co.size - rank) / 2, 1.0)
 
-        spread = self._spread(sides[0])
+        spread = self._signal_power(sides[0])
         if intended is not None:
             response = self.gram @ intended
-            wrong = self._spread(sides[0] - response * np.vdot(intended, sides[0]) / np.vdot(intended, response))
-            spread = min(spread, max(wrong, _LEAST_SPREAD**2 * spread, 300 * noise / self.gram[0, 0].real))
-        if (noise / spread / ridge - 1) * np.diag(hidden).real.max() > 1e-4:
-            del hidden
-            (found,), hidden, ridge = self._solve(noise / spread, sides[:1])
-        share = np.diag(hidden).real.clip(0, 1)
-        squared = self._squares(hidden)
+            wrong = self._signal_power(sides[0] - response * np.vdot(intended, sides[0]) / np.vdot(intended, response))
+            spread = min(spread, max(wrong, _LEAST_SPREAD**2 * spread, _NOISE_MARGIN * noise / self.gram[0, 0].real))
+        if (noise / spread / ridge - 1) * np.diag(unresolved).real.max() > _NEGLIGIBLE_BIAS:
+            del unresolved
+            (found,), unresolved, ridge = self._factorise(noise / spread, sides[:1])
+        share = np.diag(unresolved).real.clip(0, 1)
+        squared = self._squares(unresolved)
         scatter = noise / ridge * np.maximum(share - squared, 0)
         if intended is not None:
-            found, spread = _filled_in(found, hidden, intended)
+            found, spread = _filled_in(found, unresolved, intended)
             spread /= max(1 - share.mean(), 1e-3) ** 2
         unexplained = np.hypot(np.linalg.norm(residual), np.linalg.norm(cross)) / np.linalg.norm(values)
         return {
@@ -137,17 +155,17 @@ class Fit:
         }
 
 
-def _filled_in(seen: Complex, hidden: Complex, intended: Complex) -> tuple[Complex, float]:
+def _filled_in(seen: Complex, unresolved: Complex, intended: Complex) -> tuple[Complex, float]:
     """Complete the determined part `seen` so that few elements differ much from `intended`.
 
     This is hard thresholding with a falling threshold. Also gives the mean square deviation of the other elements.
     """
-    found = seen + hidden @ intended * common_gain(seen, intended - hidden @ intended)
+    found = seen + unresolved @ intended * common_gain(seen, intended - unresolved @ intended)
     threshold = np.inf
-    for _ in range(40):
+    for _ in range(_THRESHOLD_STEPS):
         expected = common_gain(found, intended) * intended
         deviation = np.abs(found - expected)
         usual = np.median(deviation) / np.sqrt(np.log(2))
-        threshold = max(0.8 * min(threshold, deviation.max()), 3 * usual)
-        found = seen + hidden @ np.where(deviation > threshold, found, expected)
+        threshold = max(_THRESHOLD_DECAY * min(threshold, deviation.max()), _THRESHOLD_SIGMAS * usual)
+        found = seen + unresolved @ np.where(deviation > threshold, found, expected)
     return found, float(np.mean(np.minimum(deviation, threshold) ** 2))

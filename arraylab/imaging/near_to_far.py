@@ -26,10 +26,26 @@ def _expanded(scan: xr.Dataset, radius: float | None, antenna_radius: float | No
 def transform(
     scan: xr.Dataset, *, radius: float | None = None, antenna_radius: float | None = None, **options: Any
 ) -> xr.Dataset:
-    """The far field of a scan, by way of its spherical waves, in the scan's own directions.
+    """The far field of a spherical near-field scan, by spherical-wave expansion, in the scan's own directions.
 
     That grid keeps all that was measured, and gives each direction about the weight that its noise deserves.
-    The arguments are those of `spherical.expand`, such as `probe`. Both radii default to those in the scan's attrs.
+
+    Parameters
+    ----------
+    scan
+        Complex `e_theta` and `e_phi` over `theta` and `phi` in degrees, with a `frequency` in hertz.
+    radius
+        The radius of the scan in metres, or ``math.inf`` for a far field. By default it is the one in the scan's attrs.
+    antenna_radius
+        The radius in metres of the minimum sphere, the smallest about the origin that holds the antenna. By default
+        it is the one in the scan's attrs, and without it every wave that the steps resolve is kept.
+    **options
+        Further arguments of `spherical.expand`, such as `probe`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The far field r·E, as `e_theta` and `e_phi` on the scan's grid.
 
     Examples
     --------
@@ -53,9 +69,36 @@ def centred_pattern(
 ) -> xr.Dataset:
     """An element pattern from a scan in which only the element at `position` radiates.
 
-    The origin moves to that element, and the waves above `degree` are dropped. With them goes most of the noise, and
-    of what radiates from further than about degree/k from the element, such as the array's edges. The default degree
-    suits an element within half a wavelength of `position`. The other arguments are those of `transform`.
+    The origin is translated to that element, and the spherical waves above `degree` are dropped, as in section 4 of
+    Hess and McBride. With them goes most of the noise, and of what radiates from further than about degree/k from the
+    element, such as the array's edges.
+
+    Parameters
+    ----------
+    scan
+        Complex `e_theta` and `e_phi` over `theta` and `phi` in degrees, with a `frequency` in hertz.
+    position
+        The element's (x, y, z) in metres, in the scan's frame.
+    degree
+        The highest degree to keep. The default suits an element within half a wavelength of `position`.
+    radius
+        The radius of the scan in metres, or ``math.inf`` for a far field. By default it is the one in the scan's attrs.
+    antenna_radius
+        The radius in metres of the smallest sphere about the origin that holds the whole antenna.
+    **options
+        Further arguments of `spherical.expand`, such as `probe`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The far field `e_theta` and `e_phi` over the whole sphere, with its phase referred to `position`.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> scan = imaging.simulate_element(10e9, position=(0, 0, 0.02))
+    >>> round(float(centred_pattern(scan, (0, 0, 0.02)).e_phi.sel(theta=0, phi=0).real), 4)
+    1.0
     """
     position = checks.point("position", position)
     modes = _expanded(scan, radius, antenna_radius, **options)

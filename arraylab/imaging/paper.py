@@ -29,10 +29,24 @@ def paper_array(
     faults: Sequence[Sequence[float]] = FAULTS,
     frequency: float = FREQUENCY,
 ) -> xr.Dataset:
-    """An `n` × `n` array with a Hann taper and faults. The defaults are the paper's.
+    """A square array with a Hann taper and faults. The defaults are those of Hess and McBride, section 5.
 
-    Each fault is (column, row, dB, degrees), with column and row counted from 1 along x and y. Beside `x`, `y` and `z`,
-    the result holds the `intended` and the `actual` weights; the attrs list the `faulty` elements.
+    Parameters
+    ----------
+    n
+        The number of elements along each side.
+    spacing_wavelengths
+        The distance between neighbours, in wavelengths.
+    faults
+        Each is (column, row, dB, degrees): the element, counted from 1 along x and y, and the change of its weight.
+    frequency
+        The frequency in hertz, which sets the spacing in metres.
+
+    Returns
+    -------
+    xarray.Dataset
+        `x`, `y` and `z` in metres, and the `intended` and `actual` weights, over `element`. The attrs list the
+        `faulty` elements.
 
     Examples
     --------
@@ -61,7 +75,27 @@ def paper_array(
 
 
 def paper_table(comparison: xr.Dataset) -> xr.Dataset:
-    """The paper's Table 1 beside the sizes of the errors in a `compare` of `paper_array()`, one row each."""
+    """Table 1 of Hess and McBride beside our own errors at the three faulty elements.
+
+    Parameters
+    ----------
+    comparison
+        The result of `compare` for ``paper_array()``, with its `actual` weights as the truth.
+
+    Returns
+    -------
+    xarray.Dataset
+        One `row` for each element and window method, with the sizes of both sets of errors, in dB and degrees.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array, element = paper_array(), imaging.simulate_element(FREQUENCY, radius=np.inf)
+    >>> field = imaging.simulate(array, array.actual, FREQUENCY, radius=np.inf)
+    >>> table = paper_table(imaging.compare(field, array, element_pattern=element, truth=array.actual, image=False))
+    >>> table.amplitude_db.values[:3].round()
+    array([54., 50.,  0.])
+    """
     checks.variable("comparison (give compare the truth)", comparison, "amplitude_error_db")
     if comparison.sizes["element"] != 441 or not np.isin(_METHODS, comparison["algorithm"]).all():
         raise InputError(

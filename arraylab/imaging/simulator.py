@@ -24,6 +24,7 @@ ELEMENTS = {
     "dipole_pair": ((-0.125, 0.125), (0.5 * np.exp(0.25j * np.pi), 0.5 * np.exp(-0.25j * np.pi))),
     "dipole": ((0.0,), (1.0,)),
 }
+_MOST_STEPS = 900  # in 90°; a finer grid would take hours, and usually means positions in millimetres
 
 
 def _near(sources: Floats, currents: Complex, axis: int, places: Floats, frequency: float, progress: bool) -> Complex:
@@ -64,8 +65,10 @@ def simulate(
 
     Parameters
     ----------
-    array, weights
-        The positions, and each element's excitation. An excitation of 1 gives a far field of 1 V at its peak.
+    array
+        `x`, `y` and `z` over `element`, in metres.
+    weights
+        Each element's complex excitation. An excitation of 1 gives a far field of 1 V at its peak.
     frequency
         One or many, in hertz.
     radius
@@ -73,15 +76,20 @@ def simulate(
     step
         The angular step in degrees, rounded down to divide 90°. By default it is just fine enough for the antenna.
     element
-        "dipole_pair" is the paper's: two dipoles λ/4 apart along z, in quadrature, with no back lobe. Or "dipole".
+        "dipole_pair" is that of Hess and McBride, section 5: two dipoles λ/4 apart along z, in quadrature, with no
+        back lobe. "dipole" is a single one.
     polarisation
         The axis of the dipoles: "x", "y" or "z".
     noise_db
-        The rms noise on each component of each sample, relative to the strongest sample at that frequency.
+        The rms noise on each component of each sample, in dB from the strongest sample at that frequency.
+    seed
+        The seed of the noise.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------
-    Dataset
+    xarray.Dataset
         `e_theta` and `e_phi` over `theta`, `phi` and, if many, `frequency`. The attrs hold `radius`, and
         `antenna_radius`, that of the least sphere about the origin that holds the dipoles.
 
@@ -105,7 +113,7 @@ def simulate(
         raise InputError(f"radius must exceed that of the antenna, {size:.3g} m; got {radius:g}")
     step = 180 / (truncation(size, band.max()) + 1) if step is None else checks.number("step", step, above=0)
     quarter = math.ceil(90 / step - 1e-9)
-    if quarter > 900:
+    if quarter > _MOST_STEPS:
         raise InputError(f"a step of {step:.2g}° is too fine to simulate; are the positions in metres?")
     theta, phi = np.linspace(0, 180, 2 * quarter + 1), np.linspace(0, 360, 4 * quarter, endpoint=False)
     outward = direction(theta[:, None], phi).reshape(-1, 3)
@@ -141,5 +149,25 @@ def simulate(
 
 
 def simulate_element(frequency: Any, *, position: Any = (0.0, 0.0, 0.0), **options: Any) -> xr.Dataset:
-    """A simulated scan of one element at `position`, with an excitation of 1. `options` are those of `simulate`."""
+    """A simulated scan of one element with an excitation of 1.
+
+    Parameters
+    ----------
+    frequency
+        One or many, in hertz.
+    position
+        The element's (x, y, z) in metres.
+    **options
+        `radius`, `step`, `element`, `polarisation`, `noise_db`, `seed` and `progress`, as in `simulate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `e_theta` and `e_phi` over `theta` and `phi`. With ``radius=math.inf`` it is an element pattern.
+
+    Examples
+    --------
+    >>> round(float(abs(simulate_element(10e9, radius=math.inf).e_phi).max()), 6)
+    1.0
+    """
     return simulate(from_positions(*checks.point("position", position)), 1.0, frequency, **options)

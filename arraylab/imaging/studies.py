@@ -41,7 +41,7 @@ class _Scene:
         self.faulty = diagnose(self.actual, intended)["faulty"]
         self.scan = simulate(array, self.actual, self.frequency, progress=False)
         self.element = simulate_element(self.frequency, radius=np.inf, step=5)
-        for method in self.methods:  # Doubts about the layout reach the caller once, from clean data.
+        for method in self.methods:  # Warnings about the layout reach the caller once, from clean data.
             excitations(self.far_field(self.scan), array, element_pattern=self.element, method=method)
 
     def far_field(self, scan: xr.Dataset) -> xr.Dataset:
@@ -97,11 +97,42 @@ def noise_study(
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Errors against the noise on each near-field sample, relative to the strongest, through the whole chain.
+    """A Monte Carlo study of how near-field noise limits the excitations, through the whole simulated chain.
 
-    The array is that of `simulate`, with the `actual` weights. The result holds each method's `rms_error_db`, relative
-    to the strongest excitation. For least squares it adds the stated `uncertainty_db`, the `residual_db`, and the mean
-    numbers of faults `missed`, of `false_alarms` and of `uncertain` elements in `diagnose` against `intended`.
+    Parameters
+    ----------
+    array
+        `x`, `y` and `z` over `element`, in metres. The elements are the dipole pairs of `simulate`.
+    actual
+        The true complex excitations.
+    intended
+        The commanded weights, against which the faults are counted.
+    frequency
+        The frequency in hertz.
+    noise_db
+        The rms noise on each near-field sample, in dB from the strongest.
+    methods
+        Any of "aperture", "circular", "tuned" and "least_squares".
+    trials
+        The number of noisy scans at each level.
+    seed
+        The seed of the noise.
+    progress
+        Whether a long run shows a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `noise_db`: each method's `rms_error_db`, relative to the strongest excitation.
+        For least squares it adds the stated `uncertainty_db`, the `residual_db`, and the mean numbers of faults
+        `missed`, of `false_alarms` and of `uncertain` elements.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(5, faults=[(3, 3, -60, 0)])
+    >>> float(noise_study(array, array.actual, array.intended, array.frequency, noise_db=-70, trials=2).missed[0])
+    0.0
     """
     levels, trials = checks.reals("noise_db", noise_db).ravel(), checks.count("trials", trials)
     generator = stream(seed)
@@ -126,7 +157,39 @@ def pattern_study(
     methods: Sequence[str] = ("circular", "tuned", "least_squares"),
     progress: bool = True,
 ) -> xr.Dataset:
-    """As `noise_study`, without noise, for an element pattern that is wrong by `pattern_error_db`·sin²θ."""
+    """How a wrong element pattern limits the excitations, on a simulated scan without noise.
+
+    Parameters
+    ----------
+    array
+        `x`, `y` and `z` over `element`, in metres. The elements are the dipole pairs of `simulate`.
+    actual
+        The true complex excitations.
+    intended
+        The commanded weights, against which the faults are counted.
+    frequency
+        The frequency in hertz.
+    pattern_error_db
+        The errors of the assumed pattern at the horizon, in dB. They grow as sin²θ.
+    methods
+        Any of "aperture", "circular", "tuned" and "least_squares".
+    progress
+        Whether a long run shows a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `pattern_error_db`: each method's `rms_error_db`, relative to the strongest excitation.
+        For least squares it adds the stated `uncertainty_db`, the `residual_db`, and the mean numbers of faults
+        `missed`, of `false_alarms` and of `uncertain` elements.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(5, faults=[(3, 3, -60, 0)])
+    >>> float(pattern_study(array, array.actual, array.intended, array.frequency, pattern_error_db=0).missed[0])
+    0.0
+    """
     errors = checks.reals("pattern_error_db", pattern_error_db).ravel()
     scene = _Scene(array, actual, intended, frequency, methods)
     far_field, shape = scene.far_field(scene.scan), np.sin(np.radians(scene.element["theta"])) ** 2

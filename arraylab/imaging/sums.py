@@ -8,11 +8,13 @@ import numpy as np
 
 from arraylab.arrays.summation import Summation, phasors
 from arraylab.basics.aliases import Complex, Floats, Indices
+from arraylab.basics.nufft import TERM_COST, Nufft
 from arraylab.basics.numerics import chunks
 from arraylab.basics.reporting import track
 from arraylab.basics.units import wavenumber
 
 _BLOCK = 2**16  # values in a work array
+_FEWEST_GRIDDED = 200  # For fewer rows the plain Gram matrix is as quick as that of the non-uniform FFT.
 _MOST_ROWS = 600  # beyond this a layout is irregular, and its differences are not worth sorting
 
 
@@ -38,13 +40,23 @@ def _differences(points: Floats) -> tuple[Floats, Indices]:
 
 
 class Aperture:
-    """Elements at `positions` (element, 3), seen from `directions` (direction, 3) at one frequency."""
+    """Elements at `positions` (element, 3), seen from `directions` (direction, 3) at one frequency.
 
-    def __init__(self, positions: Floats, directions: Floats, frequency: float) -> None:
+    Elements in rows are summed exactly, row by row. Many irregular ones go through a non-uniform FFT, whose error
+    is `tolerance` of the largest sum.
+    """
+
+    def __init__(self, positions: Floats, directions: Floats, frequency: float, *, tolerance: float = 1e-12) -> None:
         self.elements, self.directions, self.frequency = Summation(positions, None), directions, frequency
+        self.nufft: Nufft | None = None
+        if len(self.elements.rows) > _FEWEST_GRIDDED:
+            nufft = Nufft(positions, wavenumber(frequency) * directions, tolerance=tolerance)
+            self.nufft = nufft if nufft.cost < TERM_COST * len(self.elements.rows) * len(directions) else None
 
     def radiate(self, weights: Complex) -> Complex:
         """The array factor Σ weights·exp(+jk r̂·r) in each direction."""
+        if self.nufft:
+            return self.nufft.forward(weights)
         parts = self.elements.parts(1, len(self.directions))
         return np.concatenate(
             [self.elements.total(weights[None], self.directions[p], self.frequency)[0] for p in parts]
@@ -52,6 +64,8 @@ class Aperture:
 
     def gather(self, values: Complex) -> Complex:
         """Σ values·exp(−jk r̂·r) over (set, element), for values (set, direction)."""
+        if self.nufft:
+            return self.nufft.adjoint(values)
         grid = self.elements
         return outer_sum(grid.offsets, grid.rows, values, self.directions, self.frequency)[:, grid.offset, grid.row]
 
@@ -69,6 +83,8 @@ class Aperture:
         """G[m, n] = Σ power·exp(−jk r̂·(r_m − r_n)), in Fortran order. Shared differences are summed once."""
         from scipy.linalg.blas import zherk  # slow to import
 
+        if self.nufft:
+            return self.nufft.gram(power, progress=progress)
         grid, n = self.elements, len(self.elements.row)
         gram = np.zeros((n, n), complex, order="F")
         if self.shared_differences:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from imaging_scenes import LAMBDA, SPHERE, F, field, grid, layout, noisy, weights
 from scipy.special import j1
@@ -51,6 +51,7 @@ def test_any_polarisation_and_a_ground_plane(pattern, method):
 
 @pytest.mark.parametrize("method", EXACT)
 @settings(max_examples=8)
+@example(turn=0.002, shift=(0, 0, 0), seed=0)
 @given(turn=st.floats(0, 6.28), shift=st.tuples(*[st.floats(-3, 3)] * 3), seed=st.integers(0, 99))
 def test_a_shuffled_thinned_turned_and_shifted_grid(method, turn, shift, seed):
     keep = np.random.default_rng(seed).permutation(30)[:24]

@@ -1,4 +1,4 @@
-"""What is known of the element pattern before the fit, and the spherical harmonics that correct it.
+"""What is known of the element pattern before the fit.
 
 An element model gives, toward unit vectors (direction, 3) of the array's frame, Cartesian fields over (direction,
 3, shape, element). The fit finds one coefficient for each shape. The last axis has length one if the elements share
@@ -26,18 +26,6 @@ _TABLE_STEP = 3.0  # degrees; cubic splines on this grid follow a pattern of deg
 _TABLE_MARGIN = 5  # steps beyond the poles and the seam, over which a spline's end conditions die away
 
 
-def harmonics(directions: Floats, degree: int) -> tuple[Floats, NDArray[np.int_]]:
-    """The real spherical harmonics (direction, term) up to `degree`, of mean square one, and each term's degree."""
-    from scipy.special import sph_legendre_p_all  # slow to import
-
-    theta, phi = np.radians(angles(directions))
-    n = np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
-    m = np.arange(n.size) - n * (n + 1)
-    orders = np.arange(-degree, degree + 1)[:, None]
-    turns = np.cos(orders * phi + np.pi / 2 * (orders < 0)) * np.sqrt(4 * np.pi * (1 + (orders != 0)))
-    return (sph_legendre_p_all(degree, degree, theta)[0][n, np.abs(m)] * turns[m + degree]).T, n
-
-
 def dipoles(directions: Floats) -> Floats:
     """The model of an unknown element: electric and magnetic dipoles along each axis."""
     electric = np.broadcast_to(np.eye(3), (len(directions), 3, 3))
@@ -60,7 +48,7 @@ def analytic(element: Element, points: Floats, frequency: float) -> ElementModel
     return model
 
 
-def tabulated(pattern: xr.Dataset, points: Floats, frequency: float) -> ElementModel:
+def tabulated(pattern: xr.DataArray, points: Floats, frequency: float) -> ElementModel:
     """The model of one sampled pattern, or of an embedded pattern for each element.
 
     Embedded patterns may be referred to the origin or each to its own element: the right reading makes them alike.
@@ -71,7 +59,8 @@ def tabulated(pattern: xr.Dataset, points: Floats, frequency: float) -> ElementM
         _TABLE_STEP * np.arange(-_TABLE_MARGIN, span / _TABLE_STEP + _TABLE_MARGIN + 1) for span in (180, 360)
     )
     probes, count = Probes.on_sphere(theta, phi), pattern.sizes.get("element", 1)
-    sampled = [inputs.samples("element_pattern", pattern.isel(element=n, missing_dims="ignore")) for n in range(count)]
+    grid, given = (pattern["theta"].values, pattern["phi"].values), pattern.values
+    sampled = [inputs.samples("element_pattern", *grid, each) for each in given.reshape(count, *given.shape[-3:])]
     values = np.stack([each.on_grid(theta, phi).reshape(-1, 2) for each in sampled], axis=-1)
     if "element" in pattern.dims:
         centred = values * np.exp(-1j * wavenumber(frequency) * probes.directions @ points.T)[:, None]

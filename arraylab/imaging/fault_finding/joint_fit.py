@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.numerics import chunks
@@ -18,24 +19,25 @@ from arraylab.basics.reporting import track
 from arraylab.basics.units import wavenumber
 from arraylab.imaging import layout
 from arraylab.imaging.fault_finding import pose
-from arraylab.imaging.fault_finding.element_models import harmonics
-from arraylab.imaging.fault_finding.scans import Observation, Probes, Scan
+from arraylab.imaging.fault_finding.mounting import Mounting
+from arraylab.imaging.fault_finding.scans import Observation, Probes
 from arraylab.imaging.fault_finding.signal_model import ArrayModel, Response
 
-import os
-P=lambda k,d: float(os.environ.get(k,d))
 _DIRECTIONS = 3000  # Enough for the few hundred unknowns of a Gauss–Newton step.
-_MOST_FREE = 144  # Elements that move within that step. In a larger array only the outliers do, which costs little.
+_MOST_OUTLIERS = 144  # So many move within that step; any others keep their last estimates.
 _MOST_ROUNDS = 12
+_FIRST_ROUNDS = 2  # These find the outliers, and the correction's variances are learnt only after them.
 _SINGLE_PRECISION = 1000  # Elements above which the Gram matrix is factored in single precision, for speed.
 _HIGHEST_DEGREE = 8  # of the pattern's correction; it describes an element a wavelength or two across
 _FIRST_SCATTER, _LEAST_SCATTER = 0.05, 2e-3  # of a sound element, relative to its weight
-_USUAL_DRIFT = 0.2  # The prior's standard deviation, as a relative change over the whole scan.
-_FIRST_CORRECTION, _LEAST_CORRECTION = 0.03, 1e-4  # of each harmonic, relative to the pattern
+_LEAKAGE = 0.03  # of the mean power: an element that is meant to be faint scatters as if it had this much more
+_USUAL_DRIFT = 0.1  # The prior's standard deviation, as a relative change over the whole scan.
+_FIRST_CORRECTION, _LEAST_CORRECTION = 0.1, 1e-4  # of each harmonic, relative to the pattern
 _OUTLIER_ODDS = 20  # A sound array shows an outlier once in so many scans.
-_FAINT = 1e-4  # Combinations that radiate this share of a lone element's power could not explain any misfit.
 _STRONGEST_COUPLING = 0.1  # −10 dB between neighbours; a larger deviation is a fault of its own.
-_SETTLED = 0.1  # of the uncertainty: the rms change of the excitations at which the rounds end
+_COUPLING_REACH = 2.3  # spacings; it takes in the second neighbours
+_SETTLED = 0.2  # of the uncertainty: the rms change of the excitations at which the rounds end
+_FAINT = 1e-4  # Combinations that radiate this share of a lone element's power could not explain any misfit.
 _LEAST_RIDGE = (1e-9, 3e-3)  # Of a lone element's power: for rounding, and for a truncated scan's inexact transform.
 
 
@@ -43,8 +45,8 @@ _LEAST_RIDGE = (1e-9, 3e-3)  # Of a lone element's power: for rounding, and for 
 class Solution:
     """The fitted `model`, and the `excitations` with their `variance`, each estimated without its own prior.
 
-    `left` is the share of the power that is unexplained, and `colour` how many times more that disturbs the
-    excitations than white noise would. `deviation` is the share by which they differ from the intended ones.
+    `likeliest` are the excitations with their priors, which leave the `residual`. No excitations explain the share
+    `left` of the power, which disturbs them `colour` times more than white noise would.
     """
 
     model: ArrayModel
@@ -56,12 +58,11 @@ class Solution:
     colour: float
 
     def residual_at(self, probes: Probes, other: ArrayModel) -> Complex:
-        """What this fit leaves unexplained, moved to the pose of an `other` unit and scaled by that one's gain."""
+        """The residual, moved to the pose of an `other` unit and scaled by that one's gain."""
         from scipy.spatial import KDTree  # slow to import
 
         own, model = self.residual.probes, self.model
-        values = self.residual.values[..., None] / model.delay(own)
-        across = own.along.swapaxes(1, 2)
+        values, across = self.residual.values[..., None] / model.delay(own), own.along.swapaxes(1, 2)
         vectors = (across @ np.linalg.solve(own.along @ across, values))[..., 0] @ model.rotation
         distance, nearest = KDTree(own.directions @ model.rotation).query(probes.directions @ other.rotation, 4)
         shares = 1 / (distance**2 + 1e-12)
@@ -75,13 +76,13 @@ class _Tikhonov:
     def __init__(self, gram: Complex, ridge: Floats) -> None:
         from scipy.linalg import get_lapack_funcs  # slow to import
 
-        kind = np.complex64 if len(gram) > _SINGLE_PRECISION else complex
+        kind = np.complex64 if len(gram) > _SINGLE_PRECISION else np.complex128
+        factorise, self._solve, self._invert = get_lapack_funcs(("potrf", "potrs", "trtri"), dtype=kind)
         self.unit, self.ridge, failed = gram.diagonal().real.mean(), ridge, True
         while failed:
             matrix = np.empty(gram.shape, kind, order="F")
-            np.divide(gram, self.unit, out=matrix, casting="same_kind")
+            np.multiply(gram, 1 / self.unit, out=matrix, casting="same_kind")
             np.einsum("ii->i", matrix)[:] += self.ridge / self.unit
-            factorise, self._solve, self._invert = get_lapack_funcs(("potrf", "potrs", "trtri"), (matrix,))
             self.factor, failed = factorise(matrix, lower=True, overwrite_a=True)
             if failed:  # Rounding has made the matrix indefinite.
                 self.ridge = np.maximum(10 * self.ridge, 100 * np.finfo(kind).eps * self.unit)
@@ -117,51 +118,41 @@ def _misfit(response: Response, gram: Complex, weights: Floats, residual: Comple
     return float(np.sum(weights * np.abs(fields[0]) ** 2)), float(found / unit) ** 2
 
 
-def _coupled(points: Floats, squared: Floats, outliers: Floats, expected: Floats) -> Floats:
-    """The variance that faults add to their neighbours, through mutual coupling that the pattern does not describe.
-
-    It falls as the square of the distance. Its level is a regression on how far the `squared` deviations of the
-    faults' neighbours exceed those `expected`, from which each element is left out in turn, lest it excuse itself.
-    """
-    from scipy.spatial.distance import cdist  # slow to import
-
-    sources = np.argsort(-outliers)[:_MOST_FREE]
-    distance = cdist(points, points[sources]) / (layout.spacing(points, flat=False) or 1.0)
-    exposure = (distance > 0) / np.maximum(distance, 1) ** 2 @ outliers[sources]
-    plausible = squared < _STRONGEST_COUPLING * exposure + expected * np.log(len(points))
-    excess, leverage = plausible * exposure * (squared - expected), plausible * exposure**2
-    return exposure * np.clip((excess.sum() - excess) / np.maximum(leverage.sum() - leverage, 1e-300), 0, _STRONGEST_COUPLING)
-
-
 class JointFit:
-    """The state of the fit to one `scan`, from the `model` that `pose.rough_pose` gives, which leaves `left`."""
+    """The state of the fit, which starts from the rough pose of a `mounting`.
 
-    def __init__(self, scan: Scan, model: ArrayModel, intended: Complex, left: float, golden: Solution | None) -> None:
-        self.golden = golden
-        self.scan, self.intended, self.excitations = scan, intended, intended.copy()
-        seen, power = scan.observed, np.abs(intended) ** 2
-        self.total = float(seen.weights @ (np.abs(seen.values) ** 2).sum(axis=1))
-        self.noise = max(left, 1e-6) * self.total / len(intended)
-        self.scale = power + 0.03 * power.mean()  # An element that is meant to be weak also leaks.
-        self.scatter, self.outliers = _FIRST_SCATTER**2, np.zeros(len(intended))
-        self.ceiling = np.inf
-        self.drift = np.zeros(seen.clocks.shape[-1], complex)
+    With the solution of a `golden` unit, that unit's residual is taken off the scan, and the pattern's correction is
+    learnt from the faults' own fields. `exact_pattern` leaves the pattern uncorrected.
+    """
 
-        reach = wavenumber(model.frequency) * layout.spacing(model.points, flat=False)
-        self.degree = min(int(reach) + 3, _HIGHEST_DEGREE)
+    def __init__(
+        self, mounting: Mounting, intended: Complex, *, golden: Solution | None = None, exact_pattern: bool = False
+    ) -> None:
+        self.scan, self.intended, self.golden, self.exact_pattern = mounting.scan, intended, golden, exact_pattern
+        seen, model, power = self.scan.observed, mounting.model, np.abs(intended) ** 2
+        self.excitations, self.drift = intended.copy(), np.zeros(seen.clocks.shape[-1], complex)
+        self.spacing = layout.spacing(model.points, flat=False)
+        self.degree = min(int(wavenumber(model.frequency) * self.spacing) + 3, _HIGHEST_DEGREE)
         self.model = replace(model, correction=np.zeros(((self.degree + 1) ** 2, 3), complex))
+
         some = pose.thinned(seen, _DIRECTIONS)
+        self.total = seen.power(seen.values)
+        #: The element pattern's mean power in one direction, and the power of a lone element in the whole scan.
         self.level = np.average(np.abs(model.at(some.probes).pattern) ** 2, 0, some.weights).mean(axis=-1).sum()
-        self.correction = self.level * P("C",.1)**2 * 0.5 ** np.arange(self.degree + 1)
-        if P("Z",0) and model.baseline is None: self.correction *= 1e-6; self.frozen = True
-        if golden is not None: self.correction = self.level * P("G",.03)**2 * 0.7 ** np.arange(self.degree + 1)
         self.lone = self.level * seen.weights.sum()
-        self.shared_variance = np.zeros(len(intended))
+        #: The variances: of the noise, with the most that it can be; of each degree of the correction; of a sound
+        #: element, as `scatter` times `scale`; and what each outlier adds to that.
+        self.noise, self.ceiling = max(mounting.left, 1e-6) * self.total / len(intended), np.inf
+        first = _LEAST_CORRECTION if exact_pattern else _FIRST_CORRECTION
+        self.correction = self.level * first**2 * 0.5 ** np.arange(self.degree + 1)
+        self.scatter, self.scale = _FIRST_SCATTER**2, power + _LEAKAGE * power.mean()
+        self.outliers = np.zeros(len(intended))
+        #: How many complex unknowns the shared terms amount to. Each absorbs one element's worth of scatter.
+        self.freedoms = 0.0
 
     @property
-    def prior(self) -> Floats:
-        """The variance of each excitation about its intended weight."""
-        return self.scatter * self.scale + self.outliers
+    def _sound(self) -> Floats:
+        return self.scatter * self.scale
 
     def _observe(self) -> Observation:
         model = self.model
@@ -170,98 +161,124 @@ class JointFit:
             return seen
         return replace(seen, values=seen.values - self.golden.residual_at(seen.probes, model))
 
-    def _fit_shared(self, seen: Observation, learn: bool) -> float:
-        """One Gauss–Newton step of the pose, the pattern and the drift. Returns the size of the pose's move."""
-        model, probes, prior = self.model, seen.probes, self.prior
-        near = np.linalg.norm(model.points[:, None] - model.points, axis=-1) < 2.3 * layout.spacing(model.points)
-        pinned = self.outliers <= P("K",0)**2 * (near * self.outliers).max(axis=1)
+    def _distances(self) -> tuple[Floats, Floats]:
+        """The distances (element, outlier) in spacings to the largest outliers, and their squared deviations."""
+        from scipy.spatial.distance import cdist  # slow to import
+
+        largest, points = np.argsort(-self.outliers)[:_MOST_OUTLIERS], self.model.points
+        return cdist(points, points[largest]) / (self.spacing or 1.0), self.outliers[largest]
+
+    def _pinned(self) -> NDArray[np.bool_]:
+        """The elements that are held at their intended weights while the shared terms are fitted.
+
+        Were all free, the least misfit would often come from a wrong pose or pattern. With a golden unit a fault's
+        neighbours are held too, so that the pattern takes up their coupling to it.
+        """
+        if self.golden is None:
+            return self.outliers == 0
+        distances, faults = self._distances()
+        return self.outliers <= _STRONGEST_COUPLING * ((distances < _COUPLING_REACH) * faults).max(axis=1)
+
+    def _fit_shared(self, seen: Observation, *, learn: bool) -> float:
+        """One Gauss–Newton step of the pose, the pattern, the drift and the outliers. Returns its size."""
+        model, probes, prior, pinned = self.model, seen.probes, self._sound + self.outliers, self._pinned()
         free = np.flatnonzero(~pinned)
-        free = free[np.argsort(-prior[free])[:_MOST_FREE]]
+        free = free[np.argsort(-prior[free])[:_MOST_OUTLIERS]]
         excitations = np.where(pinned, self.intended, self.excitations)
+        response = model.at(probes)
+        field, terms = response.field(excitations), probes.harmonics(self.degree)
+        corrected, at_beam = excitations, 0 * terms[0]
+        if model.baseline is not None:  # A correction that is zero in the beam keeps the faults' sizes.
+            corrected, at_beam = excitations - model.baseline, terms[np.linalg.norm(field, axis=1).argmax()]
+        factor = response.sums.radiate(corrected)[:, None] * model.delay(probes)[:, 0]
+        corrections = (factor * (terms - at_beam))[:, None, :, None] * probes.along[:, :, None]
+        degrees = np.repeat(np.arange(self.degree + 1), 3 * (2 * np.arange(self.degree + 1) + 1))
 
-        response, (terms, degrees) = model.at(probes), harmonics(probes.directions, self.degree)
-        beam = harmonics(probes.directions[None, np.linalg.norm(seen.values, axis=1).argmax()], self.degree)[0][0]
-        if self.golden is not None:
-            terms = terms - beam
-        factor = response.sums.radiate(excitations if model.baseline is None else excitations - model.baseline)[:, None] * model.delay(probes)[:, 0]
-        corrections = (factor * terms)[:, None, :, None] * probes.along[:, :, None]
-        field = response.field(excitations)
-        degrees = np.repeat(degrees, 3)
-        blocks = [  # the columns, the offsets from the priors' means, and the priors' variances
-            (pose.shape_fields(model, probes, excitations), 0 * model.gains, np.vdot(model.gains, model.gains).real),
-            (corrections.reshape(*seen.values.shape, -1), model.correction.ravel(), self.correction[degrees]),
-            (field[..., None] * seen.clocks[:, None], self.drift, P("D",.1)**2),
-            (response.columns(free), (excitations - self.intended)[free], prior[free]),
+        unknowns = [
+            pose.gain_unknowns(model, probes, excitations),
+            pose.Unknowns(corrections.reshape(*field.shape, -1), model.correction.ravel(), self.correction[degrees]),
+            pose.Unknowns(field[..., None] * seen.clocks[:, None], self.drift, _USUAL_DRIFT**2),
+            pose.Unknowns(response.columns(free), (excitations - self.intended)[free], prior[free]),
         ]
-        columns, offsets = (np.concatenate([block[part] for block in blocks], axis=-1) for part in (0, 1))
-        variances = np.concatenate([np.broadcast_to(block[2], block[1].shape) for block in blocks])
-        residual = seen.weights @ (np.abs(seen.values - field) ** 2).mean(axis=1)
-        noise = max(P("N",1)*(self.noise + self.lone * np.mean(prior * pinned)), residual / len(seen.weights))
-        step = pose.gauss_newton(model, seen, excitations, columns, offsets, variances, noise)
+        # The scatter of the pinned elements acts as noise, and thinning the directions adds to it.
+        noise = max(self.noise + self.lone * np.mean(prior * pinned), seen.power(seen.values - field) / field.size)
+        step = pose.gauss_newton(model, seen, excitations, unknowns, noise)
 
-        ends = np.cumsum([len(block[1]) for block in blocks])[:-1]
-        (_, correction, drift, moved), (_, unknown, _, variance) = np.split(step.linear, ends), np.split(step.variance, ends)
-        turn = np.exp(1j * np.angle(np.vdot(model.gains + step.linear[: ends[0]], step.model.gains)))
-        self.model = replace(step.model, correction=step.model.correction + turn * correction.reshape(-1, 3))
-        if self.golden is not None:
-            self.model.correction[0] -= beam @ self.model.correction
-        self.drift += drift
-        self._some = replace(seen, values=seen.values * np.exp(-seen.clocks @ drift)[:, None])
-        excitations[free] += moved
+        correction = model.correction + step.changes[1].reshape(-1, 3)
+        correction[0] -= at_beam @ correction
+        self.model = step.applied(replace(model, correction=correction))
+        self.drift = self.drift + step.changes[2]
+        excitations[free] += step.changes[3]
         self.excitations = excitations
 
-        # MacKay's rule: each degree's variance is its power over the number of terms that the scan determines.
-        determined = np.bincount(degrees, 1 - unknown / self.correction[degrees])
-        learnt = np.bincount(degrees, np.abs(self.model.correction.ravel()) ** 2) / np.maximum(determined, 1e-3)
-        if learn and not hasattr(self,"frozen") and (self.golden is None or P("L",0)):
+        determined = np.bincount(degrees, 1 - step.variances[1] / self.correction[degrees])
+        self.freedoms = determined.sum() + len(model.gains) + len(self.drift) + 3
+        if learn:  # MacKay's rule: a degree's variance is its power over the number of terms that the scan determines.
+            learnt = np.bincount(degrees, np.abs(correction.ravel()) ** 2) / np.maximum(determined, 1e-3)
             self.correction = self.level * np.clip(learnt / self.level, _LEAST_CORRECTION**2, 1)
-        absorbed = (determined.sum() + len(model.gains) + 3) / len(prior)
-        self.shared_variance = self.scatter * self.scale * min(absorbed, 0.25)
         return step.size
+
+    def _coupled(self, squared: Floats, expected: Floats) -> Floats:
+        """The variance that faults add to their neighbours, through mutual coupling that the pattern does not describe.
+
+        It falls as the square of the distance. Its level is a regression on how far the `squared` deviations of the
+        faults' neighbours exceed those `expected`, from which each element is left out in turn, lest it excuse itself.
+        """
+        distances, faults = self._distances()
+        exposure = (distances > 0) / np.maximum(distances, 1) ** 2 @ faults
+        plausible = squared < _STRONGEST_COUPLING * exposure + expected * np.log(len(squared))
+        excess, leverage = plausible * exposure * (squared - expected), plausible * exposure**2
+        others = leverage.sum() - leverage
+        level = np.divide(excess.sum() - excess, others, out=np.zeros_like(others), where=others > 0)
+        # Coupling reaches both sides of a fault, whereas one deviant neighbour is a fault of its own.
+        return exposure * np.minimum(level, level[excess.argmax()]).clip(0, _STRONGEST_COUPLING)
 
     def _fit_excitations(self, seen: Observation) -> Solution:
         """Solve for all excitations, and learn the noise, the scatter and the outliers from them."""
-        response, weights = self.model.at(seen.probes), seen.weights
-        gram, prior = response.gram(weights), self.prior
-        self.lone = gram.diagonal().real.mean()
-        least = _LEAST_RIDGE[not self.scan.complete] * self.lone * self.scatter * self.scale.mean()
-        residual = seen.values - response.field(self.excitations)
-        ridge = max(_FAINT, _LEAST_RIDGE[not self.scan.complete]) * self.lone
-        left, disturbance = _misfit(response, gram, weights, residual, ridge)
-        noise = max(min(disturbance, self.ceiling), least)
-        system = _Tikhonov(gram, noise / prior)
+        response = self.model.at(seen.probes)
+        gram, residual = response.gram(seen.weights), seen.values - response.field(self.excitations)
+        self.lone, least = gram.diagonal().real.mean(), _LEAST_RIDGE[not self.scan.complete]
+        left, disturbance = _misfit(response, gram, seen.weights, residual, max(_FAINT, least) * self.lone)
+        self.noise = max(min(disturbance, self.ceiling), least * self.lone * self._sound.mean())
+        system = _Tikhonov(gram, self.noise / (self._sound + self.outliers))
         del gram
-        sides = response.gather(weights[:, None] * residual[None])
-        self.excitations += system.solve(sides - system.ridge * (self.excitations - self.intended))[0]
+        sides = response.gather(seen.weights[:, None] * residual[None])
+        pull = system.ridge * (self.excitations - self.intended)
+        self.excitations = self.excitations + system.solve(sides - pull)[0]
 
         # Taking an element's own prior out again undoes the pull toward its intended weight.
         inverse = system.inverse_diagonal()
         resolved = np.maximum(1 - system.ridge * inverse, 1e-6)
-        deviation, variance = (self.excitations - self.intended) / resolved, noise * inverse / resolved
+        deviation, variance = (self.excitations - self.intended) / resolved, self.noise * inverse / resolved
         squared = np.abs(deviation) ** 2
-        # The error of most elements cannot be much larger than their deviation. A golden unit cancels misfit so.
-        self.noise, self.ceiling = noise, 3 * noise * np.median(squared / variance) / np.log(2)
-        scores = squared / (self.scatter * self.scale + variance)
-        self.scatter = max(self.scatter * np.median(scores) / np.log(2), _LEAST_SCATTER**2)
-        scores = squared / (self.scatter * self.scale + variance)
-        self.outliers = np.where(scores > np.log(_OUTLIER_ODDS * len(prior)), squared, 0)
-        variance = variance + _coupled(self.model.points, squared, self.outliers, self.scatter * self.scale + variance)
-        colour = disturbance / max(left / residual.size, 1e-300)
-        return Solution(self.model, self.intended + deviation, variance + self.shared_variance, self.excitations.copy(), replace(seen, values=seen.values - response.field(self.excitations)), left / self.total, colour)
+        # Most elements cannot be in error by much more than they deviate, however large the misfit.
+        self.ceiling = 3 * self.noise * _usual(squared / variance)
+        self.scatter = max(self.scatter * _usual(squared / (self._sound + variance)), _LEAST_SCATTER**2)
+        expected = self._sound + variance
+        self.outliers = np.where(squared > expected * np.log(_OUTLIER_ODDS * len(squared)), squared, 0)
+
+        variance += self._coupled(squared, expected) + self._sound * min(self.freedoms / len(squared), 0.25)
+        rest = replace(seen, values=seen.values - response.field(self.excitations))
+        colour = disturbance * residual.size / max(left, 1e-300) / self.scan.oversampling
+        found = self.intended + deviation
+        return Solution(self.model, found, variance, self.excitations, rest, left / self.total, colour)
 
     def solve(self, progress: bool) -> Solution:
         """Run rounds until the excitations settle."""
         last = self.intended
         for index in track(range(_MOST_ROUNDS), "Fit", show=progress):
-            seen = self._observe()
-            self._some, before = pose.thinned(seen, _DIRECTIONS), self.drift.copy()
+            seen, drift = self._observe(), self.drift
+            some, learn = pose.thinned(seen, _DIRECTIONS), index >= _FIRST_ROUNDS and not self.exact_pattern
             for _ in range(3):
-                if self._fit_shared(self._some, index >= P("A",2)) < 0.05:
+                if self._fit_shared(some.without(self.drift - drift), learn=learn) < pose.SETTLED:
                     break
-            solution = self._fit_excitations(replace(seen, values=seen.values * np.exp(seen.clocks @ (before - self.drift))[:, None]))
+            solution = self._fit_excitations(seen.without(self.drift - drift))
             change, last = np.abs(solution.excitations - last) ** 2, solution.excitations
-            import os
-            if os.environ.get("DBG"): print(index, f"chg {np.mean(change / solution.variance)**.5:.2f} noise {10*np.log10(self.noise/self.lone):.0f} sc {self.scatter**.5:.4f} out {(self.outliers>0).sum()} left {10*np.log10(solution.left):.0f} col {solution.colour:.1f}", (10*np.log10(self.correction/self.level)).round(), self.model.shift.round(5)*1e3)
-            if index > P("A",2) + 1 and np.mean(change / solution.variance) < _SETTLED**2 * 4:
+            if index > _FIRST_ROUNDS and np.mean(change / (solution.variance + _LEAST_SCATTER**2 * self.scale)) < _SETTLED**2:
                 break
         return solution
+
+
+def _usual(squares: Floats) -> float:
+    """The mean of squared complex Gaussian values, from their median, which outliers do not move."""
+    return float(np.median(squares) / np.log(2))

@@ -33,7 +33,8 @@ class Mounting:
         return " and ".join(causes + ["the scan has the time factor exp(−jωt)"] * self.conjugated)
 
 
-def _tried(scan: Scan, model: ArrayModel, intended: Complex, roll: int, conjugated: bool) -> Mounting:
+def tried(scan: Scan, model: ArrayModel, intended: Complex, roll: int = 0, conjugated: bool = False) -> Mounting:
+    """The rough pose from a start that is turned by `roll` degrees about z. `conjugated` is only recorded."""
     turned = model.turned(np.radians([0, 0, roll]))
     fitted, left = pose.rough_pose(turned, pose.thinned(scan.observed, _DIRECTIONS), intended)
     if isinstance(scan, PlanarScan) and fitted.shift[2] > scan.distance:
@@ -46,13 +47,13 @@ def find_mounting(scan: Scan, model: ArrayModel, intended: Complex, marker_share
 
     `marker_share` is the share of the array's power that the marker element would have if it were on, or zero.
     """
-    stated = _tried(scan, model, intended, 0, False)
+    stated = tried(scan, model, intended)
     if stated.left < _POOR_FIT and not marker_share:
         return stated
     with collecting():  # Most of these readings are wrong, and their warnings with them.
         readings = {False: scan, True: scan.conjugated()}
         others = [
-            _tried(readings[conjugated], model, intended, roll, conjugated)
+            tried(readings[conjugated], model, intended, roll, conjugated)
             for roll in (0, 180, 90, -90)
             for conjugated in (False, True)
             if roll or conjugated
@@ -68,7 +69,9 @@ def find_mounting(scan: Scan, model: ArrayModel, intended: Complex, marker_share
         words += "look the same; switch one element off and name it as marker to make sure of the faults' places"
     if alike:
         words += f". It fits as well if {alike[0]}, which "
-        words += "reverses the signs of the phase errors" if alike[0].conjugated != best.conjugated else "moves the faults"
+        words += (
+            "reverses the signs of the phase errors" if alike[0].conjugated != best.conjugated else "moves the faults"
+        )
         words += "; check which holds before you apply the corrections"
     warn(words)
     return best

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.numerics import phasor
 from arraylab.basics.units import wavelength, wavenumber
 from arraylab.imaging.fault_finding.scans import Observation, Probes
 from arraylab.imaging.fault_finding.signal_model import ArrayModel, Response, rotation
+from arraylab.imaging.sums import mirrored
 
 _LARGEST_TILT = np.radians(8)  # The beam is sought this far from where it was meant to point.
 _DEPTHS = np.arange(-16, 17) / 8  # Wavelengths by which the array is sought along z, from its present place.
 _TURN_STEP = 1e-5  # radians, for the derivative of the field
 #: The prior's standard deviations, in wavelengths and radians. They decide only what the scan leaves open.
 _USUAL_SHIFT, _USUAL_TURN = 3.0, 0.2
-_SETTLED = 2e-3  # radians of phase at the array's edge, by which a step of the pose no longer matters
+SETTLED = 0.03  # Radians of phase at the array's edge; the step after one so small is negligible.
+_LONGEST_STEP = 1.5  # Radians of phase, up to which the field is nearly linear in the pose.
 _MOST_STEPS = 25
 
 
@@ -36,76 +40,93 @@ def _size(model: ArrayModel) -> float:
     return max(float(wavenumber(model.frequency) * np.linalg.norm(model.points, axis=1).max()), 1.0)
 
 
-def shape_fields(model: ArrayModel, probes: Probes, excitations: Complex) -> Complex:
-    """The array's field (direction, component, shape) with each shape of the element model."""
+class Unknowns(NamedTuple):
+    """Complex unknowns that add `columns` (direction, component, unknown) to the field.
+
+    Each has a Gaussian prior of the given `variance`, from whose mean it now stands by its `offset`.
+    """
+
+    columns: Complex
+    offset: Complex
+    variance: Floats | float
+
+
+def gain_unknowns(model: ArrayModel, probes: Probes, excitations: Complex) -> Unknowns:
+    """The gains of the element model's shapes, with a prior that only breaks ties."""
     shapes = np.moveaxis(model.shapes(probes), 2, 1)
     pattern = shapes.reshape(len(shapes), -1, shapes.shape[-1]) * model.delay(probes)
     fields = Response(pattern, model.points, probes.directions @ model.rotation, model.frequency).radiate(excitations)
-    return fields.reshape(shapes.shape[:3]).swapaxes(1, 2)
+    columns = fields.reshape(shapes.shape[:3]).swapaxes(1, 2)
+    return Unknowns(columns, 0 * model.gains, float(np.linalg.norm(model.gains)) ** 2)
 
 
 @dataclass(frozen=True)
 class Step:
-    """One Gauss–Newton step: the moved `model`, the change of the `linear` unknowns, and their posterior `variance`.
+    """One Gauss–Newton step: the `shift` and `turn` of the array, and for each set of unknowns its `changes`.
 
-    `size` is the largest phase, in radians, that the move of the pose adds anywhere on the array.
+    `variances` are the unknowns' posterior ones. `size` is the largest phase, in radians, that the move adds anywhere
+    on the array, and `phase` the factor that keeps the main beam's phase through the shift.
     """
 
-    model: ArrayModel
-    linear: Complex
-    variance: Floats
+    shift: Floats
+    turn: Floats
+    changes: list[Complex]
+    variances: list[Floats]
     size: float
+    phase: complex
+
+    def applied(self, model: ArrayModel) -> ArrayModel:
+        """The model at its new pose, with its new gains."""
+        gains, correction = (model.gains + self.changes[0]) * self.phase, model.correction * self.phase
+        return replace(model.turned(self.turn), shift=model.shift + self.shift, gains=gains, correction=correction)
+
+
+def _inverse(matrix: NDArray[Any]) -> NDArray[Any]:
+    """The inverse of a positive definite matrix whose unknowns have very different scales."""
+    scale = np.sqrt(np.outer(matrix.diagonal().real, matrix.diagonal().real))
+    return np.linalg.inv(matrix / scale + 1e-12 * np.eye(len(matrix))) / scale
 
 
 def gauss_newton(
-    model: ArrayModel,
-    seen: Observation,
-    excitations: Complex,
-    columns: Complex,
-    offsets: Complex,
-    variances: Floats,
-    noise: float,
+    model: ArrayModel, seen: Observation, excitations: Complex, unknowns: list[Unknowns], noise: float
 ) -> Step:
-    """Move the pose, and with it unknowns that add `columns` (direction, component, unknown) to the field.
+    """Move the pose together with the `unknowns`, of which the first are the gains, for noise of this variance.
 
-    The first unknowns are the model's gains. Each has a Gaussian prior of the given variance, from whose mean it now
-    stands by its offset. The complex unknowns are eliminated first, which leaves six real equations.
+    The complex unknowns are eliminated first, which leaves six real equations.
     """
-    from scipy.linalg import inv  # slow to import
+    from scipy.linalg.blas import zherk  # slow to import
 
     probes, k = seen.probes, wavenumber(model.frequency)
     field = model.at(probes).field(excitations)
-    power = seen.weights * (np.abs(field) ** 2).sum(axis=1)
-    beam = power @ probes.directions / power.sum()  # Shifts keep the phase here, which keeps the gains linear.
-    turns = [(model.turned(_TURN_STEP * axis).at(probes).field(excitations) - field) / _TURN_STEP for axis in np.eye(3)]
+    beam = np.average(probes.directions, 0, seen.weights * (np.abs(field) ** 2).sum(axis=1))
     shifts = 1j * k * field[..., None] * (probes.directions - beam)[:, None]
-    design = np.concatenate([columns, shifts, np.stack([*turns, seen.values - field], axis=-1)], axis=-1)
-    design = (design * np.sqrt(seen.weights / noise)[:, None, None]).reshape(field.size, -1)
-    normal, count = design.conj().T @ design, len(variances)
+    turns = [(model.turned(_TURN_STEP * axis).at(probes).field(excitations) - field) / _TURN_STEP for axis in np.eye(3)]
+    last = np.stack([*turns, seen.values - field], axis=-1)
+    design = np.concatenate([*(each.columns for each in unknowns), shifts, last], axis=-1)
+    design *= np.sqrt(seen.weights / noise)[:, None, None]
+    normal = mirrored(zherk(1.0, design.reshape(field.size, -1).T, lower=True)).conj()
 
-    normal[:count, -1] -= offsets / variances
-    scale = np.sqrt(normal.diagonal()[:count].real + 1 / variances)
-    scaled = (normal[:count, :count] + np.diag(1 / variances)) / np.outer(scale, scale)
-    covariance = inv(scaled + 1e-12 * np.eye(count), check_finite=False) / np.outer(scale, scale)
+    precision = np.concatenate([np.broadcast_to(1 / each.variance, each.offset.shape) for each in unknowns])
+    count = len(precision)
+    normal[:count, -1] -= precision * np.concatenate([each.offset for each in unknowns])
+    covariance = _inverse(normal[:count, :count] + np.diag(precision))
     linear = covariance @ normal[:count, count:]
-    reduced = (normal[count:-1, count:] - normal[count:-1, :count] @ linear).real
+    reduced = 2 * (normal[count:-1, count:] - normal[count:-1, :count] @ linear).real
     usual = np.repeat([_USUAL_SHIFT * wavelength(model.frequency), _USUAL_TURN], 3)
-    spread = inv(2 * reduced[:, :-1] * np.outer(usual, usual) + np.eye(6) * (1 + 1e-9 * np.trace(reduced * usual[:, None]**2)))
-    spread *= np.outer(usual, usual)
-    move = 2 * spread @ reduced[:, -1]
+    rounding = 1e-9 * normal.diagonal()[count:-1].real
+    spread = _inverse(reduced[:, :-1] + np.diag(usual**-2.0 + rounding))
+    move = spread @ reduced[:, -1]
 
-    size = max(k * np.linalg.norm(move[:3]), _size(model) * np.linalg.norm(move[3:]))
-    move /= max(size / 1.5, 1)  # The phase is linear in the pose up to about a radian.
-    change = linear[:, -1] - linear[:, :-1] @ move
-    variance = covariance.diagonal().real + np.einsum("ia,ab,ib->i", linear[:, :-1], spread, linear[:, :-1].conj()).real
-    phase = np.exp(-1j * k * beam @ move[:3])
-    gains = (model.gains + change[: len(model.gains)]) * phase
-    moved = replace(model.turned(move[3:]), shift=model.shift + move[:3], gains=gains, correction=model.correction * phase)
-    return Step(moved, change, variance, float(size))
+    size = float(max(k * np.linalg.norm(move[:3]), _size(model) * np.linalg.norm(move[3:])))
+    move /= max(size / _LONGEST_STEP, 1)
+    slopes, ends = linear[:, :-1], np.cumsum([each.offset.size for each in unknowns])[:-1]
+    variances = covariance.diagonal().real + ((slopes @ spread) * slopes.conj()).sum(axis=1).real
+    changes, phase = np.split(linear[:, -1] - slopes @ move, ends), np.exp(-1j * k * beam @ move[:3])
+    return Step(move[:3], move[3:], changes, np.split(variances, ends), size, phase)
 
 
 def _pointed(model: ArrayModel, seen: Observation, intended: Complex) -> ArrayModel:
-    """The model tilted so that its array factor best covers the strongest directions. A narrow beam needs this start."""
+    """The model tilted until its array factor covers the strongest directions. A narrow beam needs this start."""
     count = int(_LARGEST_TILT * _size(model))
     level = np.linalg.norm(seen.values, axis=1)
     strongest = np.argsort(-seen.weights * level**2)[:200]
@@ -126,19 +147,19 @@ def rough_pose(model: ArrayModel, seen: Observation, intended: Complex) -> tuple
     total = np.vdot(values, values).real
     defocus = phasor(-2 * np.pi * np.outer(seen.probes.directions[:, 2], _DEPTHS))
     for remaining in range(_MOST_STEPS, -1, -1):
-        columns = shape_fields(model, seen.probes, intended)
+        columns = gain_unknowns(model, seen.probes, intended).columns
         design = (root[..., None] * columns).reshape(values.size, -1)
         model = replace(model, gains=np.linalg.lstsq(design, values, rcond=1e-3)[0])
         left = np.linalg.norm(values - design @ model.gains) ** 2 / total
         # A back lobe gives the fit a false minimum every half wavelength in z.
         overlap = (values * (design @ model.gains).conj()).reshape(len(root), -1).sum(axis=1)
         if remaining and (depth := _DEPTHS[np.abs(overlap @ defocus).argmax()]):
-            model = replace(model, shift=model.shift + [0, 0, depth * wavelength(model.frequency)])
+            model = replace(model, shift=model.shift + np.eye(3)[2] * depth * wavelength(model.frequency))
             continue
-        if size < 10 * _SETTLED or not remaining or left > 1 - 1e-6:
+        if size < SETTLED or not remaining or left > 1 - 1e-6:
             break
-        vague = np.full(len(model.gains), np.vdot(model.gains, model.gains).real)
-        noise = max(left, 1e-6) * total / max(len(intended), 50)  # The misfit has about one freedom an element.
-        step = gauss_newton(model, seen, intended, columns, 0 * model.gains, vague, noise)
-        model, size = step.model, step.size
+        gains = Unknowns(columns, 0 * model.gains, float(np.linalg.norm(model.gains)) ** 2)
+        noise = max(left, 1e-6) * total / len(intended)  # The misfit has about one freedom for each element.
+        step = gauss_newton(model, seen, intended, [gains], noise)
+        model, size = step.applied(model), step.size
     return model, float(left)

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,7 @@ from arraylab import spherical
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.polarisation import to_ludwig3
 from arraylab.basics.reporting import InputError, collecting, warn
-from arraylab.basics.units import direction, wavelength, wavenumber, wrap
+from arraylab.basics.units import angles, direction, wavelength, wavenumber, wrap
 
 _LEAST_COVERAGE = 0.01  # Directions with less weight add time and no information.
 _NOT_MEASURED = 1e-4  # A component this far under the other is zero but for a file's rounding.
@@ -33,12 +33,25 @@ _GRAZING = (0.05, 0.25)  # cos θ over which plane waves fade in; a grid of wave
 _ELEMENT_RADIUS = 2.0  # Wavelengths by which the currents may reach beyond the element positions.
 
 
+def real_harmonics(directions: Floats, degree: int) -> Floats:
+    """The real spherical harmonics (direction, term) in rising degree, each with a mean square of one."""
+    from scipy.special import sph_legendre_p_all  # slow to import
+
+    theta, phi = np.radians(angles(directions))
+    n = np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
+    m, orders = np.arange(n.size) - n * (n + 1), np.arange(-degree, degree + 1)[:, None]
+    turns = np.cos(orders * phi + np.pi / 2 * (orders < 0)) * np.sqrt(4 * np.pi * (1 + (orders != 0)))
+    rings, ring = np.unique(theta.round(12), return_inverse=True)
+    return (sph_legendre_p_all(degree, degree, rings)[0][n, np.abs(m)][:, ring] * turns[m + degree]).T
+
+
 @dataclass(frozen=True, eq=False)
 class Probes:
     """Unit vectors `directions` (direction, 3), and the vectors `along` (direction, component, 3) that E is read on."""
 
     directions: Floats
     along: Floats
+    _harmonics: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def on_sphere(cls, theta: Floats, phi: Floats) -> Probes:
@@ -49,6 +62,12 @@ class Probes:
 
     def __getitem__(self, index: Any) -> Probes:
         return Probes(self.directions[index], self.along[index])
+
+    def harmonics(self, degree: int) -> Floats:
+        """`real_harmonics` in these directions, kept for the next call."""
+        if degree not in self._harmonics:
+            self._harmonics[degree] = real_harmonics(self.directions, degree)
+        return self._harmonics[degree]
 
 
 #: A model's far field (direction, component) at any probes.
@@ -70,6 +89,14 @@ class Observation:
     def __getitem__(self, index: Any) -> Observation:
         return Observation(self.probes[index], self.values[index], self.weights[index], self.clocks[index])
 
+    def power(self, values: Complex) -> float:
+        """The weighted sum of squares of values (direction, component)."""
+        return float(self.weights @ (np.abs(values) ** 2).sum(axis=1))
+
+    def without(self, drift: Complex) -> Observation:
+        """The values with a little more of the receiver's drift taken out."""
+        return replace(self, values=self.values * np.exp(-self.clocks @ drift)[:, None])
+
 
 def _taper(place: Floats, low: float, high: float, width: float) -> Floats:
     """A Tukey window: zero outside `low` to `high`, and one from `width` inside them."""
@@ -86,6 +113,8 @@ class Scan:
 
     #: Whether the far field follows from the scan alone, with no model.
     complete = True
+    #: How many directions share one independent sample of the noise.
+    oversampling = 1
 
     def __init__(self, data: xr.DataArray, points: Floats, frequency: float, distance: float) -> None:
         self.data, self.points, self.frequency, self.distance = data, points, frequency, distance
@@ -203,12 +232,12 @@ class SphericalScan(Scan):
 
     def _expand(self, values: Complex, theta: Floats, phi: Floats, radius: float) -> xr.Dataset:
         parts = {name: (("theta", "phi"), part) for name, part in zip(("e_theta", "e_phi"), values, strict=True)}
-        field = xr.Dataset(parts, {"theta": theta, "phi": phi, "frequency": self.frequency})
-        return spherical.expand(field, radius=radius, progress=False)
+        coords = {"theta": theta, "phi": phi, "frequency": self.frequency}
+        return spherical.expand(xr.Dataset(parts, coords), radius=radius, progress=False)
 
     def _values(self, evaluate: Callable[..., xr.Dataset], modes: xr.Dataset, **options: float) -> Complex:
-        field = evaluate(modes, theta=self.axes[0], phi=self.axes[1], progress=False, **options)
-        return np.stack([field["e_theta"].values, field["e_phi"].values])
+        found = evaluate(modes, theta=self.axes[0], phi=self.axes[1], progress=False, **options)
+        return np.stack([found["e_theta"].values, found["e_phi"].values])
 
     def _transform(self, samples: Complex) -> Complex:
         if self.complete:
@@ -234,7 +263,7 @@ class PlanarScan(Scan):
     cos θ. The scan's noise is white in that quantity.
     """
 
-    complete = False
+    complete, oversampling = False, 4
 
     def __init__(self, data: xr.DataArray, points: Floats, frequency: float, distance: float) -> None:
         super().__init__(data.sortby(list(data.dims[1:])), points, frequency, distance)

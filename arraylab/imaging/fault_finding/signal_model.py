@@ -7,6 +7,7 @@ R and t are the rotation and the shift of the array, Pₙ is the element model, 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,13 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.basics.numerics import chunks, phasor
+from arraylab.basics.numerics import phasor
 from arraylab.basics.units import wavenumber
-from arraylab.imaging.fault_finding.element_models import ElementModel, harmonics
-from arraylab.imaging.fault_finding.scans import Probes
-from arraylab.imaging.gridding import quickest
+from arraylab.imaging.fault_finding.element_models import ElementModel
+from arraylab.imaging.fault_finding.scans import Probes, real_harmonics
+from arraylab.imaging.sums import Aperture
 
-_BLOCK = 8192  # directions at a time, which bounds the tables of harmonics
+_TOLERANCE = 1e-9  # of the sums; the difference quotients for the rotation need it this small
 
 
 def rotation(vector: Floats) -> Floats:
@@ -67,25 +68,25 @@ class ArrayModel:
         read = probes.along @ self.rotation @ shapes.reshape(len(shapes), 3, -1)
         return read.reshape(*read.shape[:2], *shapes.shape[2:])
 
-    def _corrected(self, directions: Floats) -> Complex:
-        return harmonics(directions, round(len(self.correction) ** 0.5) - 1)[0] @ self.correction
+    @property
+    def _degree(self) -> int:
+        return math.isqrt(len(self.correction)) - 1
 
     def fitted_element(self, directions: Floats) -> Complex:
         """The pattern with its gains and correction, as an element model of one shape."""
         known = np.einsum("sxbe,b->sxe", self.element(directions), self.gains)
-        return (known + (self._corrected(directions @ self.rotation.T) @ self.rotation)[..., None])[:, :, None]
+        added = real_harmonics(directions @ self.rotation.T, self._degree) @ self.correction @ self.rotation
+        return (known + added[..., None])[:, :, None]
 
     def at(self, probes: Probes) -> Response:
         """The map from excitations to the field at the probes."""
-        patterns, corrections = [], []
-        for part in chunks(len(probes.directions), _BLOCK):
-            some, delay = probes[part], self.delay(probes[part])
-            corrections.append(some.along @ self._corrected(some.directions)[..., None] * delay)
-            patterns.append(np.einsum("scbe,b->sce", self.shapes(some), self.gains) * delay + corrections[-1])
-        response = Response(np.concatenate(patterns), self.points, probes.directions @ self.rotation, self.frequency)
+        vectors = (probes.harmonics(self._degree) @ self.correction.view(float)).view(complex)
+        added, delay = np.einsum("scx,sx->sc", probes.along, vectors)[..., None], self.delay(probes)
+        pattern = (np.einsum("scbe,b->sce", self.shapes(probes), self.gains) + added) * delay
+        response = Response(pattern, self.points, probes.directions @ self.rotation, self.frequency)
         if self.baseline is None:
             return response
-        return replace(response, offset=-np.concatenate(corrections)[..., 0] * response.sums.radiate(self.baseline)[:, None])
+        return replace(response, offset=-(added * delay)[..., 0] * response.sums.radiate(self.baseline)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +104,9 @@ class Response:
         return self.pattern.shape[-1] == 1
 
     @cached_property
-    def sums(self) -> Any:
+    def sums(self) -> Aperture:
         """The array factor and its adjoint."""
-        return quickest(self.points, self.directions, self.frequency)
+        return Aperture(self.points, self.directions, self.frequency, tolerance=_TOLERANCE)
 
     def columns(self, elements: Any = slice(None)) -> Complex:
         """A over (direction, component, element), for some elements."""
