@@ -127,7 +127,7 @@ def diagnose(
     phase_tolerance
         The largest phase error of a sound element, in degrees.
     dead_db
-        The level, in dB from its intended one, under which an element is dead. One that is lost in the noise is dead too.
+        The level, in dB from its intended one, under which an element is dead. So is one that is lost in the noise.
     absolute
         Do not first remove the gain and phase that most elements share, which a range seldom knows.
 

@@ -42,12 +42,17 @@ _POOR_FIT_DB = -10.0  # A wrong element pattern leaves far less than this; wrong
 _ILL_CONDITIONED_DB = 60.0  # No range is clean enough for errors that are magnified by more.
 
 
-def _warn_of_fit(result: xr.Dataset, guided: bool) -> None:
+def _warn_of_fit(result: xr.Dataset, guided: bool, misaligned: bool) -> None:
     if (worst := result["residual_db"].values.max()) > _POOR_FIT_DB:
         warn(
             f"the fit leaves {10 ** (worst / 10):.0%} of the far field's power unexplained. Unless that is noise, "
             "check the positions (metres, in the scan's frame), the frequency, the element pattern (centred on its "
             "element) and the time convention, exp(+jωt)"
+        )
+    elif misaligned:
+        warn(
+            "what the fit leaves unexplained looks like an array whose pose is off, shifted along z or rolled about "
+            "it, which spoils the excitations. Use imaging.find_faults, which fits the pose"
         )
     if count := int(result["unobservable"].values.max()):
         cure = "They are filled in so that few elements differ from the intended weights"
@@ -124,7 +129,7 @@ def _estimate(
     coords |= {name: axis.variable for name, axis in pixels.items()}
     result = cases.dataset(rows, {name: each for name, each in _VARIABLES.items() if name in rows[0]}, **coords)
     if "least_squares" in methods:
-        _warn_of_fit(result, intended is not None)
+        _warn_of_fit(result, intended is not None, any(row["misaligned"] for row in rows))
     return label(
         result.transpose("algorithm", ...), max_theta=max_theta, floor_db=floor_db, guided=intended is not None
     )

@@ -110,8 +110,8 @@ def lattice(points: Floats, tolerance: float = 0.005) -> tuple[float, float, flo
         across = _pitch([np.array([row.imag.mean() for row in rows])], tolerance)
         crooked = max(np.ptp(row.imag) for row in rows)
         if along and across and crooked < 2 * tolerance:
-            found.append((round(float(np.hypot(1 / along, 1 / across)), 3), crooked, float(turn), along, across))
-    return min(found)[2:] if found else None  # the smallest window, and then the straightest rows
+            found.append((np.hypot(1 / along, 1 / across) + crooked, float(turn), along, across))
+    return min(found)[1:] if found else None  # the smallest window; among equal ones, the straightest rows
 
 
 def pixels(points: Floats, fallback: float) -> dict[str, xr.DataArray]:

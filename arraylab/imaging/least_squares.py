@@ -27,6 +27,7 @@ _NO_CROSS_POLAR = 1e-3  # of the co-polar residual; less means that the other po
 _WELL_DETERMINED = 0.01  # of a lone element's power
 _NOISE_MARGIN = 300  # The prior stays so much wider than the noise, lest it bias what the scan does determine.
 _NEGLIGIBLE_BIAS = 1e-4  # A larger ridge that would change no excitation by this share is not worth a second solve.
+_POSE_SHARE, _POSE_LEAST = 0.25, 5e-5  # The pose is blamed for this share of the residual, and of the field (−43 dB).
 _THRESHOLD_STEPS, _THRESHOLD_DECAY, _THRESHOLD_SIGMAS = 40, 0.8, 3  # from the largest deviation down to the scatter
 
 
@@ -107,6 +108,14 @@ class NormalEquations:
         damped = LinearOperator(self.gram.shape, lambda v: self.gram @ v + ridge * v, dtype=complex)
         return float(np.mean(np.abs(cg(damped, side, rtol=1e-2, maxiter=30)[0]) ** 2))
 
+    def _from_pose(self, model: Complex, residual: Complex, cross: Complex, unresolved: Complex, ridge: float) -> float:
+        """The unexplained power that a shift along z or a roll would explain. No excitations can mimic these two."""
+        defocus = 1j * self.aperture.directions[:, 2] * model
+        side = self.aperture.gather((defocus * self.gain)[None])[0]
+        beyond = np.vdot(defocus, defocus).real - np.vdot(side, unresolved @ side).real / ridge
+        shifted = abs(np.vdot(defocus, residual)) ** 2 / beyond if beyond > 1e-6 * np.vdot(model, model).real else 0.0
+        return float(shifted + np.vdot(model, cross).real ** 2 / np.vdot(model, model).real)
+
     def solve(self, field: Samples, intended: Complex | None = None) -> dict[str, Any]:
         """The variables of `excitations` for one far field."""
         values = field.values[self.used]
@@ -118,7 +127,9 @@ class NormalEquations:
                 "far_field has nothing in the polarisation of element_pattern; are the components swapped?"
             )
         (found, ghosts), unresolved, ridge = self._factorise(self.least, sides)
-        residual = co - self.gain * self.aperture.radiate(found)
+        model = self.gain * self.aperture.radiate(found)
+        residual = co - model
+        from_pose = self._from_pose(model, residual, cross, unresolved, ridge)
         rank = max(len(found) - np.trace(unresolved).real, 1.0)
         left, cross_power = np.mean(np.abs(residual) ** 2), np.mean(np.abs(cross) ** 2)
         colour = (
@@ -151,6 +162,7 @@ class NormalEquations:
             "unobservable": round(squared.sum()),
             "magnification_db": 10 * np.log10(share.max() / ridge * self.gram[0, 0].real),
             "residual_db": to_db(unexplained),
+            "misaligned": from_pose > max(_POSE_SHARE * unexplained**2, _POSE_LEAST) * np.vdot(values, values).real,
             "regularisation": ridge / self.gram[0, 0].real,
         }
 

@@ -16,11 +16,11 @@ from arraylab.basics.units import direction, wavenumber
 from arraylab.imaging.sums import Aperture
 
 _FEWEST = 12  # With fewer elements, six unknowns can explain real faults.
-_CONE = 0.7  # sin θ up to which any array's scan determines its array factor
+_CONE = 0.85  # sin θ up to which any array's scan determines its array factor
 _SUSPECTS = 0.125  # This share of the elements, those that deviate most, may be faulty and are left free.
 _MOST_SUSPECTS = 64
-_EXPLAINED = 0.7  # The pose must explain this share of what the other elements add,
-_NOTICEABLE = 0.012  # and this much of the field, which is 0.1 dB or 0.7° rms.
+_EXPLAINED = 0.55  # The pose must explain this share of what the other elements add,
+_NOTICEABLE = 0.009  # and this much of the field, which is 0.08 dB or 0.5° rms.
 
 
 def is_misaligned(found: Complex, intended: Complex, points: Floats, frequency: float) -> bool:
@@ -34,11 +34,16 @@ def is_misaligned(found: Complex, intended: Complex, points: Floats, frequency: 
     field, nominal = aperture.radiate(found), aperture.radiate(intended)
     moments = np.column_stack([aperture.radiate(intended * axis) for axis in points.T])
     pose = 1j * k * np.column_stack([directions * nominal[:, None], np.cross(moments, directions)])
-    suspects = np.argsort(-np.abs(found - intended))[: min(int(_SUSPECTS * len(points)), _MOST_SUSPECTS)]
-    free = np.linalg.qr(np.column_stack([nominal, np.exp(1j * k * directions @ points[suspects].T)]))[0]
-    rest = np.column_stack([pose, field])
-    rest -= free @ (free.conj().T @ rest)
-    rest = np.vstack([rest.real, rest.imag])
-    explained = np.linalg.norm(rest[:, :-1] @ np.linalg.lstsq(rest[:, :-1], rest[:, -1], rcond=1e-6)[0])
+    errors = found - intended
+    for _ in range(2):  # The second pass tells the faults from what the pose does to the edges.
+        suspects = np.argsort(-np.abs(errors))[: min(int(_SUSPECTS * len(points)), _MOST_SUSPECTS)]
+        free = np.linalg.qr(np.column_stack([nominal, np.exp(1j * k * directions @ points[suspects].T)]))[0]
+        rest = np.column_stack([pose, field])
+        rest -= free @ (free.conj().T @ rest)
+        rest = np.vstack([rest.real, rest.imag])
+        move = np.linalg.lstsq(rest[:, :-1], rest[:, -1], rcond=1e-6)[0]
+        left = field - pose @ move
+        errors = aperture.gather((left - nominal * np.vdot(nominal, left) / np.vdot(nominal, nominal))[None])[0]
+    explained = np.linalg.norm(rest[:, :-1] @ move)
     least = max(np.sqrt(_EXPLAINED) * np.linalg.norm(rest[:, -1]), _NOTICEABLE * np.linalg.norm(field))
     return bool(explained > least)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -39,6 +39,12 @@ def _differences(points: Floats) -> tuple[Floats, Indices]:
     return steps[order[new]], index.reshape(len(points), -1)
 
 
+@lru_cache(maxsize=2)
+def _in_rows(positions: bytes) -> Summation:
+    """The elements sorted into rows. A fit asks for the same ones hundreds of times."""
+    return Summation(np.frombuffer(positions).reshape(-1, 3), None)
+
+
 class Aperture:
     """Elements at `positions` (element, 3), seen from `directions` (direction, 3) at one frequency.
 
@@ -47,7 +53,11 @@ class Aperture:
     """
 
     def __init__(self, positions: Floats, directions: Floats, frequency: float, *, tolerance: float = 1e-12) -> None:
-        self.elements, self.directions, self.frequency = Summation(positions, None), directions, frequency
+        self.elements, self.directions, self.frequency = (
+            _in_rows(np.asarray(positions, float).tobytes()),
+            directions,
+            frequency,
+        )
         self.nufft: Nufft | None = None
         if len(self.elements.rows) > _FEWEST_GRIDDED:
             nufft = Nufft(positions, wavenumber(frequency) * directions, tolerance=tolerance)

@@ -31,12 +31,13 @@ _SINGLE_PRECISION = 1000  # Elements above which the Gram matrix is factored in 
 _HIGHEST_DEGREE = 8  # of the pattern's correction; it describes an element a wavelength or two across
 _FIRST_SCATTER, _LEAST_SCATTER = 0.05, 2e-3  # of a sound element, relative to its weight
 _LEAKAGE = 0.03  # of the mean power: an element that is meant to be faint scatters as if it had this much more
-_USUAL_DRIFT = 0.1  # The prior's standard deviation, as a relative change over the whole scan.
+_USUAL_DRIFT = 0.3  # The prior's standard deviation, as a relative change over the whole scan.
 _FIRST_CORRECTION, _LEAST_CORRECTION = 0.1, 1e-4  # of each harmonic, relative to the pattern
 _OUTLIER_ODDS = 20  # A sound array shows an outlier once in so many scans.
 _STRONGEST_COUPLING = 0.1  # −10 dB between neighbours; a larger deviation is a fault of its own.
 _COUPLING_REACH = 2.3  # spacings; it takes in the second neighbours
 _SETTLED = 0.2  # of the uncertainty: the rms change of the excitations at which the rounds end
+_UNEVEN = 1.5  # A near-field transform spreads the noise unevenly, with up to this much more variance at the edge.
 _FAINT = 1e-4  # Combinations that radiate this share of a lone element's power could not explain any misfit.
 _LEAST_RIDGE = (1e-9, 3e-3)  # Of a lone element's power: for rounding, and for a truncated scan's inexact transform.
 
@@ -130,7 +131,8 @@ class JointFit:
     ) -> None:
         self.scan, self.intended, self.golden, self.exact_pattern = mounting.scan, intended, golden, exact_pattern
         seen, model, power = self.scan.observed, mounting.model, np.abs(intended) ** 2
-        self.excitations, self.drift = intended.copy(), np.zeros(seen.clocks.shape[-1], complex)
+        self.terms = self.scan.drift_terms(lambda probes: model.at(probes).field(intended), model.extent)
+        self.excitations, self.drift = intended.copy(), np.zeros(self.terms.shape[-1], complex)
         self.spacing = layout.spacing(model.points, flat=False)
         self.degree = min(int(wavenumber(model.frequency) * self.spacing) + 3, _HIGHEST_DEGREE)
         self.model = replace(model, correction=np.zeros(((self.degree + 1) ** 2, 3), complex))
@@ -157,9 +159,8 @@ class JointFit:
     def _observe(self) -> Observation:
         model = self.model
         seen = self.scan.completed(lambda probes: model.at(probes).field(self.excitations), model.extent, self.drift)
-        if self.golden is None:
-            return seen
-        return replace(seen, values=seen.values - self.golden.residual_at(seen.probes, model))
+        shared = 0j if self.golden is None else self.golden.residual_at(seen.probes, model)
+        return replace(seen, values=seen.values - shared, drift=self.terms)
 
     def _distances(self) -> tuple[Floats, Floats]:
         """The distances (element, outlier) in spacings to the largest outliers, and their squared deviations."""
@@ -197,7 +198,7 @@ class JointFit:
         unknowns = [
             pose.gain_unknowns(model, probes, excitations),
             pose.Unknowns(corrections.reshape(*field.shape, -1), model.correction.ravel(), self.correction[degrees]),
-            pose.Unknowns(field[..., None] * seen.clocks[:, None], self.drift, _USUAL_DRIFT**2),
+            pose.Unknowns(seen.drift, self.drift, _USUAL_DRIFT**2),
             pose.Unknowns(response.columns(free), (excitations - self.intended)[free], prior[free]),
         ]
         # The scatter of the pinned elements acts as noise, and thinning the directions adds to it.
@@ -212,7 +213,7 @@ class JointFit:
         self.excitations = excitations
 
         determined = np.bincount(degrees, 1 - step.variances[1] / self.correction[degrees])
-        self.freedoms = determined.sum() + len(model.gains) + len(self.drift) + 3
+        self.freedoms = determined.sum() / 2 + len(self.drift) + 3  # Half of the harmonics are cross-polar.
         if learn:  # MacKay's rule: a degree's variance is its power over the number of terms that the scan determines.
             learnt = np.bincount(degrees, np.abs(correction.ravel()) ** 2) / np.maximum(determined, 1e-3)
             self.correction = self.level * np.clip(learnt / self.level, _LEAST_CORRECTION**2, 1)
@@ -257,7 +258,7 @@ class JointFit:
         expected = self._sound + variance
         self.outliers = np.where(squared > expected * np.log(_OUTLIER_ODDS * len(squared)), squared, 0)
 
-        variance += self._coupled(squared, expected) + self._sound * min(self.freedoms / len(squared), 0.25)
+        variance = _UNEVEN * variance + self._coupled(squared, expected) + self._sound * min(self.freedoms / len(squared), 0.25)
         rest = replace(seen, values=seen.values - response.field(self.excitations))
         colour = disturbance * residual.size / max(left, 1e-300) / self.scan.oversampling
         found = self.intended + deviation
@@ -273,8 +274,9 @@ class JointFit:
                 if self._fit_shared(some.without(self.drift - drift), learn=learn) < pose.SETTLED:
                     break
             solution = self._fit_excitations(seen.without(self.drift - drift))
-            change, last = np.abs(solution.excitations - last) ** 2, solution.excitations
-            if index > _FIRST_ROUNDS and np.mean(change / (solution.variance + _LEAST_SCATTER**2 * self.scale)) < _SETTLED**2:
+            change = np.abs(solution.excitations - last) ** 2 / (solution.variance + _LEAST_SCATTER**2 * self.scale)
+            last = solution.excitations
+            if index > _FIRST_ROUNDS and change.mean() < _SETTLED**2:
                 break
         return solution
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -48,23 +50,21 @@ def find_mounting(scan: Scan, model: ArrayModel, intended: Complex, marker_share
     `marker_share` is the share of the array's power that the marker element would have if it were on, or zero.
     """
     stated = tried(scan, model, intended)
+    others = list(product((0, 180, 90, -90), (False, True)))[1:]
     if stated.left < _POOR_FIT and not marker_share:
-        return stated
+        if scan.distance == math.inf:
+            return stated
+        others = others[:1]  # A conjugated near field is only defocused, which a shift in z partly hides.
     with collecting():  # Most of these readings are wrong, and their warnings with them.
         readings = {False: scan, True: scan.conjugated()}
-        others = [
-            tried(readings[conjugated], model, intended, roll, conjugated)
-            for roll in (0, 180, 90, -90)
-            for conjugated in (False, True)
-            if roll or conjugated
-        ]
-    least = min(other.left for other in others)
+        rivals = [tried(readings[conjugated], model, intended, roll, conjugated) for roll, conjugated in others]
+    least = min(other.left for other in rivals)
     margin = _MARKER_SHARE * marker_share or least * (1 / _CLEARLY_BETTER - 1)
     if stated.left <= least + margin:
         return stated
-    best, *alike = sorted((o for o in others if o.left <= least + margin), key=lambda o: o.conjugated + bool(o.roll))
+    best, *alike = sorted((o for o in rivals if o.left <= least + margin), key=lambda o: o.conjugated + bool(o.roll))
     words = f"the scan fits much better if {best}, so it is read that way"
-    if not marker_share:
+    if best.roll and not marker_share:
         words += ". A wrong sign of the steering in intended, or an element pattern in the wrong polarisation, can "
         words += "look the same; switch one element off and name it as marker to make sure of the faults' places"
     if alike:

@@ -28,6 +28,7 @@ from arraylab.basics.units import angles, direction, wavelength, wavenumber, wra
 
 _LEAST_COVERAGE = 0.01  # Directions with less weight add time and no information.
 _NOT_MEASURED = 1e-4  # A component this far under the other is zero but for a file's rounding.
+_ON_AXIS = 0.1  # Of the peak. A field with one spherical component has a null at the pole.
 _EDGE_SHARE = 0.1  # The window falls to zero over this share of the scan's span: wider would waste valid directions.
 _GRAZING = (0.05, 0.25)  # cos θ over which plane waves fade in; a grid of wavenumbers cannot resolve the horizon.
 _ELEMENT_RADIUS = 2.0  # Wavelengths by which the currents may reach beyond the element positions.
@@ -76,18 +77,18 @@ FarField = Callable[[Probes], Complex]
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The far field `values` (direction, component), and for each direction its `weights` and `clocks`.
+    """The far field `values` (direction, component), and the `weights` of the directions.
 
-    The clocks (direction, axis) tell when it was measured, as a share of the scan, if either axis was the slow one.
+    `drift` (direction, component, term) is what a unit of each term of the receiver's drift adds to the values.
     """
 
     probes: Probes
     values: Complex
     weights: Floats
-    clocks: Floats
+    drift: Complex
 
     def __getitem__(self, index: Any) -> Observation:
-        return Observation(self.probes[index], self.values[index], self.weights[index], self.clocks[index])
+        return Observation(self.probes[index], self.values[index], self.weights[index], self.drift[index])
 
     def power(self, values: Complex) -> float:
         """The weighted sum of squares of values (direction, component)."""
@@ -95,7 +96,7 @@ class Observation:
 
     def without(self, drift: Complex) -> Observation:
         """The values with a little more of the receiver's drift taken out."""
-        return replace(self, values=self.values * np.exp(-self.clocks @ drift)[:, None])
+        return replace(self, values=self.values - self.drift @ drift)
 
 
 def _taper(place: Floats, low: float, high: float, width: float) -> Floats:
@@ -163,13 +164,18 @@ class Scan:
 
     def _predict(self, model: FarField, extent: float) -> tuple[Complex, Complex]:
         """The model's far field at `_probes`, and the samples that it would give."""
-        raise NotImplementedError
+        far = model(self._probes)
+        return far, far.T.reshape(self.samples.shape)
 
     @cached_property
     def _clocks(self) -> Floats:
-        """Each sample's place along either axis, from the main beam's, over (*axes, axis)."""
-        power = (np.abs(self.samples) ** 2).sum(axis=0)
-        places = np.meshgrid(*(np.linspace(0, 1, axis.size) for axis in self.axes), indexing="ij")
+        """The receiver's gain is exp(clocks·drift), with clocks over (component, *axes, term).
+
+        One term tells the two channels apart, and two tell when a sample was taken, if either axis was the slow one.
+        """
+        places = np.indices(self.samples.shape) / np.reshape(self.samples.shape, (3, 1, 1, 1))
+        places[0] *= self._readout.shape[1] == 2
+        power = np.abs(self.samples) ** 2
         return np.stack([place - np.average(place, weights=power) for place in places], axis=-1)
 
     def _kept(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -185,20 +191,30 @@ class Scan:
             raise InputError("scan covers too little of the array's field; check that both are in metres and one frame")
         values = self._kept(self._transform(self.samples * self._window))
         probes = Probes(self._probes.directions[used], self._kept(self._probes.along))
-        clocks = np.resize(self._clocks, (used.size, self._clocks.shape[-1]))
-        return Observation(probes, values, self._coverage[used], clocks[used])
+        return Observation(probes, values, self._coverage[used], np.zeros((*values.shape, 0), complex))
+
+    def _measurable(self, samples: Complex) -> Complex:
+        """The far field of the part of `samples` that the scan holds."""
+        return self._transform(np.einsum("bce,bcd,dab->eab", self._readout, self._readout, samples) * self._window)
+
+    def drift_terms(self, model: FarField, extent: float) -> Complex:
+        """The `drift` of an observation. It comes from a model, since the fit could shrink the scan's own misfit."""
+        if not self._clocks.size:
+            return self.observed.drift
+        with collecting():
+            samples = self._predict(model, extent)[1]
+            terms = [self._measurable(samples * clock) for clock in np.moveaxis(self._clocks, -1, 0)]
+        return self._kept(np.stack(terms, axis=-1))
 
     def completed(self, model: FarField, extent: float, drift: Complex) -> Observation:
-        """The far field without the receiver's drift, which is exp(clocks·`drift`).
+        """The far field without the receiver's `drift`.
 
         What is missing comes from `model`, whose elements lie within `extent` of the origin.
         """
-        samples, far = self.samples * np.exp(-self._clocks @ drift), 0j
         with collecting():  # The scan has been judged in `observed`, and a residual needs no checks.
-            if not self.complete:
-                far, near = self._predict(model, extent)
-                samples = np.einsum("bce,bcd,dab->eab", self._readout, self._readout, samples - near)
-            return replace(self.observed, values=self._kept(far + self._transform(samples * self._window)))
+            far, near = (0j, 0j) if self.complete else self._predict(model, extent)
+            rest = self._measurable(self.samples * np.exp(-self._clocks @ drift) - near)
+        return replace(self.observed, values=self._kept(far + rest))
 
 
 class SphericalScan(Scan):
@@ -210,6 +226,12 @@ class SphericalScan(Scan):
             raise InputError(
                 f"the scan must enclose the array, but radius is {distance:g} m and the elements reach {extent:.3g} m "
                 "from the origin; give both in metres"
+            )
+        on_axis = np.abs(self.samples[:, np.abs(self.axes[0]).argmin()]).max()
+        if not self.samples.any(axis=(1, 2)).all() and on_axis > _ON_AXIS * np.abs(self.samples).max():
+            raise InputError(
+                "the scan has only one of e_theta and e_phi, and a beam near the pole needs both; for co-polar data "
+                "alone give e_theta = co·cos φ and e_phi = −co·sin φ, for a polarisation along x"
             )
         rings = np.abs(wrap(self.axes[0]))[self.measured.any(axis=1)]
         step = np.diff(np.sort(rings), append=rings.max()).max()
@@ -340,4 +362,4 @@ class PlanarScan(Scan):
     @cached_property
     def _clocks(self) -> Floats:
         """None: across a plane, drift cannot be told from a tilt of the array or a slope in its weights."""
-        return np.zeros((*self.measured.shape, 0))
+        return np.zeros((*self.samples.shape, 0))

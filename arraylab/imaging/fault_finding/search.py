@@ -31,7 +31,7 @@ _NOTHING_FITS = 0.999  # Share of the power that the intended weights leave; eve
 _POOR_FIT_DB = -13.0  # Reflections, drift and coupling on a usable range leave less than this.
 _GOLDEN_LEAST = 0.3  # of its intended weight; coupling alone does not pull an element so low
 _MISFIT = 10.0  # A residual that disturbs so many times more than white noise comes from the aperture.
-_INCONCLUSIVE = (0.1, 0.33)  # Shares of uncertain elements that earn a warning, with and without such a misfit.
+_INCONCLUSIVE = (0.05, 0.33)  # Shares of uncertain elements that earn a warning, with and without such a misfit.
 _CUT = np.linspace(-90, 90, 721)
 _CORE = ("component", "theta", "phi", "x", "y")
 _PATTERNS = {"intended": "Intended", "before": "As found", "after": "Corrected"}
@@ -151,7 +151,7 @@ def _cuts(model: ArrayModel, beam: Floats, intended: Complex, others: list[Compl
     return [to_db(each / found[0].max()).reshape(2, -1) for each in found]
 
 
-def _judge(result: xr.Dataset, colour: float, marker: int | None) -> None:
+def _judge(result: xr.Dataset, scan: Scan, colour: float, marker: int | None, golden: bool) -> None:
     """Warn once if the fault list cannot be trusted as it stands, with the likeliest cause."""
     uncertain, count = int((result["status"] == "uncertain").sum()), result.sizes["element"]
     if (left := float(result["residual_db"])) > _POOR_FIT_DB:
@@ -164,12 +164,16 @@ def _judge(result: xr.Dataset, colour: float, marker: int | None) -> None:
             "the marker element does not read as switched off, so the faults may be misplaced; check that it was off, "
             "the order of the elements, and the direction in which the scanner's axes run"
         )
-    elif colour > _MISFIT and uncertain > _INCONCLUSIVE[0] * count:
-        warn(
-            f"{uncertain} of {count} elements are uncertain, because the model misses the scan by more than its noise. "
-            "The likeliest cause is mutual coupling, which gives each element its own pattern; otherwise reflections. "
-            "Give each element's embedded pattern, or the scan of a golden unit"
+    elif colour > _MISFIT and uncertain > _INCONCLUSIVE[golden] * count:
+        cause = (
+            "The likeliest cause is mutual coupling, which gives each element its own pattern: give the embedded "
+            "patterns, or a golden unit's scan. Otherwise check the positioner's alignment, and for reflections"
         )
+        if golden:
+            cause = "Check that both units were scanned alike, and give an embedded element pattern"
+        if scan.distance == math.inf:
+            cause += ". If the scan is a near field, give its radius"
+        warn(f"{uncertain} of {count} elements are uncertain, as the model misses the scan by more than noise. {cause}")
     elif uncertain > _INCONCLUSIVE[1] * count:
         warn(
             f"{uncertain} of {count} elements are uncertain: the scan is too noisy, or covers too few directions, to "
@@ -211,7 +215,7 @@ def _one_case(
         residual_db=to_db(np.sqrt(solution.left)),
         **{f"pattern_{name}_db": (("plane", "angle"), cut) for name, cut in zip(_PATTERNS, cuts, strict=True)},
     )
-    _judge(result, solution.colour, marker)
+    _judge(result, scan, solution.colour, marker, golden is not None)
     return result
 
 
