@@ -53,3 +53,15 @@ def noisy(clean, rms, trials, seed=0):
         return xr.DataArray(rng.normal(size=shape) + 1j * rng.normal(size=shape), dims=("trial", "theta", "phi"))
 
     return clean.assign({name: part + draw() * rms / np.sqrt(2) for name, part in clean.data_vars.items()})
+
+
+def planar(array, drive, count=41, step=0.48, z=3.0):
+    """The exact Ex and Ey of short dipoles along y, on a plane. `step` and `z` are in wavelengths."""
+    axis = (np.arange(count) - (count - 1) / 2) * step * LAMBDA
+    x, y = axis[:, None, None] - array.x.values, axis[:, None] - array.y.values
+    r = np.sqrt(x**2 + y**2 + (z * LAMBDA - array.z.values) ** 2)
+    kr = 2 * np.pi * r / LAMBDA
+    wave, near = np.exp(-1j * kr) / r * drive, 1j / kr + 1 / kr**2
+    parts = {"e_x": (3 * near - 1) * x * y / r**2, "e_y": 1 - near + (3 * near - 1) * y**2 / r**2}
+    variables = {name: (("x", "y"), (wave * part).sum(axis=-1)) for name, part in parts.items()}
+    return xr.Dataset(variables, {"x": axis, "y": axis, "z": z * LAMBDA, "frequency": F})

@@ -51,8 +51,8 @@ def _warn_of_fit(result: xr.Dataset, guided: bool, misaligned: bool) -> None:
         )
     elif misaligned:
         warn(
-            "what the fit leaves unexplained looks like an array whose pose is off, shifted along z or rolled about "
-            "it, which spoils the excitations. Use imaging.find_faults, which fits the pose"
+            "what the fit leaves unexplained looks like an array whose pose is off, shifted or rolled in the scan's "
+            "frame; drift or a wrong element pattern can look alike. Use imaging.find_faults, which fits all three"
         )
     if count := int(result["unobservable"].values.max()):
         cure = "They are filled in so that few elements differ from the intended weights"

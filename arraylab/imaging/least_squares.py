@@ -28,6 +28,7 @@ _WELL_DETERMINED = 0.01  # of a lone element's power
 _NOISE_MARGIN = 300  # The prior stays so much wider than the noise, lest it bias what the scan does determine.
 _NEGLIGIBLE_BIAS = 1e-4  # A larger ridge that would change no excitation by this share is not worth a second solve.
 _POSE_SHARE, _POSE_LEAST = 0.25, 5e-5  # The pose is blamed for this share of the residual, and of the field (−43 dB).
+_MIMICKED = 1e-6  # Excitations mimic a shift that leaves less of the power, so the residual cannot show it.
 _THRESHOLD_STEPS, _THRESHOLD_DECAY, _THRESHOLD_SIGMAS = 40, 0.8, 3  # from the largest deviation down to the scatter
 
 
@@ -109,12 +110,13 @@ class NormalEquations:
         return float(np.mean(np.abs(cg(damped, side, rtol=1e-2, maxiter=30)[0]) ** 2))
 
     def _from_pose(self, model: Complex, residual: Complex, cross: Complex, unresolved: Complex, ridge: float) -> float:
-        """The unexplained power that a shift along z or a roll would explain. No excitations can mimic these two."""
-        defocus = 1j * self.aperture.directions[:, 2] * model
-        side = self.aperture.gather((defocus * self.gain)[None])[0]
-        beyond = np.vdot(defocus, defocus).real - np.vdot(side, unresolved @ side).real / ridge
-        shifted = abs(np.vdot(defocus, residual)) ** 2 / beyond if beyond > 1e-6 * np.vdot(model, model).real else 0.0
-        return float(shifted + np.vdot(model, cross).real ** 2 / np.vdot(model, model).real)
+        """The unexplained power that shifts of the array, or a roll about z, would explain."""
+        shifts, power = 1j * self.aperture.directions.T * model, np.vdot(model, model).real
+        sides = self.aperture.gather(shifts * self.gain)
+        beyond = (np.abs(shifts) ** 2).sum(axis=1) - (sides.conj() * (sides @ unresolved.T)).sum(axis=1).real / ridge
+        seen = beyond > _MIMICKED * power
+        shifted = np.abs(shifts[seen].conj() @ residual) ** 2 / beyond[seen]
+        return float(shifted.sum() + np.vdot(model, cross).real ** 2 / power)
 
     def solve(self, field: Samples, intended: Complex | None = None) -> dict[str, Any]:
         """The variables of `excitations` for one far field."""

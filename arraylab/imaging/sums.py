@@ -14,7 +14,9 @@ from arraylab.basics.reporting import track
 from arraylab.basics.units import wavenumber
 
 _BLOCK = 2**16  # values in a work array
-_FEWEST_GRIDDED = 200  # For fewer rows the plain Gram matrix is as quick as that of the non-uniform FFT.
+_FEWEST_GRIDDED = 200  # For fewer points the plain Gram matrix is as quick as that of the non-uniform FFT.
+_PRODUCT_COST = 4e-10  # Seconds for one complex product in a matrix multiplication, beside TERM_COST.
+_SETUP = 1.5  # A non-uniform FFT must win by this factor, to pay for its windows.
 _MOST_ROWS = 600  # beyond this a layout is irregular, and its differences are not worth sorting
 
 
@@ -48,7 +50,7 @@ def _in_rows(positions: bytes) -> Summation:
 class Aperture:
     """Elements at `positions` (element, 3), seen from `directions` (direction, 3) at one frequency.
 
-    Elements in rows are summed exactly, row by row. Many irregular ones go through a non-uniform FFT, whose error
+    A few elements are summed exactly, row by row. Many go through a non-uniform FFT, whose error
     is `tolerance` of the largest sum.
     """
 
@@ -58,10 +60,18 @@ class Aperture:
             directions,
             frequency,
         )
-        self.nufft: Nufft | None = None
-        if len(self.elements.rows) > _FEWEST_GRIDDED:
-            nufft = Nufft(positions, wavenumber(frequency) * directions, tolerance=tolerance)
-            self.nufft = nufft if nufft.cost < TERM_COST * len(self.elements.rows) * len(directions) else None
+        self.tolerance = tolerance
+        self.nufft = self._gridded(positions, len(self.elements.offsets), len(self.elements.rows))
+
+    def _gridded(self, points: Floats, along: int, across: int) -> Nufft | None:
+        """The non-uniform FFT of `points` in so many columns and rows, if it is quicker than summing those."""
+        if len(points) < _FEWEST_GRIDDED:
+            return None
+        nufft = Nufft(points, wavenumber(self.frequency) * self.directions, tolerance=self.tolerance)
+        by_rows = (TERM_COST * (across if along == 1 else (along + across) / 2) + _PRODUCT_COST * along * across) * len(
+            self.directions
+        )
+        return nufft if _SETUP * nufft.cost < by_rows else None
 
     def radiate(self, weights: Complex) -> Complex:
         """The array factor Σ weights·exp(+jk r̂·r) in each direction."""
@@ -93,13 +103,16 @@ class Aperture:
         """G[m, n] = Σ power·exp(−jk r̂·(r_m − r_n)), in Fortran order. Shared differences are summed once."""
         from scipy.linalg.blas import zherk  # slow to import
 
-        if self.nufft:
+        if self.nufft and not self.shared_differences:
             return self.nufft.gram(power, progress=progress)
         grid, n = self.elements, len(self.elements.row)
         gram = np.zeros((n, n), complex, order="F")
         if self.shared_differences:
             (along, offset), (across, row) = self.shared_differences
-            table = outer_sum(along, across, power[None].astype(complex), self.directions, self.frequency)[0]
+            if nufft := self._gridded((along[:, None] + across).reshape(-1, 3), len(along), len(across)):
+                table = nufft.adjoint(power + 0j).reshape(len(along), -1)
+            else:
+                table = outer_sum(along, across, power[None] + 0j, self.directions, self.frequency)[0]
             for part in chunks(n, _BLOCK // n):
                 gram[:, part] = table[offset[grid.offset][:, grid.offset[part]], row[grid.row][:, grid.row[part]]]
             return gram

@@ -18,12 +18,19 @@ from arraylab.plot.canvas import draw
 from arraylab.plot.traces import Trace, level, line, points
 
 _COLOURS = dict(zip(METHODS, (style.GREY, style.BLUE, style.RED, style.GREEN), strict=True))
-_MARKS = {"dead": "x", "weak": "inverted_triangle", "strong": "triangle", "misphased": "circle"}
+_MARKS = {"dead": "x", "weak": "inverted_triangle", "strong": "triangle", "misphased": "circle", "uncertain": "square"}
+_OWN_DIMS = ("element", "image_x", "image_y", "algorithm", "axis", "plane", "angle")
 _ERRORS = {"amplitude": ("amplitude_error_db", "error_db", 3.0), "phase": ("phase_error", "phase_error", 10.0)}
+
+
+def _require(name: str, result: Any, key: str, call: str) -> None:
+    if not isinstance(result, xr.Dataset) or key not in result:
+        raise InputError(f"{name} has no variable {key!r}; pass the result of imaging.{call}")
 
 
 def _one(result: xr.Dataset, method: str | None = None) -> tuple[xr.Dataset, str]:
     """One method's part of a result, and its name."""
+    _require("result", result, "excitation", "excitations or imaging.compare")
     if "algorithm" in result.dims:
         names = result["algorithm"].values.tolist()
         result = result.isel(algorithm=names.index(checks.choice("method", method or names[-1], names)))
@@ -32,7 +39,7 @@ def _one(result: xr.Dataset, method: str | None = None) -> tuple[xr.Dataset, str
 
 
 def _single(result: xr.Dataset) -> xr.Dataset:
-    others = [dim for dim in result.dims if dim not in ("element", "image_x", "image_y", "algorithm")]
+    others = [dim for dim in result.dims if dim not in _OWN_DIMS]
     if many := [str(dim) for dim in others if result.sizes[dim] > 1]:
         raise InputError(f"cannot plot over {', '.join(many)} as well; select with .sel first")
     return result.squeeze(others) if others else result
@@ -64,9 +71,37 @@ def image(
     floor_db: float = -40,
     into: figure | None = None,
 ) -> figure:
-    """The "amplitude" or "phase" of `imaging.excitations`, or of one `method` of `imaging.compare`.
+    """Map the amplitude or the phase of the excitations.
 
-    A window method shows its continuous image, if it has one; otherwise each element fills its cell.
+    A window method shows its continuous image, if it has one. Otherwise each element fills its cell.
+
+    Parameters
+    ----------
+    result
+        The result of `imaging.find_faults`, `imaging.excitations` or `imaging.compare`.
+    method
+        The method to show, of a comparison. By default it is the last one.
+    quantity
+        "amplitude" or "phase".
+    floor_db
+        The lowest level to show, in dB from the peak.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(3, faults=[(1, 2, -60, 0)])
+    >>> field = imaging.simulate(array, array.actual, array.frequency, radius=np.inf)
+    >>> element = imaging.simulate_element(array.frequency, radius=np.inf)
+    >>> found = imaging.compare(field, array, element_pattern=element, truth=array.actual)
+    >>> image(found, "tuned").title.text
+    'Tuned window'
     """
     result, name = _one(result, method)
     values = result["excitation"].values
@@ -87,7 +122,36 @@ def errors(
     limit: float | None = None,
     into: figure | None = None,
 ) -> figure:
-    """The "amplitude" or "phase" error of one method of `imaging.compare`, up to ±`limit` dB or degrees."""
+    """Map one method's errors against the true excitations.
+
+    Parameters
+    ----------
+    comparison
+        The result of `imaging.compare`, which must have been given the truth.
+    method
+        The method to show, of a comparison. By default it is the last one.
+    quantity
+        "amplitude" or "phase".
+    limit
+        The largest error on the colour scale, in dB or degrees. By default it is 3 dB or 10°.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(3, faults=[(1, 2, -60, 0)])
+    >>> field = imaging.simulate(array, array.actual, array.frequency, radius=np.inf)
+    >>> element = imaging.simulate_element(array.frequency, radius=np.inf)
+    >>> found = imaging.compare(field, array, element_pattern=element, truth=array.actual)
+    >>> errors(found, "circular").title.text
+    'Circular window: error'
+    """
     key, _, usual = _ERRORS[checks.choice("quantity", quantity, _ERRORS)]
     result, name = _one(comparison, method)
     error, limit = checks.variable("comparison (give compare the truth)", result, key), limit or usual
@@ -98,11 +162,39 @@ def errors(
 def faults(
     diagnosis: xr.Dataset, *, quantity: str = "amplitude", limit: float | None = None, into: figure | None = None
 ) -> figure:
-    """Each element's "amplitude" or "phase" against its intended weight, with the faults of `imaging.diagnose`."""
+    """Map each element's error against its intended weight, and mark the faulty and the uncertain ones.
+
+    Parameters
+    ----------
+    diagnosis
+        The result of `imaging.find_faults` or `imaging.diagnose`.
+    quantity
+        "amplitude" or "phase".
+    limit
+        The largest error on the colour scale, in dB or degrees. By default it is 3 dB or 10°.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(4, faults=[(2, 2, -60, 0)])
+    >>> scan = imaging.simulate(array, array.actual, array.frequency, radius=np.inf)
+    >>> found = imaging.find_faults(scan, array, array.intended, progress=False)
+    >>> faults(found).title.text
+    'Against the intended weights: 1 faulty'
+    """
+    _require("diagnosis", diagnosis, "faulty", "find_faults or imaging.diagnose")
     _, key, usual = _ERRORS[checks.choice("quantity", quantity, _ERRORS)]
     result, limit = _single(diagnosis), limit or 2 * usual
     error = checks.variable("diagnosis", result, key)
     marks = []
+    result = result.assign(uncertain=result["status"] == "uncertain")
     for flag, marker in _MARKS.items():
         x, y = (np.where(result[flag].values, result[axis].values, np.nan) for axis in "xy")
         marks.append(points(flag.capitalize(), y, x=x, colour=style.BLACK, marker=marker, hollow=True))
@@ -111,10 +203,78 @@ def faults(
     return _map(data, title=title, limits=(-limit, limit), diverging=True, traces=marks, into=into)
 
 
+def patterns(found: xr.Dataset, plane: str = "xz", *, floor_db: float = -50, into: figure | None = None) -> figure:
+    """Draw the array's pattern as intended, as found, and after the corrections.
+
+    Parameters
+    ----------
+    found
+        The result of `imaging.find_faults`.
+    plane
+        "xz" or "yz". For a steered beam, that plane is tilted to pass through the beam.
+    floor_db
+        The lowest level to show, in dB from the peak.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(4, faults=[(2, 2, -60, 0)])
+    >>> scan = imaging.simulate(array, array.actual, array.frequency, radius=np.inf)
+    >>> found = imaging.find_faults(scan, array, array.intended, progress=False)
+    >>> patterns(found, "yz").title.text
+    'Pattern through the beam, yz plane'
+    """
+    _require("found", found, "pattern_after_db", "find_faults")
+    found = _single(found).sel(plane=checks.choice("plane", plane, ("xz", "yz")))
+    looks = {"intended": (style.GREY, "solid"), "before": (style.RED, "solid"), "after": (style.BLUE, "dashed")}
+    traces = []
+    for name, (colour, dash) in looks.items():
+        curve = found[f"pattern_{name}_db"]
+        traces.append(line(curve.long_name, curve.assign_attrs(long_name="Relative level"), colour=colour, dash=dash))
+    return draw(traces, title=f"Pattern through the beam, {plane} plane", y_limits=(floor_db, 3), into=into)
+
+
 def cut(
     result: xr.Dataset, element: Any, *, quantity: str = "amplitude", floor_db: float = -70, into: figure | None = None
 ) -> figure:
-    """The cut along x through one `element` of `imaging.compare` or `imaging.excitations`, with the truth if known."""
+    """Draw the excitations on a cut along x, with the truth if it is known.
+
+    Parameters
+    ----------
+    result
+        The result of `imaging.find_faults`, `imaging.excitations` or `imaging.compare`.
+    element
+        The label of the element through which the cut passes.
+    quantity
+        "amplitude" or "phase".
+    floor_db
+        The lowest level to show, in dB from the peak.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(3, faults=[(1, 2, -60, 0)])
+    >>> field = imaging.simulate(array, array.actual, array.frequency, radius=np.inf)
+    >>> element = imaging.simulate_element(array.frequency, radius=np.inf)
+    >>> found = imaging.compare(field, array, element_pattern=element, truth=array.actual)
+    >>> cut(found, 1).title.text
+    'Cut through element 1'
+    """
+    _require("result", result, "excitation", "excitations")
     result = _single(result)
     if element not in (labels := result["element"].values.tolist()):
         raise InputError(f"the result has no element {element!r}; its labels run from {labels[0]!r} to {labels[-1]!r}")
@@ -150,7 +310,33 @@ def cut(
 
 
 def cdf(comparison: xr.Dataset, *, quantity: str = "amplitude", into: figure | None = None) -> figure:
-    """The cumulative distribution of each method's "amplitude" or "phase" errors in `imaging.compare`."""
+    """Draw the cumulative distribution (CDF) of each method's errors.
+
+    Parameters
+    ----------
+    comparison
+        The result of `imaging.compare`, which must have been given the truth.
+    quantity
+        "amplitude" or "phase".
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(3, faults=[(1, 2, -60, 0)])
+    >>> field = imaging.simulate(array, array.actual, array.frequency, radius=np.inf)
+    >>> element = imaging.simulate_element(array.frequency, radius=np.inf)
+    >>> found = imaging.compare(field, array, element_pattern=element, truth=array.actual)
+    >>> cdf(found).title.text
+    'Distribution of amplitude errors'
+    """
+    _require("comparison", comparison, "amplitude_error_db", "compare, given the truth")
     error = error_cdf(_single(comparison))[_ERRORS[checks.choice("quantity", quantity, _ERRORS)][0]]
     least, share = 1e-6, error["share"]
     traces = [
@@ -162,7 +348,27 @@ def cdf(comparison: xr.Dataset, *, quantity: str = "amplitude", into: figure | N
 
 
 def impulse_response(response: xr.Dataset, *, into: figure | None = None) -> figure:
-    """The cut along x of `imaging.impulse_response`, with its value at each neighbouring element."""
+    """Draw the windows' impulse responses along x, with their values at the neighbouring elements.
+
+    Parameters
+    ----------
+    response
+        The result of `imaging.impulse_response`.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> impulse_response(imaging.impulse_response(10e9, spacing=0.022)).title.text
+    'What one element adds to its neighbours'
+    """
+    _require("response", response, "tuned_nulls", "impulse_response")
     along = response.sel(y=0, x=slice(0, None))
     neighbours = along.sel(x=response["tuned_nulls"].values, method="nearest")
     traces = [level("_zero", 0, colour=style.GREY, dash="solid")]
@@ -176,8 +382,29 @@ def impulse_response(response: xr.Dataset, *, into: figure | None = None) -> fig
 
 
 def limits(study: xr.Dataset, *, into: figure | None = None) -> figure:
-    """The errors of `imaging.noise_study` or `imaging.pattern_study`, beside what least squares predicts."""
-    error = checks.variable("study", study, "rms_error_db")
+    """Draw a study's errors, beside the uncertainty that least squares states.
+
+    Parameters
+    ----------
+    study
+        The result of `imaging.noise_study` or `imaging.pattern_study`.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> from arraylab import imaging
+    >>> array = imaging.paper_array(3, faults=[(1, 2, -60, 0)])
+    >>> limits(imaging.pattern_study(array, array.actual, array.intended, array.frequency)).title.text
+    'A wrong element pattern limits the excitations'
+    """
+    _require("study", study, "rms_error_db", "noise_study or imaging.pattern_study")
+    error = study["rms_error_db"]
     traces = [
         line(METHODS[name], error.sel(algorithm=name), colour=_COLOURS[name]) for name in error["algorithm"].values
     ]

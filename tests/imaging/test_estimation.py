@@ -131,6 +131,17 @@ def test_chunked_input():
     assert worst(result) < 1e-9
 
 
+def test_a_chunked_band_stays_lazy():
+    pytest.importorskip("dask")
+    data, element = (
+        xr.concat([field(*args, frequency=f) for f in (F, 1.1 * F, 1.2 * F)], "frequency")
+        for args in ((ARRAY, DRIVE), ())
+    )
+    result = imaging.excitations(data.chunk(frequency=2), ARRAY, element_pattern=element, intended=DRIVE)
+    assert result.excitation.chunksizes["frequency"] == (2, 1)
+    assert worst(result.compute()) < 1e-9
+
+
 def test_images_of_one_element_are_the_impulse_responses():
     array, drive = grid(5, 5, 0.75), np.eye(25)[12]
     x, y = xr.broadcast(*((tuned := found(array, drive, method="tuned", image=True))[f"image_{a}"] for a in "xy"))

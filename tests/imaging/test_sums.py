@@ -13,6 +13,7 @@ RNG = np.random.default_rng(0)
 LAYOUTS = {
     "scattered": RNG.uniform(-4, 4, (250, 3)) * [1, 0.6, 0] + [3, -1, 0.4],
     "bowed": RNG.uniform(-2, 2, (250, 3)) * [1, 1, 0.05],
+    "large grid": np.mgrid[:25, :10, :1].reshape(3, -1).T * 0.6,
     "few": RNG.uniform(-9, 9, (20, 3)),
     "rows with gaps": RNG.integers(-9, 9, (30, 3)) * [0.25, 0.25, 0],
     "one": np.array([[0.1, 0.2, 0.3]]),
@@ -25,7 +26,7 @@ def sphere(step):
 
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_sums_are_exact(name, monkeypatch):
-    monkeypatch.setattr(sums, "TERM_COST", 1.0)
+    monkeypatch.setattr(sums, "_SETUP", 0)
     places, directions = LAYOUTS[name], sphere(6)
     model, aperture = np.exp(2j * np.pi * directions @ places.T), Aperture(places * LAMBDA, directions, F)
     assert bool(aperture.nufft) == (len(places) == 250)
@@ -41,6 +42,7 @@ def test_the_sums_are_exact(name, monkeypatch):
 
 def test_a_dead_element_of_a_jittered_array(monkeypatch):
     monkeypatch.setattr(sums, "_FEWEST_GRIDDED", 10)
+    monkeypatch.setattr(sums, "_SETUP", 0)
     x, y, _ = grid(9, 8, 0.6).to_dataarray().values / LAMBDA + np.random.default_rng(2).uniform(-0.1, 0.1, (3, 72))
     array, drive = layout(x, y, 0.3), weights(72)
     drive[30] = 1e-3

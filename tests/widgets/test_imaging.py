@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 from forms import run
+from imaging_scenes import grid, planar
 
 from arraylab import arrays, imaging, io
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("radius", [0.4, np.inf])
@@ -28,3 +31,13 @@ def test_imaging_from_a_grid_and_a_dipole(form_of, tmp_path):
         form_of("imaging"), tmp_path, path=tmp_path / "scan.nc", element="y", counts="4 3", spacing="0.023 0.023"
     )
     assert np.flatnonzero(result.misphased).tolist() == [2]
+
+
+def test_imaging_from_planar_sweeps_with_no_element_pattern(form_of, tmp_path):
+    array, weights = grid(4, 4, 0.7), np.where(np.arange(16) == 6, 0.5, 1)
+    scan = planar(array.assign(x=array.x + 0.002), weights, count=25)
+    io.write_csv(scan.e_y.drop_vars("z").expand_dims("frequency").to_dataset(name="s21"), tmp_path / "scan.csv")
+    boxes = {"source": "sweeps", "distance": scan.z.item(), "probe": "y", "counts": "4 4", "spacing": "0.021 0.021"}
+    result = run(form := form_of("imaging"), tmp_path, path=tmp_path / "scan.csv", **boxes)
+    assert np.flatnonzero(result.faulty).tolist() == [6]
+    assert "find_faults" in form.code

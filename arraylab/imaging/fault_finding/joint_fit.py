@@ -25,9 +25,9 @@ from arraylab.imaging.fault_finding.signal_model import ArrayModel, Response
 
 _DIRECTIONS = 3000  # Enough for the few hundred unknowns of a Gauss–Newton step.
 _MOST_OUTLIERS = 144  # So many move within that step; any others keep their last estimates.
-_MOST_ROUNDS = 12
+_MOST_ROUNDS = (12, 6)  # for a small and a large array, whose pattern the first rounds already fix
 _FIRST_ROUNDS = 2  # These find the outliers, and the correction's variances are learnt only after them.
-_SINGLE_PRECISION = 1000  # Elements above which the Gram matrix is factored in single precision, for speed.
+_LARGE = 1000  # Elements above which the Gram matrix is also factored in single precision, for speed.
 _HIGHEST_DEGREE = 8  # of the pattern's correction; it describes an element a wavelength or two across
 _FIRST_SCATTER, _LEAST_SCATTER = 0.05, 2e-3  # of a sound element, relative to its weight
 _LEAKAGE = 0.03  # of the mean power: an element that is meant to be faint scatters as if it had this much more
@@ -38,6 +38,7 @@ _STRONGEST_COUPLING = 0.1  # −10 dB between neighbours; a larger deviation is 
 _COUPLING_REACH = 2.3  # spacings; it takes in the second neighbours
 _SETTLED = 0.2  # of the uncertainty: the rms change of the excitations at which the rounds end
 _UNEVEN = 1.5  # A near-field transform spreads the noise unevenly, with up to this much more variance at the edge.
+_MOST_ABSORBED = 0.25  # of the scatter, since the scan also checks the shared terms beyond the aperture
 _FAINT = 1e-4  # Combinations that radiate this share of a lone element's power could not explain any misfit.
 _LEAST_RIDGE = (1e-9, 3e-3)  # Of a lone element's power: for rounding, and for a truncated scan's inexact transform.
 
@@ -77,7 +78,7 @@ class _Tikhonov:
     def __init__(self, gram: Complex, ridge: Floats) -> None:
         from scipy.linalg import get_lapack_funcs  # slow to import
 
-        kind = np.complex64 if len(gram) > _SINGLE_PRECISION else np.complex128
+        kind = np.complex64 if len(gram) > _LARGE else np.complex128
         factorise, self._solve, self._invert = get_lapack_funcs(("potrf", "potrs", "trtri"), dtype=kind)
         self.unit, self.ridge, failed = gram.diagonal().real.mean(), ridge, True
         while failed:
@@ -258,7 +259,8 @@ class JointFit:
         expected = self._sound + variance
         self.outliers = np.where(squared > expected * np.log(_OUTLIER_ODDS * len(squared)), squared, 0)
 
-        variance = _UNEVEN * variance + self._coupled(squared, expected) + self._sound * min(self.freedoms / len(squared), 0.25)
+        absorbed = self._sound * min(self.freedoms / len(squared), _MOST_ABSORBED)
+        variance = _UNEVEN * variance + self._coupled(squared, expected) + absorbed
         rest = replace(seen, values=seen.values - response.field(self.excitations))
         colour = disturbance * residual.size / max(left, 1e-300) / self.scan.oversampling
         found = self.intended + deviation
@@ -267,7 +269,7 @@ class JointFit:
     def solve(self, progress: bool) -> Solution:
         """Run rounds until the excitations settle."""
         last = self.intended
-        for index in track(range(_MOST_ROUNDS), "Fit", show=progress):
+        for index in track(range(_MOST_ROUNDS[len(last) > _LARGE]), "Fit", show=progress):
             seen, drift = self._observe(), self.drift
             some, learn = pose.thinned(seen, _DIRECTIONS), index >= _FIRST_ROUNDS and not self.exact_pattern
             for _ in range(3):

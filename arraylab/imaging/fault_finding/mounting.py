@@ -17,7 +17,7 @@ from arraylab.imaging.fault_finding.signal_model import ArrayModel
 _DIRECTIONS = 1000  # Enough for a pose and a few gains.
 _POOR_FIT = 0.15  # Share of the power left unexplained, above which other mountings are tried. A few faults leave less.
 _CLEARLY_BETTER = 0.6  # Without a marker, another mounting must cut what is unexplained to this share.
-_MARKER_SHARE = 0.5  # With one, it must gain this share of the marker's power. The right mounting gains about twice it.
+_MARKER_SHARE = 0.15  # With one, it must gain this share of the marker's power: twice it, less what the pose absorbs.
 
 
 @dataclass(frozen=True)

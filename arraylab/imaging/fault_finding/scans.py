@@ -174,9 +174,10 @@ class Scan:
         One term tells the two channels apart, and two tell when a sample was taken, if either axis was the slow one.
         """
         places = np.indices(self.samples.shape) / np.reshape(self.samples.shape, (3, 1, 1, 1))
-        places[0] *= self._readout.shape[1] == 2
         power = np.abs(self.samples) ** 2
-        return np.stack([place - np.average(place, weights=power) for place in places], axis=-1)
+        return np.stack(
+            [place - np.average(place, weights=power) for place in places[self._readout.shape[1] == 1 :]], axis=-1
+        )
 
     def _kept(self, values: NDArray[Any]) -> NDArray[Any]:
         """The measured components of values (direction, component, ...), in the directions that count."""

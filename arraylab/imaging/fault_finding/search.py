@@ -76,11 +76,15 @@ def _field(name: str, scan: Any, radius: float) -> tuple[xr.DataArray, float]:
     return data, radius if radius < math.inf else float(stated)
 
 
-def _scan(data: xr.DataArray, radius: float, points: Floats) -> Scan:
-    data, frequency = data.compute(), float(data["frequency"])
-    if "x" in data.dims:
-        return PlanarScan(data, points, frequency, checks.number("z of the scan", data["z"].values))
-    return (Scan if radius == math.inf else SphericalScan)(data, points, frequency, radius)
+def _place(data: xr.DataArray, radius: float) -> Any:
+    """The z of a planar scan, or else its radius."""
+    return data["z"].reset_coords(drop=True) if "x" in data.dims else radius
+
+
+def _scan(data: xr.DataArray, distance: Any, points: Floats, frequency: float) -> Scan:
+    distance = checks.number("the scan's z or radius", np.asarray(distance)[()], infinite=True)
+    kind = PlanarScan if "x" in data.dims else Scan if distance == math.inf else SphericalScan
+    return kind(data.compute(), points, frequency, distance)
 
 
 def _element_model(pattern: Any, points: Floats, frequency: float) -> ElementModel:
@@ -188,7 +192,9 @@ def _one_case(
     pattern: Any,
     intended: xr.DataArray,
     points: Floats,
-    radii: tuple[float, float],
+    frequency: xr.DataArray,
+    distance: Any,
+    golden_distance: Any,
     marker: int | None,
     limits: dict[str, float],
     progress: bool,
@@ -196,8 +202,8 @@ def _one_case(
     from scipy.spatial.transform import Rotation  # slow to import
 
     weights, on = intended.values + 0j, np.arange(len(points)) != marker
-    scan = _scan(data, radii[0], points)
-    reference = None if golden is None else _scan(golden.assign_coords(frequency=scan.frequency), radii[1], points)
+    scan = _scan(data, distance, points, float(frequency))
+    reference = None if golden is None else _scan(golden, golden_distance, points, scan.frequency)
     solution = _solve(scan, reference, pattern, weights, marker, progress)
     model = solution.model
     gain = model.gains[0] if len(model.gains) == 1 else 1.0  # Only a measured pattern gives the scale a meaning.
@@ -303,7 +309,9 @@ def find_faults(
         raise InputError(f"marker must be an element's label, {labels[0]!r} to {labels[-1]!r}; got {marker!r}")
     reference, golden_radius = None, radius
     if golden is not None:
-        reference, golden_radius = _field("golden", golden, math.inf if "radius" in golden.attrs else radius)
+        reference, golden_radius = _field(
+            "golden", golden, math.inf if "radius" in getattr(golden, "attrs", ()) else radius
+        )
         reference = inputs.matched("golden", reference, data, _CORE)
     pattern: Any = element_pattern
     if pattern is not None and not isinstance(pattern, Element):
@@ -322,13 +330,17 @@ def find_faults(
         pattern=pattern,
         intended=inputs.weights(intended, places, data),
         points=points,
-        radii=(radius, golden_radius),
+        frequency=data["frequency"],
+        distance=_place(data, radius),
+        golden_distance=None if reference is None else _place(reference, golden_radius),
         marker=None if marker is None else labels.index(marker),
         limits=limits,
         progress=progress,
     )
     coords = {
-        name: part.variable for name, part in data.coords.items() if name != "z" and not set(part.dims) & {*_CORE}
+        name: part.variable
+        for name, part in data.coords.items()
+        if name not in ("z", "radius") and not set(part.dims) & {*_CORE}
     }
     coords |= {axis: xr.Variable("element", column) for axis, column in zip("xyz", points.T, strict=True)}
     result = result.assign_coords(coords).assign_coords(axis=["x", "y", "z"], plane=["xz", "yz"], angle=_CUT)

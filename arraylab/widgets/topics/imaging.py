@@ -71,7 +71,17 @@ def _plan(
 def imaging() -> Explorer:
     """Explore how four methods recover the excitations of a faulty array from its near field.
 
-    `.result` is that of `imaging.compare`.
+    Returns
+    -------
+    Explorer
+        The widget, whose `result` is that of `imaging.compare`.
+
+    Examples
+    --------
+    >>> explorer = imaging()
+    >>> explorer.wait().sizes["algorithm"]
+    4
+    >>> explorer.close()
     """
     knobs = {
         "spacing": controls.slider(
@@ -84,10 +94,12 @@ def imaging() -> Explorer:
             max=-20,
             step=5,
             unit="dB",
-            explanation="On each sample; none at the far left.",
+            explanation="The noise on each sample, from the strongest one. The far left gives none.",
         ),
-        "column": controls.slider("Column", 5, min=1, max=21, step=1, explanation="Of the broken element, along x."),
-        "row": controls.slider("Row", 5, min=1, max=21, step=1, explanation="Of the broken element, along y."),
+        "column": controls.slider(
+            "Column", 5, min=1, max=21, step=1, explanation="The broken element's place along x."
+        ),
+        "row": controls.slider("Row", 5, min=1, max=21, step=1, explanation="The broken element's place along y."),
         "level_db": controls.slider(
             "Its level", -54, min=-60, max=6, step=1, unit="dB", explanation="Relative to its intended weight."
         ),
@@ -95,8 +107,10 @@ def imaging() -> Explorer:
             "Its phase", 180, min=-180, max=180, step=5, unit="°", explanation="Relative to its intended weight."
         ),
         "others": controls.menu("Other faults", _OTHERS, explanation="Faults disturb each other's readings."),
-        "n": controls.slider("Side", 7, min=5, max=21, step=1, unit="elements", explanation="Larger is slower."),
-        "pattern": controls.menu("Element pattern", _PATTERNS, explanation="What the methods divide out."),
+        "n": controls.slider(
+            "Side", 7, min=5, max=21, step=1, unit="elements", explanation="A larger array takes longer."
+        ),
+        "pattern": controls.menu("Element pattern", _PATTERNS, explanation="The pattern that the methods assume."),
         "view": controls.menu("Show", _VIEWS, explanation="The images, or each element's error."),
     }
     presets: dict[str, dict[str, Any]] = {
