@@ -50,15 +50,15 @@ REPAINT = """async ([handle, canvases, key]) => {
 
 
 def steps(explorer: Any, count: int, sliders: list[Any]) -> list[float]:
-    """The milliseconds of `count` steps away from the defaults and back, taken by each of `sliders` in turn."""
+    """The CPU milliseconds of `count` steps away from the defaults and back, taken by each of `sliders` in turn."""
     times = []
     for index in range(count):
         slider, sign = sliders[index // 2 % len(sliders)], (-1) ** index
         logarithmic = hasattr(slider, "base")
         value = slider.value * slider.base ** (sign * slider.step) if logarithmic else slider.value + sign * slider.step
-        start = time.perf_counter()
+        start = time.process_time()
         slider.value = value
-        times.append(1e3 * (time.perf_counter() - start))
+        times.append(1e3 * (time.process_time() - start))
     return times
 
 
@@ -77,11 +77,11 @@ def main(topics: list[str]) -> None:
     harness.report("Baseline step", baseline, "ms")
     for topic in topics:
         explorer = getattr(widgets, topic)()
-        sliders = [control for control in explorer.controls.values() if hasattr(control, "step")]
+        shown = (control for name, control in explorer.controls.items() if name not in explorer._shown.hidden)
+        sliders = [control for control in shown if hasattr(control, "step")]
         medians = {slider.description: statistics.median(steps(explorer, 10, [slider])) for slider in sliders}
         slowest = max(medians, key=medians.__getitem__)
-        limit = 200 if topic == "imaging" else 100
-        harness.report(f"{topic}: a step of the slowest slider, {slowest}", medians[slowest], "ms", at_most=limit)
+        harness.report(f"{topic}: a step of the slowest slider, {slowest}", medians[slowest], "ms", at_most=40)
         harness.report(f"{topic}: that over the baseline", medians[slowest] / baseline, "×")
         for _ in range(2):  # The allocator keeps the room of a full study from its second run on.
             steps(explorer, 50, sliders)
@@ -92,14 +92,14 @@ def main(topics: list[str]) -> None:
         harness.report(f"{topic}: memory gained in 1,000 steps", resident_megabytes() - before, "MB", at_most=5)
         explorer.close()
     for topic, notebook in jupyter_lab.explorers(topics, height=1400):
-        handle = notebook.page.locator(".arraylab-controls .noUi-handle").first.element_handle()
+        handle = notebook.page.locator(".arraylab-controls .noUi-handle:visible").first.element_handle()
         canvases = notebook.page.locator(".bk-Canvas canvas:first-of-type").element_handles()
         times = []
         for index in range(20):
             times.append(notebook.page.evaluate(REPAINT, [handle, canvases, ("ArrowRight", "ArrowLeft")[index % 2]]))
             notebook.finished()
-        harness.report(f"{topic}: slider to repaint, median of 20", statistics.median(times), "ms", at_most=200)
+        harness.report(f"{topic}: slider to repaint, median of 20", statistics.median(times), "ms", at_most=150)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(TOPICS))
+    main(sys.argv[1:] or [*TOPICS, "designer", "viewer"])

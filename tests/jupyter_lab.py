@@ -128,8 +128,8 @@ class Page:
         self.outside.append(route.request.url)
         route.abort()
 
-    def pictures(self):
-        return self.page.locator(".bk-Canvas canvas:first-of-type").evaluate_all(THUMBNAILS)
+    def pictures(self, within=None):
+        return (within or self.page).locator(".bk-Canvas canvas:first-of-type").evaluate_all(THUMBNAILS)
 
     def settled(self):
         """The pictures, once every plot is drawn and nothing changes."""
@@ -198,9 +198,10 @@ class Notebook(Page):
         self.page.wait_for_function(IDLE)
 
     def show(self, root, address, token, code, name=None):
-        """Run `code` as a notebook of one cell, and return its pictures."""
+        """Run `code`, which is one cell or a list of them, as a notebook, and return its pictures."""
         file = f"{name or secrets.token_hex(4)}.ipynb"
-        nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)], metadata=KERNEL), root / file)
+        cells = [nbformat.v4.new_code_cell(cell) for cell in ([code] if isinstance(code, str) else code)]
+        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=KERNEL), root / file)
         self.open(address, token, file)
         return self.run_all()
 

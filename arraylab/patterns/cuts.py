@@ -241,7 +241,8 @@ def cut(
     plane = principal_names(cases)[0] if plane is None else plane
     checks.choice("polarisation", polarisation, polarisations.NAMES)
     relative = relative or len({tuple(case.scales) for case in cases}) > 1
-    sections, found = [section(case, plane) for case in cases], []
+    sections = [section(case, plane) for case in cases]
+    found: list[dict[str, Any]] = []
     if len({one.along for one in sections}) > 1:
         raise InputError(f"the beam changes its shape too much for one {plane} cut; select one frequency with .sel")
     # What a cut covers may differ from case to case, as the peak moves.

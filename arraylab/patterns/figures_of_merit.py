@@ -15,7 +15,7 @@ from arraylab.patterns import lobes
 from arraylab.patterns import polarisation as polarisations
 from arraylab.patterns.cuts import Beam, Section, main_beam, principal_names, section
 from arraylab.patterns.phase_centre import phase_centre
-from arraylab.patterns.samples import Pattern, Sampled, Stack
+from arraylab.patterns.samples import Pattern, Sampled, Stack, same_angle
 from arraylab.patterns.sphere import connected, power_along
 
 _FIGURES = {
@@ -49,6 +49,10 @@ _SAMPLING_LOSS, _MOST_RIVALS = 2.0, 6
 
 def _power_db(ratio: Any) -> float:
     return float(to_db(np.sqrt(max(ratio, 0))))
+
+
+def _is_known(figure: Any) -> bool:
+    return isinstance(figure, str) or not np.isnan(figure).all()
 
 
 class _Remarks:
@@ -87,7 +91,7 @@ def _of_cuts(case: Sampled, names: list[str], ripple: float, remarks: _Remarks) 
         sides.append(height * lobes.sidelobe_ratio(smooth, periodic=one.cut.periodic, gaps=one.cut.gaps).item() ** 2)
     found = {"top": top, "peak_theta": main.theta, "peak_phi": main.phi, f"peak_{main.along}": place}
     found |= {"beamwidth": widths, "sidelobe_db": _power_db(max(sides) / top)}
-    if main.cut.covers(place + 180):
+    if main.cut.covers(place + 180) and (main.along == "theta" or same_angle(main.theta, 90)):  # A cone has no back.
         found["front_to_back_db"] = -_power_db(power_along(main.cut, main.power, place + 180) / top)
     return found
 
@@ -151,14 +155,18 @@ def _of_grid(case: Sampled, names: list[str], ripple: float, partial: bool, rema
 def _absolute(case: Sampled, found: dict[str, Any], remarks: _Remarks) -> dict[str, float]:
     """The gains and the efficiencies. A file's own power budget is surer than the integral of its samples."""
     levels = {f"{level}_db": _power_db(scale * found["top"]) for level, scale in case.scales.items()}
-    directivity = levels.get("directivity_db", found.get("directivity_db"))
+    integrated = found.get("directivity_db")
+    if integrated is not None and max(levels.values(), default=integrated) > integrated + _power_db(_MOST_EFFICIENCY):
+        remarks.warnings[
+            "pattern's gain exceeds its directivity, so gain and efficiency are left out; check its scale"
+        ] = None
+        return {}
+    directivity = levels.get("directivity_db", integrated)
+    if integrated is not None and abs(directivity - integrated) > _power_db(1 + _MOST_UNSEEN):
+        remarks.note("The pattern's integral differs by over 0.1 dB from the radiated power that its file states.")
     for name, gain in (("efficiency", "gain_db"), ("total_efficiency", "realized_gain_db")):
         if directivity is not None and gain in levels:
             levels[name] = 10 ** ((levels[gain] - directivity) / 10)
-            if levels[name] > _MOST_EFFICIENCY:
-                text = "pattern's gain exceeds its directivity, so gain and efficiency are left out; check its scale"
-                remarks.warnings[text] = None
-                return {}
     return levels
 
 
@@ -256,9 +264,9 @@ def summary(
         warn(f"pattern is a near field at {radius:g} m; for far-field figures, transform it with spherical.expand")
     for text in remarks.warnings:
         warn(text)
-    variables = {name: (("plane",) * (name == "beamwidth"), *words) for name, words in _FIGURES.items()}
-    result = stack.cases.dataset(results, variables, plane=("plane", names, described("Plane")))
     unnamed = {"peak_theta", "peak_phi"} - {f"peak_{angle}" for angle in named}
-    result = result.drop_vars([name for name in _FIGURES if name in unnamed or result[name].isnull().all()])
+    known = [name for name in _FIGURES if name not in unnamed and any(_is_known(one[name]) for one in results)]
+    variables = {name: (("plane",) * (name == "beamwidth"), *_FIGURES[name]) for name in known}
+    result = stack.cases.dataset(results, variables, plane=("plane", names, described("Plane")))
     result = result.squeeze("plane", drop=True) if len(names) == 1 else result
     return label(result, ripple_db=ripple_db, partial=partial, notes=" ".join(remarks.notes) or None)

@@ -109,7 +109,8 @@ def rotate(
             "the turned pattern does not cover all these directions; narrow theta and phi, or pass partial=True if "
             "nothing radiates beyond the samples"
         )
-    result = _resampled(stack, *np.broadcast_arrays(rows[:, None], columns), {"theta": rows, "phi": columns}, turn)
+    across_grid, down_grid = np.meshgrid(columns, rows)
+    result = _resampled(stack, down_grid, across_grid, {"theta": rows, "phi": columns}, turn)
     return label(result.fillna(to_db(0) if not is_field(result) and in_decibels(result) else 0), **turns)
 
 

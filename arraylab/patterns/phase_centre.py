@@ -32,7 +32,7 @@ def phase_centre(case: Sampled) -> tuple[Floats, float]:
     moves, turns = [], []
     for axis in (0, 1) if case.grid else (int(case.theta.size < 3),):
         inside, here, where = (np.moveaxis(part, axis, 0) for part in (beam, field, case.directions))
-        both = inside[1:] & inside[:-1]
+        both = np.logical_and(inside[1:], inside[:-1])
         moves.append(np.diff(where, axis=0)[both])
         turns.append(np.angle(here[1:] * here[:-1].conj())[both])
     if beam.sum() < 8:  # twice the unknowns

@@ -16,7 +16,7 @@ from arraylab.plot.surface import pattern_3d
 from arraylab.plot.tables import Table, table
 from arraylab.plot.traces import band, bundle, level, line, notes, points, upright
 
-__getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "turntable"])
+__getattr__ = on_first_use(__name__, ["butler", "chamber", "gain", "imaging", "turntable", "waves"])
 __all__ = [
     "Table",
     "auto",

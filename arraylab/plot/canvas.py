@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
+from bokeh.core.property.vectorization import Value
 from bokeh.models import ColumnDataSource, CustomJSHover, FixedTicker, HoverTool, LegendItem, LogAxis, Range1d, SaveTool
 from bokeh.plotting import figure
 from numpy.typing import NDArray
@@ -43,12 +45,18 @@ def _columns(trace: Trace, x_unit: float, y_unit: float) -> dict[str, Any]:
     return {"x": x, "y": y}
 
 
+def _look(trace: Trace) -> str:
+    """Equal for traces that can share a renderer. A number in a name may change, as new renderers are slow to make."""
+    name = re.sub(r"[-−]?[\d.]+", "#", trace.name) if trace.colour else trace.name
+    return f"{trace.kind}: {name} {trace.colour} {trace.dash} {trace.marker} {trace.hollow}"
+
+
 def _add(fig: figure, trace: Trace, key: str, data: dict[str, Any]) -> Any:
     """Create the renderer of a trace that this figure has not shown before."""
     drawn: list[Any] = list(fig.renderers)
     colour = trace.colour or style.CYCLE[sum("cycle" in renderer.tags for renderer in drawn) % len(style.CYCLE)]
     renderer = _glyph(fig, trace, source=ColumnDataSource(data), name=key, color=colour, muted_alpha=0.08)
-    renderer.tags = ["trace"] if trace.colour else ["trace", "cycle"]
+    renderer.tags = ["trace", _look(trace), *([] if trace.colour else ["cycle"])]
     return renderer
 
 
@@ -221,23 +229,31 @@ def paint(
     x_unit = _set_axis(fig, "x", traces, x_limits, x_label)
     y_unit = _set_axis(fig, "y", traces, y_limits, y_label)
 
-    old = {renderer.name: renderer for renderer in fig.renderers if "trace" in renderer.tags}
-    shown: dict[str, Any] = {}
+    before = [renderer for renderer in fig.renderers if "trace" in renderer.tags]
+    spare, shown = list(before), {}
     entries: dict[str, list[Any]] = {}
     for trace in (trace for trace in traces if trace.kind != "frame"):  # A frame only labels the axes.
-        key = f"{trace.kind}: {trace.name}"
+        key, look = f"{trace.kind}: {trace.name}", _look(trace)
         while key in shown:
             key += "'"
         data = _columns(trace, x_unit, y_unit) | dict(trace.readout)
-        if key in old:
-            old[key].data_source.data = data
-        shown[key] = old.get(key) or _add(fig, trace, key, data)
+        if (renderer := next((old for old in spare if look in old.tags), None)) is None:
+            renderer = _add(fig, trace, key, data)
+        else:
+            spare.remove(renderer)
+            renderer.name, renderer.data_source.data = key, data
+        shown[key] = renderer
         if not trace.name.startswith("_"):
-            entries.setdefault(style.plain(trace.name), []).append(shown[key])
-    if list(shown) != list(old):
+            entries.setdefault(style.plain(trace.name), []).append(renderer)
+    if list(shown.values()) != before:
         fig.renderers = [*(other for other in fig.renderers if "trace" not in other.tags), *shown.values()]
-        fig.legend.items = [LegendItem(label={"value": name}, renderers=parts) for name, parts in entries.items()]
-        fig.legend.visible = len(entries) > 1 or any(trace.kind in ("level", "upright") for trace in traces)
+    legend = fig.legend[0]
+    if [item.renderers for item in legend.items] != list(entries.values()):
+        legend.items = [LegendItem(label=Value(name), renderers=parts) for name, parts in entries.items()]
+    for item, name in zip(legend.items, entries, strict=True):
+        if item.label.value != name:
+            item.label = Value(name)
+    legend.visible = len(entries) > 1 or any(trace.kind in ("level", "upright") or trace.listed for trace in traces)
     hovered = [renderer for key, renderer in shown.items() if key.startswith(("line", "points", "bundle", "pinned"))]
     _hover(fig, hovered, readout or {"x": fig.xaxis[0].axis_label or "x", "y": fig.yaxis[0].axis_label or "y"})
     return fig

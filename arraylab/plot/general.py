@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from bokeh.plotting import figure
 
 from arraylab.basics.labels import described
 from arraylab.basics.reporting import InputError
-from arraylab.basics.units import from_db, to_db
+from arraylab.basics.units import direction, from_db, to_db
 from arraylab.patterns.samples import at_frequency, in_decibels, is_field, select
 from arraylab.plot import polar_axes, style, traces
 from arraylab.plot.canvas import draw
@@ -128,13 +129,37 @@ def pattern(
     return draw(_curves(level, "Pattern"), y_limits=(floor_db, 3), title=title, into=into)
 
 
-def layout(array: xr.Dataset, *, title: str = "Element positions", into: figure | None = None) -> figure:
+def layout_axes(array: xr.Dataset, beam: tuple[float, float] | None = None) -> list[str]:
+    """The two axes on which `layout` draws an array: all but the one on which it is thinnest."""
+    if any(getattr(getattr(array, axis, None), "ndim", 0) != 1 for axis in "xyz"):
+        raise InputError(
+            "array must hold x, y and z over element; make one with arrays.from_positions or io.read_array"
+        )
+    toward = dict(zip("xyz", np.abs(direction(*beam or (90, 90))).round(9), strict=True))
+    hidden = min("zyx", key=lambda axis: (np.ptp(array[axis].values), toward[axis]))
+    if beam is not None and toward["z"] == 0 and np.ptp(array["y"].values) > 0:
+        hidden = "z"  # A beam on the horizon is best seen from above.
+    return [axis for axis in "xyz" if axis != hidden]
+
+
+def layout(
+    array: xr.Dataset,
+    *,
+    off: Sequence[int] = (),
+    beam: tuple[float, float] | None = None,
+    title: str = "Element positions",
+    into: figure | None = None,
+) -> figure:
     """Draw an array's elements, seen along the axis on which it is thinnest.
 
     Parameters
     ----------
     array
         The positions `x`, `y` and `z` in metres over `element`, as from `arrays.circular` or `io.read_array`.
+    off
+        The indices of elements to mark as switched off.
+    beam
+        A direction (theta, phi) in degrees, to draw as a line from the array's centre.
     title
         Plain text.
     into
@@ -151,13 +176,16 @@ def layout(array: xr.Dataset, *, title: str = "Element positions", into: figure 
     >>> layout(arrays.circular(8, 0.1)).yaxis.axis_label
     'y (m)'
     """
-    if any(getattr(getattr(array, axis, None), "ndim", 0) != 1 for axis in "xyz"):
-        raise InputError(
-            "array must hold x, y and z over element; make one with arrays.from_positions or io.read_array"
-        )
-    thinnest = min("zyx", key=lambda axis: np.ptp(array[axis].values))
-    across, up = (axis for axis in "xyz" if axis != thinnest)
-    return draw([traces.points("Elements", array[up], x=array[across])], equal=True, title=title, into=into)
+    across, up = (array[axis] for axis in layout_axes(array, beam))
+    dead = np.isin(np.arange(across.size), off)
+    shown = [traces.points("Elements", up[~dead], x=across[~dead], colour=style.BLUE)]
+    shown += [traces.points("_off", up[dead], x=across[dead], colour=style.RED, marker="x")] * bool(dead.any())
+    if beam is not None:
+        toward = dict(zip("xyz", direction(*beam), strict=True))
+        reach = 0.6 * max(np.ptp(across.values), np.ptp(up.values))
+        x, y = (part.values.mean() + np.array([0, reach * toward[str(part.name)]]) for part in (across, up))
+        shown.append(traces.line("_beam", y, x=x, colour=style.ORANGE))
+    return draw(shown, equal=True, title=title, into=into)
 
 
 def auto(result: Any, *, title: str = "", into: figure | None = None) -> figure:

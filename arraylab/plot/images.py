@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from bokeh import palettes
-from bokeh.models import ColorBar, ColumnDataSource, HoverTool, LinearColorMapper
+from bokeh.models import ColorBar, ColumnDataSource, CustomJS, HoverTool, LinearColorMapper
 from bokeh.plotting import figure
-from numpy.typing import NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
@@ -17,7 +17,18 @@ from arraylab.plot import style
 from arraylab.plot.canvas import paint
 from arraylab.plot.traces import Trace
 
-_SMOOTH_PIXELS = 160  # about two pixels of the screen each, and 100 kB to send
+# BokehJS has no option for this: it switches the canvas's smoothing off as it paints. This script overrules it.
+_SMOOTHING = """export default ({ renderers }, _plot, _data, { index }) => renderers.forEach((renderer) => {
+  const view = index.find_one(renderer), glyph = view?.glyph;
+  if (!glyph?._paint || Object.hasOwn(glyph, "_paint")) return;
+  glyph._paint = (context, ...rest) => {
+    context.imageSmoothingEnabled = true;
+    Object.defineProperty(context, "imageSmoothingEnabled", { set() {}, configurable: true });
+    try { Object.getPrototypeOf(glyph)._paint.call(glyph, context, ...rest); }
+    finally { delete context.imageSmoothingEnabled; }
+  };
+  view.request_paint();
+})"""
 _DIVERGING = palettes.interp_palette((style.BLUE, "#F7F7F7", style.RED), 255)
 
 
@@ -33,27 +44,23 @@ def _even(data: xr.DataArray, dim: str) -> tuple[xr.DataArray, tuple[float, floa
     return data, (float(place[0] - step / 2), float(place[-1] + step / 2))
 
 
-def _smoothed(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    """The image interpolated linearly to at least `_SMOOTH_PIXELS` each way, over the same cells."""
-    for axis, count in enumerate(values.shape):
-        if (factor := -(-_SMOOTH_PIXELS // count)) > 1:
-            place = np.clip((np.arange(count * factor) + 0.5) / factor - 0.5, 0, count - 1)
-            before, after, nearest = (
-                values.take(pick(place).astype(int), axis) for pick in (np.floor, np.ceil, np.round)
-            )
-            between = before + np.expand_dims(place % 1, 1 - axis).astype(np.float32) * (after - before)
-            values = np.where(np.isnan(between), nearest, between)
-    return values
+def smoothen(fig: figure, *renderers: Any) -> None:
+    """Have the browser, and `save`, interpolate between the pixels of these images."""
+    for renderer in renderers:
+        renderer.tags = ["smooth"]
+    fig.js_on_change("inner_height", CustomJS(args={"renderers": list(renderers)}, code=_SMOOTHING, module=True))
 
 
-def _prepared(equal: bool) -> figure:
-    fig = style.blank(f"image {equal}", equal=equal, height=300 if equal else 250)
+def _prepared(equal: bool, smooth: bool) -> figure:
+    fig = style.blank(f"image {equal} {smooth}", equal=equal, height=300 if equal else 250)
     fig.grid.visible = False
     if equal:
         fig.x_range.range_padding = fig.y_range.range_padding = 0
     colours = LinearColorMapper(palette=palettes.Viridis256, nan_color="#DDDDDD")
     source = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")})
     renderer = fig.image("image", "x", "y", "dw", "dh", source=source, color_mapper=colours, name="image")
+    if smooth:
+        smoothen(fig, renderer)
     fig.add_layout(ColorBar(color_mapper=colours, width=12, padding=4, title_text_font_style="normal"), "right")
     formatters = dict.fromkeys(("$x", "$y", "@image"), style.digits())
     fig.add_tools(HoverTool(name="pixel", formatters=formatters, renderers=[renderer], visible=False))
@@ -126,7 +133,7 @@ def image(
     y = y or str(next(dim for dim in data.dims if dim != x))
     data, (left, right) = _even(data.transpose(y, x), x)
     data, (bottom, top) = _even(data, y)
-    fig = into if into is not None and into.name == f"image {equal}" else _prepared(equal)
+    fig = into if into is not None and into.name == f"image {equal} {smooth}" else _prepared(equal, smooth)
     frame = Trace("frame", "_frame", data[x], data[y])
     y_limits = (top, bottom) if downward else (bottom, top)
     paint(fig, [frame, *traces], title=title, x_limits=(left, right), y_limits=y_limits)
@@ -144,7 +151,7 @@ def image(
     if colours.palette[0] != palette[0]:  # Bokeh checks every colour of a palette that is set.
         colours.palette = palette
     renderer.data_source.data = {
-        "image": [_smoothed(values) if smooth else values],
+        "image": [values],
         "x": [left / x_unit],
         "y": [bottom / y_unit],
         "dw": [(right - left) / x_unit],

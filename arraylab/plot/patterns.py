@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
 from arraylab.basics.labels import described
 from arraylab.basics.reporting import InputError
-from arraylab.basics.units import angles, to_db, wrap
+from arraylab.basics.units import angles, direction, to_db, wrap
 from arraylab.patterns.cuts import amplitudes_of, level_scale, principal_names
 from arraylab.patterns.samples import Pattern, Sampled, Stack, at_frequency
 from arraylab.plot import polar_axes, style
@@ -181,9 +182,8 @@ def cuts(
     )
     co = f", co-polarisation {senses.pop()}" if len(senses) == 1 and part != "total" else ""
     title = title or f"Pattern{bands.pop() if len(bands) == 1 else ''}{co}"
-    fig = _axes(traces, totals, polar=polar, floor_db=floor_db, title=title, into=into)
-    fig.legend.visible = traces[0].name != "Pattern"
-    return fig
+    traces[0] = replace(traces[0], listed=traces[0].name != "Pattern")
+    return _axes(traces, totals, polar=polar, floor_db=floor_db, title=title, into=into)
 
 
 def polar(
@@ -258,6 +258,7 @@ def uv(
     polarisation: str = "auto",
     relative: bool = False,
     floor_db: float = -40,
+    lobes: xr.Dataset | None = None,
     title: str = "",
     into: figure | None = None,
 ) -> figure:
@@ -277,6 +278,8 @@ def uv(
         Whether to draw levels relative to the peak even if the gain is known.
     floor_db
         How far the colours reach below the peak, in dB.
+    lobes
+        The result of `arrays.find_lobes`, whose grating lobes are then ringed.
     title
         Replaces the usual title.
     into
@@ -303,9 +306,21 @@ def uv(
     level, attrs, top = levels_at(case, vectors, part, polarisation, relative)
     coords = {name: (name, u, described(words)) for name, words in (("v", "v = sin θ sin φ"), ("u", "u = sin θ cos φ"))}
     title = title or f"Hemisphere about {'+' if side > 0 else '−'}z{at}"
+    marks = []
+    if lobes is not None:
+        x, y, _ = direction(
+            *(checks.variable("lobes", lobes, f"grating_{name}").values.ravel() for name in ("theta", "phi"))
+        ).T
+        marks = [points("_grating lobes", y, x=x, colour=style.RED, hollow=True)]
     limits = (top + checks.number("floor_db", floor_db, below=0), top)
     return image(
-        xr.DataArray(level, coords, ("v", "u"), attrs=attrs), limits=limits, equal=True, title=title, into=into
+        xr.DataArray(level, coords, ("v", "u"), attrs=attrs),
+        limits=limits,
+        equal=True,
+        smooth=True,
+        traces=marks,
+        title=title,
+        into=into,
     )
 
 

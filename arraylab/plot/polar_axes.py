@@ -36,15 +36,20 @@ def _grid(zero: str) -> figure:
         style.title_only(side)
     fig.update(outline_line_color=None)
     fig.grid.visible = False
+    fig.x_range.range_padding = fig.y_range.range_padding = 0.07
     rim = _direction(_SPOKES, zero)
     x, y = rim.real, rim.imag
     fig.circle(0, 0, radius=_RINGS, fill_color=None, line_color="#D5D5D5")
     fig.segment(0 * x, 0 * y, x, y, color="#D5D5D5")
-    font = {"text_font_size": "12px", "text_color": "#444444"}
+    font: dict[str, Any] = {"text_font_size": "12px", "text_color": "#444444"}
     fig.text(1.14 * x, 1.1 * y, _spoke_labels(zero), anchor="center", **font)
     where = _RINGS * _direction(105, zero)
-    font |= {"background_fill_color": "white", "anchor": "center_right" if zero == "top" else "top_center"}
-    fig.text(where.real, where.imag, [""] * 4, name="rings", level="underlay", **font)
+    font |= {
+        "background_fill_color": "white",
+        "background_fill_alpha": 0.7,
+        "anchor": "center_right" if zero == "top" else "top_center",
+    }
+    fig.text(where.real, where.imag, [""] * 4, name="rings", level="annotation", **font)
     return fig
 
 

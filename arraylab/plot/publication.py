@@ -123,7 +123,8 @@ def _draw_glyph(axes: Any, renderer: Any, style: str) -> Any:
     if kind == "Image":
         image, x, y, width, height = (part[0] for part in get("image", "x", "y", "dw", "dh"))
         where = {"extent": (x, x + width, y, y + height), "origin": "lower", "aspect": "auto"}
-        return axes.imshow(image, interpolation="none", **where, **_colour_scale(glyph.color_mapper))
+        blending = "bilinear" if "smooth" in renderer.tags else "none"
+        return axes.imshow(image, interpolation=blending, **where, **_colour_scale(glyph.color_mapper))
     if kind == "VArea":
         return axes.fill_between(*get("x", "y1", "y2"), color=glyph.fill_color, alpha=glyph.fill_alpha, linewidth=0)
     if kind == "Text":
@@ -152,7 +153,8 @@ def _polar_axes(axes: Any, source: figure, inches: float) -> None:
     if settings["zero"] == "top":
         axes.set(theta_zero_location="N", theta_direction=-1)
     axes.set_thetagrids(spokes, settings["spokes"])
-    axes.set(rlim=settings["limits"], rticks=np.linspace(*settings["limits"], 5)[1:], rlabel_position=105)
+    low, high = settings["limits"]
+    axes.set(rlim=(low, high), rticks=np.linspace(low, high, 5)[1:], rlabel_position=105)
     axes.tick_params(axis="x", pad=2.5)
     axes.tick_params(axis="y", labelsize=6.5)
     axes.set_xlabel(_text(source.xaxis[0].axis_label, inches), fontsize=7)
@@ -160,9 +162,9 @@ def _polar_axes(axes: Any, source: figure, inches: float) -> None:
 
 def _cartesian_axes(axes: Any, source: figure, inches: float) -> None:
     for side in "xy":
-        axis, span, ours = getattr(source, f"{side}axis")[0], getattr(source, f"{side}_range"), {}
+        axis, span = getattr(source, f"{side}axis")[0], getattr(source, f"{side}_range")
         ticks = getattr(axes, f"{side}axis")
-        ours[f"{side}label"] = _text(axis.axis_label, inches if side == "x" else 0.65 * inches)
+        ticks.set_label_text(_text(axis.axis_label, inches if side == "x" else 0.65 * inches))
         if isinstance(axis, LogAxis):
             axes.set(**{f"{side}scale": "log"})
         elif names := axis.major_label_overrides:
@@ -170,8 +172,7 @@ def _cartesian_axes(axes: Any, source: figure, inches: float) -> None:
         elif getattr(axis.ticker, "base", 10) == 60:  # angles
             ticks.set_major_locator(MaxNLocator(7, steps=[1.5, 3, 4.5, 6, 9]))
         if isinstance(span, Range1d):
-            ours[f"{side}lim"] = (span.start, span.end)  # type: ignore[assignment]
-        axes.set(**ours)
+            axes.set(**{f"{side}lim": (span.start, span.end)})
     axes.grid(any(grid.visible for grid in source.grid))
     if source.match_aspect:
         axes.set_aspect("equal", adjustable="box" if axes.images else "datalim")
@@ -201,7 +202,12 @@ def _surface(axes: Any, source: figure) -> None:
     )
     order = np.argsort(facets[..., 2].mean(axis=1))
     widths = np.where(order < len(order) - len(pieces), 0.2, 0.7)
-    painted = {"facecolors": colours[order], "edgecolors": colours[order], "linewidths": widths, "rasterized": True}
+    painted: Any = {
+        "facecolors": colours[order],
+        "edgecolors": colours[order],
+        "linewidths": widths,
+        "rasterized": True,
+    }
     axes.add_collection(PolyCollection(list(facets[order, :, :2]), **painted), autolim=False)
     for name, (x, y, _) in zip("xyz", frame * (view["axis"] + view["reach"]) / 2, strict=True):
         axes.text(x, y, name, ha="center", va="center", style="italic")
@@ -212,7 +218,7 @@ def _surface(axes: Any, source: figure) -> None:
 
 def _redraw(source: figure, page: Figure, place: Any, inches: float, *, grey: bool, title: bool) -> None:
     polar, surface = source.name == "polar", source.name == "surface"
-    axes = page.add_subplot(place, projection="polar" if polar else None)
+    axes: Any = page.add_subplot(place, projection="polar" if polar else None)
     entries = [item for legend in source.legend if legend.visible for item in legend.items]
     renderers = [part for part in source.renderers if part.visible and (not polar or "trace" in part.tags)]
     renderers = [] if surface else renderers

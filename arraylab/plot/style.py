@@ -107,11 +107,13 @@ def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = 
     return fig
 
 
-def enlarge(fig: figure, height: int) -> None:
-    """Make a figure the one main plot of an explorer, with a frame `height` pixels high."""
+def enlarge(fig: figure, height: int, *, alone: bool) -> None:
+    """Make a figure a main plot of an explorer, `alone` or one of a pair, with a frame `height` pixels high."""
     fig.frame_height = height
     for legend in fig.legend:
-        if all(len(getattr(item.label, "value", "")) <= 20 for item in legend.items):
+        if not alone:
+            legend.update(label_width=80)
+        elif all(len(getattr(item.label, "value", "")) <= 20 for item in legend.items):
             legend.update(ncols=3, label_width=120)
 
 

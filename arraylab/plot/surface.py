@@ -17,6 +17,7 @@ from arraylab.basics.units import direction
 from arraylab.patterns.samples import Pattern
 from arraylab.plot import style
 from arraylab.plot.canvas import set_title
+from arraylab.plot.images import smoothen
 from arraylab.plot.patterns import levels_at, one_case
 
 _SCRIPT = Path(__file__).with_name("surface.js").read_text(encoding="utf-8")
@@ -42,7 +43,7 @@ def _prepared() -> figure:
     )
     place = (-_REACH, -_REACH, 2 * _REACH, 2 * _REACH)
     surface = fig.image("level", *place, source=pixels, color_mapper=colours)
-    fig.image("shade", *place, source=pixels, color_mapper=shades)
+    smoothen(fig, surface, fig.image("shade", *place, source=pixels, color_mapper=shades))
     labels = ColumnDataSource({"x": [0.0] * 3, "y": [0.0] * 3, "text": list("xyz")})
     fig.text("x", "y", "text", source=labels, anchor="center", text_color=style.BLACK, text_font_style="italic")
     fig.add_layout(ColorBar(color_mapper=colours, width=12, padding=4, title_text_font_style="normal"), "right")

@@ -28,6 +28,7 @@ class Trace:
     upper: xr.DataArray | None = None
     text: tuple[str, ...] = ()
     hollow: bool = False
+    listed: bool = False  # whether the legend appears even for this trace alone
     readout: tuple[tuple[str, NDArray[Any]], ...] = ()  # further columns for the hover, by name
 
     def values(self, side: str) -> NDArray[Any]:

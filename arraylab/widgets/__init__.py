@@ -1,6 +1,7 @@
 """Controls, live plots, a viewer for any pattern, and one explorer for each topic."""
 
 from arraylab.basics.lazy import on_first_use
+from arraylab.widgets.array_designer import designer
 from arraylab.widgets.binding import explore
 from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.controls import (
@@ -26,6 +27,7 @@ __all__ = [
     "Plan",
     "butler",
     "chamber",
+    "designer",
     "element_count",
     "epsilon",
     "explore",

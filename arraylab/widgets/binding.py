@@ -30,6 +30,11 @@ def explore(
     **arguments
         The function's keywords: a control for each that should vary, and plain values for the others.
 
+    Returns
+    -------
+    Explorer
+        The controls beside the plot. Its `.result` is what the function last returned.
+
     Examples
     --------
     >>> from arraylab import arrays, widgets

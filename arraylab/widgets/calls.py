@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
@@ -73,7 +73,9 @@ class Plan:
         show; on polar axes it is the angle and the level. A handler that names the argument `start` also gets the
         point where the drag began, and one that names `results` gets the steps' values. Values move to a slider's
         nearest step. One handler serves the set-up, or without one the plots; a dict holds handlers by the name of
-        a tab, or "setup".
+        a tab, whose first figure then listens, or "setup".
+    hidden
+        The names of controls that do not apply to this setting, and are taken off the screen.
 
     Examples
     --------
@@ -91,6 +93,7 @@ class Plan:
     setup: Call | None = None
     on_click: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None
     on_drag: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None
+    hidden: Collection[str] = ()
 
     def handler(self, kind: str, place: str) -> Callable[..., Any] | None:
         """The handler of a "click" or a "drag" (`kind`) on "setup" or on a tab (`place`), if there is one."""

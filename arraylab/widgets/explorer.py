@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
@@ -301,7 +302,7 @@ class Explorer(Pictured, ipywidgets.VBox):
     def _report(self, plan: Plan) -> str:
         known = Evaluation(self._memo, lambda: False, lambda _: None, 0)
         with known.capturing():
-            figures = [known.run(call) for calls in ([plan.setup], *plan.tabs.values()) for call in calls if call]
+            figures = [known.run(call) for call in filter(None, itertools.chain([plan.setup], *plan.tabs.values()))]
         settings = {
             getattr(control, "description", "") or name: getattr(control, "label", None) or _setting(control)
             for name, control in self.controls.items()
@@ -387,6 +388,8 @@ class Explorer(Pictured, ipywidgets.VBox):
         if self._tab == wanted:  # unless another tab has been clicked meanwhile
             self._tab = tab
             self._panel.arrange(list(tabs), tab, stacked=stacked)
+        for name, cell in self._panel.cells.items():
+            cell.layout.display = "none" if name in plan.hidden else None
         with evaluation.capturing():
             results = {name: evaluation.run(call) for name, call in plan.steps.items()}
             arguments = [resolve((call.args, call.kwargs), evaluation.run) for call in tabs[tab]]
@@ -428,8 +431,8 @@ class Explorer(Pictured, ipywidgets.VBox):
                 if fig is not old and hasattr(fig, "frame_height"):
                     if place == _SETUP:
                         style.shrink(fig, _SETUP_HEIGHT)
-                    elif len(calls) == 1:
-                        style.enlarge(fig, _MAIN_HEIGHT)
+                    elif len(calls) == 1 or (place and len(calls) == 2):
+                        style.enlarge(fig, _MAIN_HEIGHT, alone=len(calls) == 1)
                     if index == 0:
                         gestures.listen(fig, [kind for kind in ("click", "drag") if plan.handler(kind, place)], place)
                 figures.append(fig)

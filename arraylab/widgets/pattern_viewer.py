@@ -13,7 +13,6 @@ import numpy as np
 import xarray as xr
 
 from arraylab import arrays, io, patterns, plot, spherical
-from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.patterns.cuts import principal_names
 from arraylab.patterns.samples import Sampled, Stack, select
@@ -85,6 +84,7 @@ def _tiles(results: Mapping[str, Any]) -> dict[str, str]:
     peak = {
         letter: figures[f"peak_{name}"] for name, letter in (("theta", "θ"), ("phi", "φ")) if f"peak_{name}" in figures
     }
+    peak = {"θ": 0.0} if abs(peak.get("θ", 90)) < 0.05 else peak  # On the axis, φ means nothing.
     tiles[f"Peak {', '.join(peak)}"] = ", ".join(f"{angle:z.1f}°" for angle in peak.values())
     if "beamwidth" in found:
         widths = np.atleast_1d(found["beamwidth"].values)[:3]
@@ -100,26 +100,32 @@ def _tiles(results: Mapping[str, Any]) -> dict[str, str]:
         tiles |= {words: _decibels(figures[name])} if name in figures else {}
     if figures.get("polarisation") in ("rhcp", "lhcp") and figures["sense"] in _SENSES:
         tiles["Axial ratio"] = f"{_decibels(figures['axial_ratio_db'])}, {_SENSES[figures['sense']]}"
-    centre = {axis: figures[f"phase_centre_{axis}"] for axis in "xyz" if f"phase_centre_{axis}" in figures}
-    if centre:
-        tiles[f"Phase centre {', '.join(centre)}"] = (
-            ", ".join(f"{1e3 * place:z.0f}" for place in centre.values()) + " mm"
-        )
     return {label: value.replace("-", "−") for label, value in tiles.items()}
+
+
+def _phase_centre(found: xr.Dataset) -> str:
+    known = [axis for axis in "xyz" if f"phase_centre_{axis}" in found]
+    places = ", ".join(f"{axis} = {1e3 * found[f'phase_centre_{axis}'].item():z.1f}" for axis in known)
+    return f"The phase centre is at {places} mm.".replace("-", "−") if known else ""
 
 
 def _knobs() -> dict[str, Any]:
     def box(name: str, explanation: str) -> Any:
         return controls.explained(ipywidgets.Text, name, "", explanation, continuous_update=False)
 
-    frequency = controls.explained(
-        ipywidgets.SelectionSlider, "Frequency", "", "One of those in the file.", options=[0.0]
-    )
-    frequency.unit = "Hz"
     return {
-        "frequency": frequency,
+        "frequency": controls.slider(
+            "Frequency",
+            0.0,
+            min=0,
+            max=1,
+            step=0.1,
+            unit="GHz",
+            readout_format=".5g",
+            explanation="The nearest one in the file is shown.",
+        ),
         "case": controls.menu("Pattern", [0], explanation="The file holds several."),
-        "plane": controls.menu("Cut", [_PRINCIPAL], explanation="Dots mark the half-power points (HPBW)."),
+        "plane": controls.menu("Cut", [_PRINCIPAL], explanation="Dots mark the half-power points."),
         "angle": controls.slider(
             "Angle of the cut", 45.0, min=0, max=180, step=0.5, unit="°", explanation="Its constant θ or φ."
         ),
@@ -155,6 +161,7 @@ class Viewer(Explorer):
                 self._given[name] = select(source, "pattern" if name == "path" else name)
         self._sources: dict[str, tuple[Call, Any, str]] = {}
         self._first: Sampled
+        self._band = np.zeros(1)
         self._cases: list[dict[str, int]] = []
         more = ["polarisation", "relative", "partial", "align", "path", "second"]
         super().__init__(knobs, self._views, title="Pattern viewer", more=more)
@@ -171,15 +178,11 @@ class Viewer(Explorer):
         Parameters
         ----------
         **values
-            The new values by the controls' names. `frequency`, in hertz, goes to the nearest one in the file.
+            The new values by the controls' names. `frequency` is in GHz.
         """
         files = {name: os.fspath(values.pop(name) or "") for name in ("path", "second") if name in values}
         if any(path != self.controls[name].value for name, path in files.items()):
             super().set(**files)
-        if "frequency" in values and self.controls["frequency"].value:
-            band = np.array([value for _, value in self.controls["frequency"].options])
-            checks.number("frequency", values["frequency"], at_least=0.99 * band.min(), at_most=1.01 * band.max())
-            values["frequency"] = float(band[np.abs(band - values["frequency"]).argmin()])
         super().set(**values)
 
     def _dropped(self, name: str, place: Path) -> None:
@@ -209,7 +212,7 @@ class Viewer(Explorer):
     def _adapt(self, pattern: Any, name: str) -> None:
         """Offer the frequencies and the cuts that a new pattern has."""
         self._cases = _further(pattern)
-        band = np.unique(pattern["frequency"].values).tolist() if "frequency" in pattern.coords else []
+        self._band = band = np.unique(pattern["frequency"].values if "frequency" in pattern.coords else 0.0)
         middle = pattern.sel(frequency=band[len(band) // 2]) if "frequency" in pattern.dims else pattern
         self._first = first = next(iter(Stack(middle, name or "pattern")))
         planes = {style.plane_name(plane): plane for plane in principal_names([first])}
@@ -220,17 +223,18 @@ class Viewer(Explorer):
             }
         cases = [", ".join(f"{dim} = {pattern[dim].values[i]}" for dim, i in case.items()) for case in self._cases]
         choices: dict[str, Any] = {
-            "frequency": [(style.hertz(one), one) for one in band] or [("", 0.0)],
             "case": list(zip(cases, range(len(cases)), strict=True)),
             "plane": [("Principal planes" if first.grid else "All cuts", _PRINCIPAL), *planes.items()],
         }
         self._paused = True
         try:
             for key, options in choices.items():
-                self.controls[key].index = 0
                 self.controls[key].options = options
-                self.controls[key].index = len(options) // 2 if key == "frequency" else 0
-                self._defaults[key] = self.controls[key].value
+                self._defaults[key] = self.controls[key].value = options[0][1]
+            slider = self.controls["frequency"]
+            slider.min, slider.max, slider.min = 0, band[-1] / 1e9, band[0] / 1e9  # so that min never exceeds max
+            slider.step = float(f"{np.diff(band).min() / 1e9:.9g}") if band.size > 1 else 0.1
+            self._defaults["frequency"] = slider.value = band[band.size // 2] / 1e9
         finally:
             self._paused = False
         self.name = style.file_name(Path(name).stem, "pattern")
@@ -252,8 +256,9 @@ class Viewer(Explorer):
         **_paths: str,
     ) -> Plan:
         first, (source, data, name) = self._first, self._sources["path"]
+        frequency = float(self._band[np.abs(self._band - 1e9 * frequency).argmin()])
         useful = {
-            "frequency": len(self.controls["frequency"].options) > 1,
+            "frequency": self._band.size > 1,
             "case": len(self._cases) > 1,
             "plane": len(self.controls["plane"].options) > 2,
             "angle": plane in ("theta", "phi"),
@@ -263,9 +268,6 @@ class Viewer(Explorer):
             "partial": first.grid is not None and not first.grid.whole,
             "align": "second" in self._sources,
         }
-        for key, shown in useful.items():
-            self._panel.cells[key].layout.display = None if shown else "none"
-
         band = source.method("isel", **self._cases[case]) if self._cases[case] else source
         one = band.method("sel", frequency=frequency) if "frequency" in data.dims else band
         reference = {"polarisation": polarisation} if first.polarised and polarisation != "auto" else {}
@@ -303,13 +305,21 @@ class Viewer(Explorer):
             tabs["Comparison"] = Call(plot.compare, one, bare, plane=cut, align=align, names=names, floor_db=floor_db)
 
         def words(results: Mapping[str, Any]) -> str:
-            parts = [f"{name}." * bool(name), results["result"].attrs.get("notes", "")]
+            parts = [
+                f"{name}." * bool(name),
+                _phase_centre(results["result"]),
+                results["result"].attrs.get("notes", ""),
+            ]
             if "other" in results and "frequency" in results["other"].coords:
                 parts.insert(1, f"The second pattern is at {style.hertz(results['other']['frequency'].item())}.")
-            return " ".join(parts).replace("pass partial=True", "tick the box under More").strip()
+            return " ".join(filter(None, parts)).replace("pass partial=True", "tick the box under More").strip()
 
         return Plan(
-            {key: call for key, call in steps.items() if key == "pattern" or call is not source}, tabs, words, _tiles
+            {key: call for key, call in steps.items() if key == "pattern" or call is not source},
+            tabs,
+            words,
+            _tiles,
+            hidden=[key for key, shown in useful.items() if not shown],
         )
 
     def __repr__(self) -> str:

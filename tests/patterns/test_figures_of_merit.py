@@ -146,6 +146,19 @@ def test_against_feko(shared_data):
 def test_against_nec2c(shared_data):
     found = patterns.summary(read(shared_data, "helix-small.nout"))
     assert (10 ** (-found.axial_ratio_db / 20), found.sense) == (approx(0.8613, abs=1e-4), "right")
+    assert (found.gain_db, found.efficiency) == approx((8.64, 1), abs=0.005)
+    assert patterns.summary(read(shared_data, "diphalf.nout")).gain_db == approx(5.23, abs=0.005)
+
+
+def test_against_a_satimo_range(shared_data):
+    found = patterns.summary(read(shared_data, "ff_2450_satenv.txt"))
+    assert (found.realized_gain_db, found.directivity_db) == approx((2.25, 2.67), abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_measured_patch_has_its_phase_centre_where_it_was_mounted(shared_data):
+    found = patterns.summary(io.read_pattern(shared_data / "measured/patch_anechoic/Patch4_HCO.mat").sel(frequency=5e9))
+    assert np.hypot(found.phase_centre_x, found.phase_centre_y) == approx(0.09, abs=0.002)
 
 
 def test_against_an_nsi_range(shared_data):
@@ -166,5 +179,8 @@ def test_against_cst(shared_data):
     first = still.isel(frequency=0)
     assert first.directivity_db == approx(6.797, abs=0.06)  # as CST prints it in test_sph_dirLin.txt
     assert first.gain_db == approx(6.797 + 10 * np.log10(0.4810441 / 0.4802563), abs=0.005)
+    assert patterns.summary(field.isel(frequency=3)).gain_db == still.gain_db[3]
+    with pytest.warns(ArraylabWarning, match="check its scale"):
+        assert "gain_db" not in patterns.summary((2 * field.isel(frequency=0)).assign_attrs(field.attrs))
     shift = [(moved[name] - still[name]).mean() for name in (f"phase_centre_{axis}" for axis in "xyz")]
     assert shift == approx([0.025, -0.05, 0.125], abs=0.01)

@@ -60,10 +60,11 @@ def test_polar_axes_are_real_ones():
 
 def test_an_image_keeps_its_place_and_its_scale():
     data = xr.DataArray([[1.0, 2, 3], [4, 5, 6]], {"theta": [0, 10], "phi": [0, 1, 2]}, name="Level")
-    (axes,) = plot.to_matplotlib(plot.image(data, downward=True, limits=(0, 8))).axes
+    (axes,) = plot.to_matplotlib(plot.image(data, downward=True, limits=(0, 8), smooth=True)).axes
     (image,) = axes.images
     assert image.get_array().tolist() == data.values.tolist()
     assert (list(image.get_extent()), image.get_clim(), axes.get_ylim()) == ([-0.5, 2.5, -5, 15], (0, 8), (15, -5))
+    assert image.get_interpolation() == "bilinear"
     assert axes.child_axes[0].get_ylabel() == "Level"
 
 

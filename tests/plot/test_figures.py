@@ -52,3 +52,14 @@ def test_what_cannot_be_drawn_is_named():
         plot.auto(xr.DataArray(np.ones((9, 9, 9))))
     with pytest.raises(ValueError, match="show takes Bokeh figures"):
         widgets.show(np.ones(3))
+
+
+def test_a_number_in_a_legend_changes_without_new_models_and_a_colour_changes_at_all():
+    def drawn(width, colour, into=None):
+        return plot.draw([plot.line(f"HPBW {width}°", [1, 2], colour=colour), plot.line("other", [2, 1])], into=into)
+
+    figure = drawn(9.5, "red")
+    models = figure.references()
+    assert drawn(10.25, "red", figure).references() == models
+    assert [item.label.value for item in figure.legend.items] == ["HPBW 10.25°", "other"]
+    assert drawn(10.25, "blue", figure).renderers[0].glyph.line_color == "blue"

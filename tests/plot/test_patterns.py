@@ -80,13 +80,6 @@ def test_the_hover_of_a_polar_plot_reads_angle_and_level_and_the_toolbar_is_outs
     assert not figure.toolbar_inner
 
 
-def test_a_smooth_image_keeps_its_cells_and_its_holes():
-    source = data_of(plot.image(xr.DataArray([[0.0, 1], [0, np.nan]]), smooth=True), "image")
-    (image,) = source["image"]
-    assert (source["dw"], image[0, 0], image[0, -1], image[0, 79:81].mean()) == ([2], 0, 1, pytest.approx(0.5))
-    assert np.isnan(image).mean() == 0.25
-
-
 def test_a_summary_is_tabled_a_figure_to_a_row():
     rows = dict(map(tuple, plot.table(patterns.summary(FIELD.isel(frequency=0))).rows))
     assert (rows["Directivity (dBi)"], rows["Half-power beamwidth, H-plane (°)"]) == ("1.76", "360.00")

@@ -23,7 +23,7 @@ def every_tab(viewer):
 
 def test_the_frequency_slider_picks_the_cut_and_its_figures():
     viewer = widgets.viewer(cardioids())
-    viewer.set(frequency=2.01e9)
+    viewer.set(frequency=2.01)
     width = 2 * np.degrees(np.arccos(2 * 0.5**0.25 - 1))
     assert viewer.result.beamwidth == pytest.approx(width, abs=0.05)
     assert viewer.tiles["HPBW"] == f"{width:.1f}°"
@@ -32,15 +32,15 @@ def test_the_frequency_slider_picks_the_cut_and_its_figures():
     names = {"pattern": cardioids()}
     exec(viewer.code, names)
     xr.testing.assert_identical(names["result"], viewer.result)
-    with pytest.raises(InputError, match="frequency must be at least"):
-        viewer.set(frequency=2.0)
+    with pytest.raises(InputError, match="frequency must be at most"):
+        viewer.set(frequency=2e9)
 
 
 @pytest.mark.slow
 def test_a_second_file_lies_over_the_first_and_a_bad_one_is_named(tmp_path):
     io.save(cardioids(3).roll(phi=4), tmp_path / "turned.nc")
     viewer = widgets.viewer(cardioids(), tmp_path / "turned.nc")
-    viewer.set(frequency=3e9)
+    viewer.set(frequency=3)
     assert every_tab(viewer) == ["Polar", "Cartesian", "Map", "Band", "Comparison"]
     assert viewer.figures[0].legend.items[1].label.value == "Second, turned by −12.0°"
     viewer.set(second=tmp_path / "missing.cut")
