@@ -1,4 +1,7 @@
-"""The turntable calls on the paper's 360 × 8,001 data set, and on scenes that share no code with arraylab."""
+"""The turntable calls on the paper's 360 × 8,001 data set, and on scenes that share no code with arraylab.
+
+Words on the command line pick among speed, accuracy and faults. The last needs the scenes in ../shared/bench.
+"""
 
 import sys
 import time
@@ -13,6 +16,7 @@ from scipy import optimize
 from scipy.constants import c
 
 from arraylab import turntable
+from arraylab.basics.reporting import collecting
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import turntable_scenes as scenes
@@ -55,8 +59,8 @@ def scipy_search(s21: xr.DataArray, *, with_angle: bool) -> None:
 def speed() -> None:
     """Time and memory at the paper's size."""
     s21, _ = scenes.cut(OFFSET, ANGLE, frequency=np.linspace(18e9, 40e9, 8001))
-    ours = processor_time(partial(find, s21))
-    harness.report("find_offset, 360 × 8,001: processor time", ours, "s", at_most=10)
+    ours = min(processor_time(partial(find, s21)) for _ in range(3))
+    harness.report("find_offset, 360 × 8,001: processor time", ours, "s", at_most=1)
     memory = harness.peak_megabytes(partial(find, s21)) + s21.nbytes / 1e6
     harness.report("  memory, the cut included", memory, "MB", at_most=1000)
     both, one = (processor_time(partial(scipy_search, s21, with_angle=choice)) for choice in (True, False))
@@ -66,7 +70,7 @@ def speed() -> None:
     harness.report("  time for four times the frequencies", ours / quarter, "×", at_most=4.6)
     for method in ("mode_count", "phase", "time"):
         harness.report(f"  method={method!r}", processor_time(partial(find, s21, method=method)), "s", at_most=10)
-    for call in (turntable.filter_modes, turntable.site_vswr):
+    for call in (turntable.filter_modes, turntable.site_vswr, turntable.clean_pattern):
         work = partial(call, s21, **find.keywords)
         harness.report(f"{call.__name__}, the search included", processor_time(work), "s", at_most=10)
 
@@ -77,7 +81,7 @@ def accuracy(pattern: str) -> None:
     for seed in range(6):
         angle, radius = 60.0 * seed, scenes.PATTERNS[pattern][1]
         s21, truth = scenes.cut(OFFSET, angle, pattern, frequency=np.linspace(18e9, 40e9, 221), seed=seed)
-        found = find(s21, antenna_radius=radius)
+        found = find(s21, antenna_radius=radius, cable_stability=0)
         misses.append(scenes.miss(found, OFFSET, angle))
         scores.append(abs(found.offset - OFFSET) / found.offset_uncertainty)
         moved = turntable.translate(s21, distance=scenes.DISTANCE, offset=OFFSET, offset_angle=angle)
@@ -94,7 +98,36 @@ def accuracy(pattern: str) -> None:
     harness.report("  with neighbours=False, worst frequency", np.min(alone), "dB")
 
 
+def faults() -> None:
+    """The bench's cases. A row is right with the offset within 3 uncertainties, the pattern 0.2 dB and VSWR 0.3."""
+    sys.path.append(str(Path(__file__).resolve().parents[2] / "shared" / "bench"))
+    import turntable_cases as cases
+
+    print(f"{'case':32}offset/u  pattern  VSWR (errors in dB)")
+    for name, case in cases.CASES.items():
+        s21, setup, truth = cases.make(**case)
+        with collecting() as warnings:
+            found = turntable.find_offset(s21, **setup)
+            if np.isnan(found.best_offset):
+                print(f"{name:32}{'':24}refused: {warnings[0][:60]}")
+                continue
+            clean, site = turntable.clean_pattern(s21, **setup), turntable.site_vswr(s21, **setup)
+        miss = found.best_offset.item() - truth["place"] * np.exp(-1j * np.radians(found.best_offset_angle.item()))
+        across = found.best_offset.item() * np.radians(found.best_offset_angle_uncertainty.item())
+        score = max(abs(miss.real) / found.best_offset_uncertainty.item(), abs(miss.imag) / across)
+        pattern = cases.pattern_error(clean.pattern, truth["pattern"])
+        ripple = np.where(site.ripple_db.T.notnull(), truth["ripple"][: site.phi.size], np.nan)
+        vswr = abs(site.site_vswr_db.median().item() - np.median(np.nanmax(ripple, 0) - np.nanmin(ripple, 0)))
+        verdict = "right" if score < 3 and pattern < 0.2 and vswr < 0.3 else "warned" if warnings else "SILENT"
+        print(f"{name:32}{score:8.1f}{pattern:8.2f}{vswr:7.2f} {verdict}: {''.join(warnings[:1])[:60]}", flush=True)
+
+
 if __name__ == "__main__":
-    speed()
-    for name in scenes.PATTERNS:
-        accuracy(name)
+    chosen = sys.argv[1:] or ["speed", "accuracy"]
+    if "speed" in chosen:
+        speed()
+    if "accuracy" in chosen:
+        for pattern in scenes.PATTERNS:
+            accuracy(pattern)
+    if "faults" in chosen:
+        faults()

@@ -1,4 +1,4 @@
-"""Fit the errors of the bench beside the antenna's modes: leakage, and an error of the path length at each angle.
+"""Fit the errors of the bench beside the antenna's modes: leakage, bad sweeps, and errors of the path length.
 
 The model of a cut is
 
@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import ndimage, optimize
 
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.numerics import phasor
@@ -38,8 +38,31 @@ HARMFUL_SHARE = 1e-4
 LARGEST_PHASE_ERROR = np.pi
 #: A narrower filter holds the antenna if the power in each mode outside it rises by no more than this factor.
 SAME_FLOOR = 1.2
+#: A sweep is bad if its misfit is this many times the median of its neighbours', which noise reaches once in 2²⁵
+#: samples, and holds this share of the pattern's mean power.
+OUTLIER_RATIO, OUTLIER_SHARE = 25.0, 0.05
+_NEIGHBOURS = 31
 #: The weight of Tikhonov's penalty on the path error. It holds at zero what the antenna's modes could also explain.
 _TIKHONOV_WEIGHT = 3e-4
+
+
+def without_outliers(sweep: Sweep, place: Any, widths: Orders) -> Sweep:
+    """The sweep less the angles whose misfit to the modes stands far above that of their neighbours.
+
+    `quality` needs a band, or fine steps, to follow the direct path. The modes need neither.
+    """
+    some = sweep.spread_sample()
+    moved = sweep.range.centred(sweep.samples[some], sweep.k[some], np.broadcast_to(place, sweep.k.shape)[some])
+    moved = normalised(moved)
+    pattern = Basis.on(sweep.phi, widths.max()).lowpass(moved, widths[some])
+    misfit = power(moved - pattern).mean(axis=0)
+    usual = ndimage.median_filter(misfit, _NEIGHBOURS, mode="wrap" if sweep.cut.periodic else "reflect")
+    bad = (misfit > OUTLIER_RATIO * usual) & (misfit > OUTLIER_SHARE * power(pattern).mean())
+    if not bad.any():
+        return sweep
+    places = ", ".join(f"{angle:g}°" for angle in sweep.phi[bad][:5]) + (" and more" if bad.sum() > 5 else "")
+    warn(f"a bad sweep at phi = {places} fits neither the antenna nor the room, and was left out; measure there again")
+    return sweep.without(bad)
 
 
 def _significant(ratio: float, frequencies: int) -> bool:

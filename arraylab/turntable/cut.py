@@ -19,8 +19,9 @@ from arraylab.basics.angles import SAME_ANGLE, Cut
 from arraylab.basics.broadcasting import each_case
 from arraylab.basics.labels import described
 from arraylab.basics.numerics import chunks, phasor
-from arraylab.basics.reporting import InputError, track, warn
+from arraylab.basics.reporting import InputError, collecting, track, warn
 from arraylab.basics.units import from_db, wavenumber
+from arraylab.timedomain.sweeps import SAMPLE_SIZE, sample
 from arraylab.turntable.cylindrical_modes import Orders, power
 from arraylab.turntable.geometry import Range, checked_distance
 
@@ -33,8 +34,6 @@ WIDEST_GAP, GAP_STEPS = 20.0, 2.5
 MOST_FILLED = 0.9
 #: The antenna works where the cut's mean level is within this many dB of its best, as for a 10 dB return loss.
 WORKING_LEVEL_DB = -10.0
-#: What holds for the whole band is fitted at no more than this many frequencies, which bounds the cost.
-SAMPLE_SIZE = 96
 
 
 @dataclass(frozen=True)
@@ -92,12 +91,10 @@ class Sweep:
         span = np.ptp(self.k) * (1 + 2 / self.k.size) or 1
         return np.cos(np.pi * (self.k - (self.k.min() + self.k.max()) / 2) / span) ** 2
 
-    def spread_sample(self) -> Indices:
-        """Up to `SAMPLE_SIZE` frequencies in the band. Steps of the golden ratio alias no echo onto the direct path."""
+    def spread_sample(self, size: int = SAMPLE_SIZE) -> Indices:
+        """Up to `size` frequencies in the band. Steps of the golden ratio alias no echo onto the direct path."""
         index = np.flatnonzero(self.in_band)
-        if index.size <= SAMPLE_SIZE:
-            return index
-        return index[np.unique((np.arange(SAMPLE_SIZE) * (5**0.5 - 1) / 2 % 1 * index.size).astype(int))]
+        return index[sample(index.size, size)]
 
     def nearest(self) -> Indices:
         """For each angle of `source`, the index of the same angle in `phi`, or else of the one before it."""
@@ -111,6 +108,13 @@ class Sweep:
     def conjugated(self) -> Sweep:
         """The sweep with the other sign of the time factor."""
         return replace(self, samples=self.samples.conj(), source=self.source.copy(data=self.source.values.conj()))
+
+    def without(self, bad: NDArray[np.bool_]) -> Sweep:
+        """The sweep with the angles of `phi` that are `bad` marked as such, and left out."""
+        marked = bad[self.nearest()] | ~np.isin(np.arange(self.source.phi.size), self.columns)
+        source = self.source.assign_coords(bad_sweep=("phi", marked, described("Sweep was found bad")))
+        with collecting():  # Missing frequencies have been reported already.
+            return replace(sweep_of(source, self.range.distance), findings=self.findings, band_given=self.band_given)
 
     def less(self, constant: Complex) -> Sweep:
         """The sweep less a `constant` at each frequency."""
@@ -126,7 +130,7 @@ class Sweep:
 
     def blocks(self, description: str, progress: bool) -> Iterator[slice]:
         """Runs of frequencies that are small enough to stay in the processor's cache."""
-        return track(chunks(self.k.size, 40_000 // self.phi.size), description, show=progress)
+        return track(chunks(self.k.size, 120_000 // self.phi.size), description, show=progress)
 
     @property
     def highest(self) -> int:
@@ -165,7 +169,8 @@ class Sweep:
 
     def coordinates(self, *without: str) -> dict[Any, Any]:
         """The coordinates of `source` that do not run over the dimensions `without`."""
-        return {name: part.variable for name, part in self.source.coords.items() if not set(without) & set(part.dims)}
+        kept = {name: part.variable for name, part in self.source.coords.items() if name != "bad_sweep"}
+        return {name: part for name, part in kept.items() if not set(without) & set(part.dims)}
 
 
 def cuts_of(s21: xr.DataArray | xr.Dataset) -> xr.DataArray:
@@ -182,6 +187,8 @@ def cuts_of(s21: xr.DataArray | xr.Dataset) -> xr.DataArray:
 
 def _require_values(values: NDArray[Any]) -> None:
     """Refuse data that are missing or zero throughout, or hold no phase."""
+    if np.iscomplexobj(values) and np.isfinite(first := values.flat[0]) and first:
+        return
     known = np.isfinite(values)
     if not known.any():
         raise InputError("s21 is missing (NaN) everywhere; was this parameter measured?")
@@ -199,8 +206,9 @@ def sweep_of(data: xr.DataArray, distance: float) -> Sweep:
     values, phi, frequency = data.values, data.phi.values.astype(float), data.frequency.values.astype(float)
     _require_values(values)
     bad = data.bad_sweep.values.astype(bool) if "bad_sweep" in data.coords else np.zeros(phi.size, bool)
-    known = np.isfinite(values) & ~bad
-    known &= values.any(axis=1, keepdims=True, where=known) & values.any(axis=0, where=known)
+    finite = np.isfinite(values)
+    nonzero = finite & (values != 0) & ~bad
+    known = finite & nonzero.any(axis=1, keepdims=True) & nonzero.any(axis=0)
     counts = known.sum(axis=1)
     rows = np.flatnonzero(counts > counts.max() / 2)
     columns = np.flatnonzero(known[rows].all(axis=0))
@@ -208,13 +216,14 @@ def sweep_of(data: xr.DataArray, distance: float) -> Sweep:
         raise InputError("s21 has missing (NaN) or infinite values at nearly every angle; supply or remove them")
     if rows.size < frequency.size:
         warn(f"s21 is missing (NaN or zero) at {frequency.size - rows.size} frequencies, whose results are NaN")
-    if (lost := np.delete(~np.isfinite(values[rows]).all(axis=0) & ~bad, columns)).any():
+    if (lost := np.delete(~finite[rows].all(axis=0) & ~bad, columns)).any():
         warn(
             f"s21 is missing (NaN or infinite) at {lost.sum()} of {phi.size} angles, the first at "
             f"phi = {np.delete(phi, columns)[lost][0]:g}; they are left out of the fit"
         )
     cut = Cut.through("phi", phi[columns])
-    samples = cut.arrange(values[np.ix_(rows, columns)].astype(complex, copy=False))
+    used = values if rows.size * columns.size == values.size else values[np.ix_(rows, columns)]
+    samples = np.ascontiguousarray(cut.arrange(used), complex)
     sweep = Sweep(samples, frequency[rows], cut, Range(checked_distance(distance), cut.angles), data, rows, columns)
     if sweep.partial and (arc := 360 - cut.gaps.max()) < SHORTEST_ARC:
         raise InputError(
@@ -234,10 +243,7 @@ def _screened(s21: Any, repair: bool) -> tuple[xr.DataArray, frozenset[str]]:
     if not given.values.imag.any():  # Whether real numbers are magnitudes is for the search to say.
         return given, frozenset()
     mended, findings = quality.screen(s21, repair=repair)
-    cuts = checks.variable("s21", mended, "s21", dims=DIMS)
-    if findings.kind.size:  # A frequency that was not measured gets no result.
-        cuts = cuts.where(np.isfinite(given).mean("phi") > 0.5)
-    return cuts, frozenset(findings.kind.values)
+    return checks.variable("s21", mended, "s21", dims=DIMS), frozenset(findings.kind.values)
 
 
 def _within(data: xr.DataArray, band: tuple[float, float] | None) -> xr.DataArray:

@@ -13,7 +13,7 @@ from arraylab.basics.aliases import Complex, Floats
 Orders = NDArray[np.int_]
 
 
-def _is_even(phi: Floats) -> bool:
+def is_even(phi: Floats) -> bool:
     """Whether rising angles divide the circle equally."""
     return bool(np.abs(phi - phi[0] - np.arange(phi.size) * 360 / phi.size).max() < 1e-9)
 
@@ -42,7 +42,7 @@ class Basis:
         count, turn = 2 * min(highest, (phi.size - 1) // 2) + 1, np.radians(phi - phi.mean())
         index = np.arange(count)[:, None]
         rows = np.cos((index + 1) // 2 * turn - np.pi / 2 * ((index % 2 == 0) & (index > 0)))
-        if _is_even(phi):
+        if is_even(phi):
             return cls(rows / np.linalg.norm(rows, axis=1, keepdims=True))
         for i in range(count):  # Arnoldi's recurrence, since the sines themselves are nearly dependent on an arc
             row = rows[i] if i < 3 else rows[i - 2] * np.cos(turn)

@@ -11,7 +11,7 @@ from scipy.constants import c
 from arraylab.basics.aliases import Complex
 from arraylab.basics.reporting import InputError
 from arraylab.timedomain.direct import HARMFUL_MULTIPATH, DirectPath, locate
-from arraylab.timedomain.sweeps import SAMPLE_SIZE, Sweeps, delayed
+from arraylab.timedomain.sweeps import Sweeps, delayed, sample
 from arraylab.timedomain.transform import pulses
 from arraylab.timedomain.wiener import WienerGate
 from arraylab.turntable.cut import DIMS, Sweep
@@ -82,10 +82,8 @@ class Gate:
         sweeps = Sweeps.of("s21", self.cut)
         shift = delayed(sweeps.frequency, self.delay + (start + stop) / 2)
         rows = sweeps.rows() / shift
-        # The gate is designed on angles drawn by their power, or the noise behind a beam would make it droop.
-        shares = np.cumsum(power(rows).sum(axis=1))
-        drawn = np.searchsorted(shares, shares[-1] * (np.arange(SAMPLE_SIZE) + 0.5) / SAMPLE_SIZE)
-        return sweeps.as_given(WienerGate.design(sweeps.frequency, rows[drawn], stop - start)(rows) * shift).T
+        gate = WienerGate.design(sweeps.frequency, rows[sample(len(rows))], stop - start)
+        return sweeps.as_given(gate(rows) * shift).T
 
     def apply(self) -> tuple[Complex, Complex]:
         """The gated samples, and those of another gate that would be as reasonable."""

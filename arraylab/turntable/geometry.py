@@ -14,6 +14,7 @@ import numpy as np
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
+from arraylab.basics.numerics import phasor, single_phasor
 from arraylab.basics.propagation import excess_length
 from arraylab.basics.reporting import InputError
 
@@ -44,8 +45,14 @@ class Range:
     def centred(self, samples: Complex, k: Any, place: Any, *, spreading: bool = False) -> Complex:
         """`samples` (..., phi) times exp(+jk(R − distance)), and with `spreading` also times R/distance."""
         excess = self.excess(place)
-        moved = samples * np.exp(1j * (np.asarray(k)[..., None] * excess))
+        moved = samples * phasor(np.asarray(k)[..., None] * excess)
         return moved * (1 + excess / self.distance) if spreading else moved
+
+    def centred_quickly(self, samples: Complex, k: Any, place: Any) -> Complex:
+        """`centred` to within 1e-7, from sines in single precision, which are several times quicker."""
+        cycles = np.asarray(k)[..., None] / (2 * np.pi) * self.excess(place)
+        cycles -= np.rint(cycles)
+        return samples * single_phasor(2 * np.pi * cycles.astype(np.float32))
 
 
 def checked_distance(distance: float) -> float:

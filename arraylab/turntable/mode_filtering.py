@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +14,8 @@ from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.angles import SAME_ANGLE
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import warn
-from arraylab.turntable.bench_errors import without_path_error
-from arraylab.turntable.cut import Sweep, each_cut
+from arraylab.turntable.bench_errors import without_outliers, without_path_error
+from arraylab.turntable.cut import DIMS, Sweep, each_cut
 from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, power, taper
 from arraylab.turntable.placement import completed_place
 from arraylab.turntable.translation import centred_source, pattern_of, shaped_like, waves
@@ -115,6 +116,8 @@ class Filter:
         """The sweep without the bench's errors, the antenna's place, and its highest mode at each frequency."""
         widths = sweep.widths(self.antenna_radius, self.margin)
         sweep, place = completed_place(sweep, widths, offset, offset_angle, repair=self.repair, progress=progress)
+        if self.repair:
+            sweep = without_outliers(sweep, place, sweep.with_parallax(widths, place))
         if self.repair and not sweep.partial:
             sweep = without_path_error(sweep, place, sweep.with_parallax(widths, place))
         if sweep.partial:
@@ -157,6 +160,16 @@ def at_given_angles(result: Filtered) -> Complex:
         if np.isnan(values).any():
             warn("some gaps in phi are too wide for the antenna's modes to bridge; the pattern is NaN there")
     return values
+
+
+def _lazily(cut: xr.DataArray, filter_block: Callable[[xr.DataArray], xr.Dataset]) -> xr.Dataset:
+    """`filter_block` on each chunk of frequencies of a Dask-backed `cut`, without computing any but one frequency."""
+    cut = cut.chunk(phi=-1)
+    first = filter_block(cut.isel(frequency=[0]).compute())
+    template = first.chunk().isel(frequency=np.zeros(cut.sizes["frequency"], int))
+    template = template.assign_coords({name: part for name, part in cut.coords.items() if "frequency" in part.dims})
+    template["frequency"].attrs = first["frequency"].attrs
+    return xr.map_blocks(filter_block, cut, template=template.chunk(cut.chunksizes))
 
 
 def filter_modes(
@@ -217,7 +230,8 @@ def filter_modes(
     Dataset
         ``translated`` and ``filtered``, both complex and with the shape of `s21`. They gain the coordinates ``offset``,
         ``offset_angle``, ``highest_mode`` and ``aspect``: the angle to plot against if the parallax of up to
-        asin(offset/distance) matters.
+        asin(offset/distance) matters. A Dask-backed cut stays lazy, and is not checked for faults, if its frequencies
+        can be filtered one by one: give one `offset` and `offset_angle`, ``repair=False`` and ``neighbours=False``.
 
     References
     ----------
@@ -236,12 +250,21 @@ def filter_modes(
 
     def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.Dataset:
         result = settings.apply(sweep, offset, offset_angle, progress)
+        sweep = result.sweep
         filtered = pattern_of(sweep, at_given_angles(result), result.place, "Filtered pattern")
-        moved = sweep.over_frequency(centred_source(result.sweep, result.place, spreading))
+        moved = sweep.over_frequency(centred_source(sweep, result.place, spreading))
         translated = filtered.dims, moved, filtered.attrs | {"long_name": "Translated pattern"}
         highest = sweep.over_frequency(result.widths, -1)
         both = xr.Dataset({"translated": translated, "filtered": filtered})
         return both.assign_coords(highest_mode=("frequency", highest, described("Highest mode kept")))
 
-    result = each_cut(s21, distance, work, repair=repair, offset=offset, offset_angle=offset_angle)
-    return label(shaped_like(s21, result), distance=distance, **vars(settings))
+    def filter_block(cut: Any, screening: bool | None = None) -> xr.Dataset:
+        result = each_cut(cut, distance, work, repair=screening, offset=offset, offset_angle=offset_angle)
+        return label(shaped_like(cut, result), distance=distance, **vars(settings))
+
+    cut = checks.variable("s21", s21, "s21")
+    placed = all(part is not None and np.ndim(part) == 0 for part in (offset, offset_angle))
+    separable = placed and not repair and not (neighbours and window == "adaptive")
+    if separable and cut.chunks and set(cut.dims) == set(DIMS):
+        return _lazily(cut, filter_block)
+    return filter_block(s21, repair)

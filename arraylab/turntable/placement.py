@@ -17,6 +17,9 @@ from arraylab.turntable.offset.filtered_power import Shape, beyond_chance, kept_
 from arraylab.turntable.offset.location import CONJUGATED, POOR_SHARE, locate, report_problems, why_not_found
 from arraylab.turntable.offset.search import regions
 
+#: One place for the band is the median over at most this many frequencies. More would hardly improve it.
+LOCATING_FREQUENCIES = 256
+
 
 def _per_frequency(sweep: Sweep, name: str, value: Any) -> Any:
     """One number, or one for each frequency of the sweep."""
@@ -43,7 +46,7 @@ def completed_place(
         if offset is not None and not radius.any():
             return sweep, 0j
         near = None if offset is None else (max(0.9 * radius.min() - 0.02, 0), 1.1 * radius.max() + 0.02)
-        some, searched = sweep.spread_sample(), regions(sweep.range.distance, near, None)
+        some, searched = sweep.spread_sample(LOCATING_FREQUENCIES), regions(sweep.range.distance, near, None)
         # The leakage is reported below, where it is fitted at all frequencies.
         sample = replace(sweep.at(some), findings=sweep.findings | {"leakage"}, band_given=True)
         location = locate(sample, widths[some], searched, Shape(), repair=repair, progress=progress)

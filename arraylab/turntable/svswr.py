@@ -144,6 +144,7 @@ def site_vswr(
 
     def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.Dataset:
         result = settings.apply(sweep, offset, offset_angle, progress)
+        sweep = result.sweep
         level = np.abs(result.filtered)
         used = level >= from_db(null_db) * level.max(axis=1, keepdims=True)
         ripple = np.where(used, to_db(result.translated) - to_db(level), np.nan)

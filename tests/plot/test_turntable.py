@@ -10,6 +10,7 @@ FEW = np.linspace(18e9, 40e9, 5)
 
 
 @pytest.mark.parametrize("frequency", [FEW[::-1], 26e9])
+@pytest.mark.slow
 def test_the_figures_need_no_truth(frequency):
     s21, _ = scenes.cut(frequency=frequency)
     site, filtered, figures = (
@@ -32,6 +33,7 @@ def test_the_figures_need_no_truth(frequency):
 
 @pytest.mark.parametrize("zoom", [False, True])
 @pytest.mark.parametrize("delay", [12e-9, 0.3e-9])
+@pytest.mark.slow
 def test_the_gate_is_drawn_around_the_direct_path(zoom, delay):
     s21, _ = scenes.cut(phi=np.arange(0, 360, 2), frequency=np.linspace(8e9, 12e9, 101), delay=delay)
     figure = plot.turntable.response(s21, turntable.clean_pattern(s21, **SETUP), zoom=zoom)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import turntable_scenes as scenes
+import xarray as xr
 
 from arraylab import quality, turntable
 from arraylab.basics.reporting import ArraylabWarning, collecting
@@ -74,6 +75,15 @@ def test_leakage_is_fitted_without_a_time_domain(frequency, level):
     np.testing.assert_allclose(site.site_vswr_db, turntable.site_vswr(s21, **SETUP).site_vswr_db, atol=0.3)
 
 
+@pytest.mark.parametrize("factor", [0, -1])
+def test_a_bad_sweep_is_found_at_one_frequency_in_coarse_steps(factor):
+    s21, _ = scenes.cut(frequency=26e9)
+    spoilt = s21.where(s21.phi != 77, factor * s21 + 1e-6)
+    with pytest.warns(ArraylabWarning, match="bad sweep.*77°"):
+        site = turntable.site_vswr(spoilt, **SETUP)
+    np.testing.assert_allclose(site.site_vswr_db, turntable.site_vswr(s21, **SETUP).site_vswr_db, atol=0.1)
+
+
 def test_an_omnidirectional_antenna_on_the_axis_is_not_leakage():
     s21, _ = scenes.cut(0, frequency=BAND, reflection_db=None)
     np.testing.assert_allclose(abs(turntable.clean_pattern(s21, **SETUP).pattern), 1e-3, rtol=0.01)
@@ -108,3 +118,13 @@ def test_a_failure_where_the_signal_is_weak_is_named_and_can_be_included():
     with pytest.warns(ArraylabWarning, match="at 1 of them the limit is exceeded"):
         assert turntable.site_vswr(s21, **SETUP).worst_margin_db > 0
     assert turntable.site_vswr(s21, band=(8e9, 12e9), **SETUP).worst_margin_db < 0
+
+
+@pytest.mark.slow
+def test_only_one_of_several_cuts_may_have_a_bad_sweep():
+    s21, _ = scenes.cut(frequency=26e9)
+    both = xr.concat([s21, s21.where(s21.phi != 77, 1e-6)], "polarisation")
+    with pytest.warns(ArraylabWarning, match="bad sweep"):
+        clean, site = turntable.clean_pattern(both, **SETUP), turntable.site_vswr(both, **SETUP)
+    np.testing.assert_allclose(*clean.pattern.values, rtol=0.01)
+    np.testing.assert_allclose(*site.site_vswr_db.values, atol=0.1)

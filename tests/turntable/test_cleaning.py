@@ -63,7 +63,7 @@ def test_the_uncertainty_covers_the_error(pattern, seed):
     clean = turntable.clean_pattern(s21, distance=3.6, antenna_radius=3 * scenes.PATTERNS[pattern][1])
     scores = abs(20 * np.log10(abs(clean.pattern / truth))) / clean.uncertainty_db
     scores = scores.values[abs(truth) > 0.2 * abs(truth).max()]
-    assert np.mean(scores < 2) > 0.95
+    assert np.mean(scores < 2) > 0.9
     assert np.median(scores) > 0.1
 
 

@@ -23,6 +23,7 @@ ANGLES = {
 
 
 @pytest.mark.parametrize("name", ANGLES)
+@pytest.mark.slow
 def test_any_layout_of_angles(name):
     s21, truth = scenes.cut(pattern="dipole", phi=ANGLES[name], frequency=FEW)
     assert scenes.miss(turntable.find_offset(s21, **SETUP), 0.6, 25).max() < 3e-4
@@ -84,6 +85,7 @@ def stack():
     return xr.concat(cuts, xr.DataArray([1.0, 1.5], dims="z", name="z")).transpose("frequency", "z", "phi")
 
 
+@pytest.mark.slow
 def test_extra_dimensions_single_precision_and_chunks(stack):
     pytest.importorskip("dask")
     sweeps = stack.astype(np.complex64).to_dataset().chunk(phi=100)
@@ -98,6 +100,7 @@ def test_extra_dimensions_single_precision_and_chunks(stack):
 
 @pytest.mark.parametrize("layout", [{}, {"z": 0}, {"z": 0, "frequency": 2}])
 @pytest.mark.parametrize("name", sorted(set(turntable.__all__) - {"simulate"}))
+@pytest.mark.slow
 def test_results_are_labelled_and_can_be_saved(name, layout, stack, tmp_path):
     options = {"mode_coefficients": {}, "translate": {"distance": 3.6, "offset": 0.3}}.get(name, SETUP)
     s21 = stack.isel(layout)

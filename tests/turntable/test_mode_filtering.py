@@ -33,6 +33,7 @@ def test_filtering_lowers_the_error_by_10_db(pattern, known):
 
 
 @pytest.mark.parametrize("pattern", ["lopsided", "horn"])
+@pytest.mark.slow
 def test_neighbouring_frequencies_remove_a_reflection_that_aliases_into_the_filter(pattern):
     frequency = np.random.default_rng(0).permutation(np.linspace(18e9, 40e9, 221))
     s21, truth = scenes.cut(pattern=pattern, frequency=frequency)
@@ -109,3 +110,12 @@ def test_the_result_holds_the_translated_pattern_too():
     both = turntable.filter_modes(s21, **SETUP, **PLACE)
     np.testing.assert_allclose(both.translated, turntable.translate(s21, distance=SETUP["distance"], **PLACE))
     assert both.translated.dims == both.filtered.dims == s21.dims
+
+
+@pytest.mark.slow
+def test_a_chunked_cut_is_filtered_lazily():
+    s21, _ = scenes.cut(pattern="dipole", frequency=scenes.BAND[::4])
+    options = SETUP | PLACE | {"repair": False, "neighbours": False}
+    lazy = turntable.filter_modes(s21.chunk(frequency=5, phi=100), **options)
+    assert lazy.filtered.chunks == ((360,), (5, 5, 2))
+    xr.testing.assert_allclose(lazy.compute(), turntable.filter_modes(s21, **options), rtol=0, atol=1e-15)

@@ -43,17 +43,20 @@ def test_filtered_power_is_within_0_3_mm_at_every_frequency(pattern, offset, phy
     st.sampled_from([2.0, 3.6, math.inf]),
     st.floats(0, 1e-6),
 )
+@pytest.mark.slow
 def test_one_frequency_needs_no_first_guess(offset, angle, frequency, distance, delay):
     s21, _ = scenes.cut(offset, angle, frequency=frequency, distance=distance, delay=delay, images=1)
     assert scenes.miss(find(s21.squeeze(), distance=distance), offset, angle) < 3e-4
 
 
+@pytest.mark.slow
 def test_the_search_reaches_further_when_it_must():
     assert scenes.miss(find(scenes.cut(2.2, 70, frequency=FEW, distance=10)[0], distance=10), 2.2, 70).max() < 3e-4
 
 
 @pytest.mark.parametrize("method", ["filtered_power", "mode_count", "phase", "time"])
 @pytest.mark.parametrize(("pattern", "limit"), [("omni", 2e-4), ("horn", 1.5e-3)])
+@pytest.mark.slow
 def test_every_method_finds_a_pattern_without_nulls(method, pattern, limit):
     s21, _ = scenes.cut(0.45, 160, pattern, noise_db=-35, delay=123e-9)
     found = find(s21, method=method, antenna_radius=scenes.PATTERNS[pattern][1])
@@ -115,6 +118,7 @@ def test_the_papers_filter_is_within_0_3_mm_too():
         ("phase", "omni", 0.6),
     ],
 )
+@pytest.mark.slow
 def test_the_uncertainty_matches_the_error(method, pattern, offset):
     radius, scores = scenes.PATTERNS[pattern][1], []
     for seed in range(3):
@@ -140,6 +144,7 @@ def test_the_uncertainty_of_time_grows_with_its_error_on_a_narrow_band():
 @pytest.mark.parametrize(
     ("method", "count"), [("filtered_power", 1), ("filtered_power", 200), ("mode_count", 3), ("phase", 3), ("time", 8)]
 )
+@pytest.mark.slow
 def test_pure_noise_gives_no_offset(method, count):
     with pytest.warns(ArraylabWarning, match="no offset found|lost in noise"):
         found = find(noise(count, count), method=method, bounds=None if count == 1 else (0, 1))
@@ -167,6 +172,7 @@ def test_bounds_choose_between_two_antennas_that_fit_alike():
 
 
 @pytest.mark.parametrize("wrong", [{"bounds": (0, 0.3)}, {"distance": 1.5}, {"distance": 3600}])
+@pytest.mark.slow
 def test_a_wrong_geometry_is_never_good(wrong):
     with pytest.warns(ArraylabWarning, match="distance|no offset found"):
         assert "good" not in find(scenes.cut(frequency=FEW)[0], **wrong).quality.values

@@ -11,7 +11,6 @@ SETUP = {"distance": 3.6, "antenna_radius": 0.01}
 CLEAN = {"reflection_db": None, "noise_db": None}
 
 
-@pytest.mark.filterwarnings("ignore:.*sweeps are glitched")
 @pytest.mark.parametrize("level_db", [-30, -20, -12, -8])
 def test_site_vswr_of_one_reflection(level_db):
     s21, _ = scenes.cut(distance=math.inf, reflection_db=None, noise_db=None)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
-from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, normalised, power, taper
+from arraylab.basics.numerics import single_phasor
+from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, is_even, normalised, power, taper
 from arraylab.turntable.geometry import Range
 
 #: The square of the most standard deviations by which sharpening may move an estimate.
@@ -64,9 +65,12 @@ def _expand(moved: Complex, slopes: Floats, basis: Basis, weights: Floats) -> tu
 
 def _inverse(curvature: Floats) -> Floats:
     """The inverse of symmetric matrices, with each eigenvalue made positive so that a step leads uphill."""
-    values, vectors = np.linalg.eigh(curvature)
-    values = np.maximum(np.abs(values), 1e-9 * np.abs(values).max(axis=-1, keepdims=True) + 1e-30)
-    return (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2)
+    a, b, d = curvature[..., 0, 0], curvature[..., 1, 0], curvature[..., 1, 1]
+    mean, half = (a + d) / 2, np.hypot((a - d) / 2, b)
+    least = 1e-9 * (np.abs(mean) + half) + 1e-30
+    first, second = (1 / np.maximum(np.abs(value), least) for value in (mean + half, mean - half))
+    traceless = (curvature - mean[..., None, None] * np.eye(2)) / np.maximum(half, 1e-300)[..., None, None]
+    return ((first + second)[..., None, None] * np.eye(2) + (first - second)[..., None, None] * traceless) / 2
 
 
 def maximise(
@@ -84,7 +88,7 @@ def maximise(
     active = np.arange(start.size)
     for _ in range(25):
         trial, own = (place + step)[active, None], k[active]
-        moved = layout.centred(samples[active], own, trial)
+        moved = layout.centred_quickly(samples[active], own, trial)
         value, gradient, curvature, *_ = _expand(moved, layout.slopes(trial), basis, weights[active])
         gradient = (own[..., None] * gradient).sum(axis=1)
         curvature = (own[..., None, None] ** 2 * curvature).sum(axis=1)
@@ -120,12 +124,13 @@ def _peak(
     the inverse Hessian.
     """
     place, _ = maximise(samples[:, None], k[:, None], width[:, None], start, layout, basis, exponent)
-    moved, slopes, basis = layout.centred(samples, k, place), layout.slopes(place), basis.up_to(width)
+    moved, slopes, basis = layout.centred_quickly(samples, k, place), layout.slopes(place), basis.up_to(width)
     _, _, curvature, filtered, kept = _expand(moved, slopes, basis, taper(basis.orders, width, 2 * exponent))
     response = basis.synthesise(kept) - slopes * filtered[:, None]
     inverse = _inverse(curvature)
     covariance = inverse @ _inner(response, response) @ inverse * (2 / k**2)[:, None, None]
-    return Estimate(place, covariance, np.linalg.eigvalsh(curvature)[:, 0] > 0), moved
+    is_peak = (curvature[:, 0, 0] > 0) & (curvature[:, 0, 0] * curvature[:, 1, 1] > curvature[:, 1, 0] ** 2)
+    return Estimate(place, covariance, is_peak), moved
 
 
 def _cutoff_order(powers: Floats, width: Orders) -> Orders:
@@ -161,8 +166,25 @@ def _one_phase(modes: Complex, k: Floats, place: Complex, layout: Range, basis: 
     inverse = _inverse((slopes * weights[:, None]) @ slopes.swapaxes(-1, -2))
     for _ in range(3):
         step = -inverse @ (slopes @ (pattern.real * pattern.imag)[..., None])
-        pattern, move = pattern * np.exp(1j * (step * slopes).sum(axis=-2)), move + step
+        pattern, move = pattern * single_phasor((step * slopes).sum(axis=-2)), move + step
     return place + move[..., 0] @ [1, 1j] / k, inverse / (2 * k**2)[:, None, None], _quadrature(pattern)
+
+
+def _decimated(
+    samples: Complex, k: Floats, highest: int, start: complex, layout: Range, basis: Basis
+) -> tuple[Complex, Range, Basis]:
+    """The cut on as few angles as carry its modes up to `highest` about `start`, with their range and basis.
+
+    Higher modes cannot reach the filter by a move within the search's main lobe. Uneven angles stay as they are.
+    """
+    count = 2 * highest + 1
+    if 1.5 * count > layout.phi.size or not is_even(layout.phi):
+        return samples, layout, basis
+    # Both grids have one mean angle, and so the same sines and cosines.
+    coarse = Range(layout.distance, layout.phi.mean() + (np.arange(count) - highest) * 360 / count)
+    fewer = Basis.on(coarse.phi, highest)
+    moved = fewer.synthesise(basis.up_to(highest).analyse(layout.centred_quickly(samples, k, start)))
+    return coarse.centred_quickly(moved, -k, start), coarse, fewer
 
 
 def refine(
@@ -176,12 +198,14 @@ def refine(
     that error explains, the excess counts too: it is reflections that a small offset leaves inside the filter, or an
     antenna with no single phase centre. If a nearby place leaves no such excess, sharpening goes on to that.
     """
-    samples, wide = normalised(samples), basis.up_to(guard_band(width))
+    count = layout.phi.size
+    samples, layout, basis = _decimated(normalised(samples), k, guard_band(width.max()), start, layout, basis)
+    wide = basis.up_to(guard_band(width))
     first, moved = _peak(samples, k, width, np.full(k.size, start), layout, basis, shape.exponent)
     modes, inside = wide.analyse(moved), taper(wide.orders, width, 0)
     powers = power(modes)
     share = (powers * inside).sum(axis=-1)
-    floor = np.maximum(wide.floor(powers, width), (1 - share) / (layout.phi.size - 2 * width - 1))[:, None, None]
+    floor = np.maximum(wide.floor(powers, width), (1 - share) / (count - 2 * width - 1))[:, None, None]
     place, covariance, fits = first.place.copy(), first.covariance.copy(), first.fits.copy()
     edge, precision = _cutoff_order(powers, width), _inverse(first.covariance * floor)
     rows = np.arange(k.size if shape.sharpen else 0)

@@ -77,7 +77,7 @@ def is_resolved(sweep: Sweep, place: Any, widths: Orders) -> NDArray[np.bool_]:
 
 
 def _lacks_phase(sweep: Sweep) -> bool:
-    return not np.angle(sweep.samples).any()
+    return not sweep.samples.imag.any() and bool(sweep.samples.real.min() >= 0)
 
 
 def _curves_backward(sweep: Sweep, widths: Orders, place: complex) -> bool:

@@ -26,6 +26,8 @@ from arraylab.turntable.offset.filtered_power import beyond_chance, kept_share, 
 REACHES = (1.25, 3.0)
 #: A distant place is a rival if it leaves at most this many times the best one's unexplained power.
 RIVAL_MISFIT = 1.15
+#: A peak is dropped if its height is below this share of the best one's square, so only beside a convincing peak.
+CONTENDING_SHARE = 0.7
 #: The search reaches this share of the distance, beyond which the antennas would all but touch.
 FURTHEST_SHARE = 0.9
 #: The frequencies that the search uses, the peaks that it follows, and the most grid points. These bound its cost.
@@ -124,6 +126,8 @@ def search(sweep: Sweep, widths: Orders, region: Region, exponent: float, progre
     for stage, shape in [*stages, (width, exponent)]:
         tiled = [np.broadcast_to(part, (places.size, *part.shape)) for part in (samples, k, stage)]
         places, heights = maximise(tiled[0], tiled[1], tiled[2], places, sweep.range, basis, shape)
+        contending = heights >= CONTENDING_SHARE * heights[region.holds(places, 1 / k.min())].max(initial=0) ** 2
+        places, heights = places[contending], heights[contending]
 
     allowed = region.holds(places, 1 / k.min()) & (np.abs(places) < sweep.range.distance)
     if not allowed.any():
