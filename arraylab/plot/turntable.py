@@ -11,14 +11,15 @@ from bokeh.plotting import figure
 
 from arraylab import timedomain
 from arraylab.basics import checks
-from arraylab.basics.labels import described
+from arraylab.basics.labels import COMMON, described
 from arraylab.basics.reporting import InputError
-from arraylab.basics.units import from_db, wrap
+from arraylab.basics.units import from_db, to_db, wrap
 from arraylab.plot import style
 from arraylab.plot.canvas import draw
 from arraylab.plot.general import relative_db
 from arraylab.plot.images import image
 from arraylab.plot.traces import Trace, band, level, line, points, upright
+from arraylab.turntable.geometry import place_of
 
 _METHODS = {
     "phase": ("Phase", style.RED),
@@ -63,6 +64,63 @@ def _at(data: xr.DataArray, frequency: float | None) -> xr.DataArray:
 
 def _where(data: xr.DataArray | xr.Dataset) -> str:
     return f"at {data.frequency.item() / 1e9:.4g} GHz"
+
+
+def setup(
+    offset: float,
+    offset_angle: float,
+    distance: float,
+    *,
+    wall: float | None = None,
+    title: str = "",
+    into: figure | None = None,
+) -> figure:
+    """Draw the turntable from above at phi = 0, with the direct path and one reflection.
+
+    Parameters
+    ----------
+    offset, offset_angle : float
+        The offset of the antenna under test in metres, and its start angle in degrees.
+    distance : float
+        From the axis to the fixed antenna, in metres.
+    wall : float, optional
+        The y coordinate of a reflecting side wall, in metres.
+    title : str
+        The title.
+    into : figure, optional
+        A figure to redraw in place.
+
+    Returns
+    -------
+    figure
+        A Bokeh figure.
+
+    Examples
+    --------
+    >>> plot = setup(0.6, 25, 3.6, wall=2)
+    """
+    place = complex(place_of(offset, offset_angle, checks.number("distance", distance, above=0)))
+    reach = max(distance / 3, abs(place))
+
+    def path(kind: Any, name: str, at: Any, **options: Any) -> Trace:
+        x, y = (
+            xr.DataArray(part, attrs=described(axis, "m")) for axis, part in (("x", np.real(at)), ("y", np.imag(at)))
+        )
+        return kind(name, y, x=x, **options)
+
+    traces = [
+        path(line, "_circle", place * np.exp(2j * np.pi * np.linspace(0, 1, 61)), colour=style.GREY, dash="dotted"),
+        path(line, "_direct", [distance, place], colour=style.BLUE),
+        path(points, "_antennas", [distance, place], colour=style.BLACK),
+    ]
+    if wall is not None:
+        bounce = distance + (place.real - distance) * wall / (2 * wall - place.imag) + 1j * wall
+        traces += [
+            path(line, "_echo", [distance, bounce, place], colour=style.ORANGE),
+            level("_wall", wall, colour=style.GREY, dash="solid"),
+        ]
+    limits: dict[str, Any] = {"x_limits": (-reach, 1.1 * distance), "y_limits": (-reach, max(1.1 * (wall or 0), reach))}
+    return draw(traces, title=title, equal=True, into=into, **limits)
 
 
 def offsets(found: xr.Dataset, *, title: str = "", into: figure | None = None) -> figure:
@@ -238,25 +296,27 @@ def patterns(
     if frequency is None and cleaned and filtered.in_band.dims == ("frequency",):
         frequency = float(np.median(filtered.frequency.values[filtered.in_band.values > 0]))
     clean = _at(clean, frequency)
-    frequency, peak = clean.frequency.item(), abs(clean).where(abs(clean) == abs(clean).max(), drop=True)
-    reference = float(peak.max())
+    frequency, amplitude = clean.frequency.item(), np.abs(clean.values.ravel())
+    raw = _at(checks.variable("s21", s21, "s21", dims=["phi"]), frequency)
+    reference, peak = np.nanmax(amplitude), clean.phi.values[np.nanargmax(amplitude)]
     # A beam at the seam of a full turn is moved to the middle.
-    at_seam = np.ptp(clean.phi.values) > 300 and abs(wrap(peak.phi.values.min())) < 60
+    at_seam = np.ptp(clean.phi.values) > 300 and abs(wrap(peak)) < 60 and reference > 2 * np.nanmedian(amplitude)
 
-    def levels(values: xr.DataArray) -> xr.DataArray:
-        values = _at(values, frequency)
-        values = values.assign_coords(phi=values.phi.copy(data=wrap(values.phi.values))) if at_seam else values
-        return relative_db(values.sortby("phi"), reference)
+    def levels(over: xr.DataArray, values: Any = None) -> xr.DataArray:
+        phi = wrap(over.phi.values) if at_seam else over.phi.values
+        order, values = np.argsort(phi, kind="stable"), over.values.ravel() if values is None else values
+        coords = {"phi": ("phi", phi[order], described(*COMMON["phi"]))}
+        return xr.DataArray(to_db(values[order] / reference), coords, "phi", attrs=described("Relative level", "dB"))
 
-    traces = [line("Raw", levels(checks.variable("s21", s21, "s21", dims=["phi"])), colour=style.ORANGE)]
+    traces = [line("Raw", levels(raw), colour=style.ORANGE)]
     if cleaned:
-        spread = 2 * (from_db(_at(filtered.uncertainty_db, frequency)) - 1)
-        lower, upper = (levels(abs(clean) * (1 + sign * spread).clip(0)) for sign in (-1, 1))
-        traces.append(band("± 2 uncertainties", lower.clip(-60), upper, colour=style.BLUE))
+        spread = 2 * (from_db(_at(filtered.uncertainty_db, frequency).values.ravel()) - 1)
+        lower, upper = (levels(clean, amplitude * (1 + sign * spread).clip(1e-4)) for sign in (-1, 1))
+        traces.append(band("± 2 uncertainties", lower, upper, colour=style.BLUE))
     traces.append(line("Clean" if cleaned else "Filtered", levels(clean), colour=style.BLUE))
     if truth is not None:
-        traces.append(line(truth_name, levels(truth), colour=style.BLACK, dash="dashed"))
-    lowest = float(np.clip(levels(clean).min() - 5, -50, -5))
+        traces.append(line(truth_name, levels(_at(truth, frequency)), colour=style.BLACK, dash="dashed"))
+    lowest = float(np.clip(to_db(np.nanmin(amplitude) / reference) - 5, -50, -5))
     return draw(traces, title=f"The pattern {_where(clean)}", y_limits=(lowest, None), into=into)
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from forms import run
 
-from arraylab import imaging, io, quality, turntable
+from arraylab import imaging, io, quality, turntable, widgets
 
 
+@pytest.mark.slow
 def test_turntable_from_sweeps(form_of, tmp_path):
     io.write_sweeps(turntable.simulate(frequency=np.linspace(18e9, 40e9, 12)).s21, tmp_path / "cut", "az{phi}.s2p")
     result = run(form_of("turntable"), tmp_path, path=tmp_path / "cut", distance=3.6, antenna_radius=0.01)
@@ -36,6 +37,7 @@ def test_the_form_leaves_out_a_site_vswr_that_the_patch_cannot_give(form_of, sha
     assert "margin" not in form.summary
 
 
+@pytest.mark.slow
 def test_turntable_from_a_field(form_of, tmp_path):
     dipole = imaging.simulate_element(
         3e9, position=(0.1, 0.1, 0), radius=np.inf, element="dipole", polarisation="z", step=3
@@ -44,3 +46,19 @@ def test_turntable_from_a_field(form_of, tmp_path):
     form = form_of("turntable")
     form.run(path=tmp_path / "dipole.cut", source="fields", distance="inf", antenna_radius=0.01)
     assert (form.result.best_offset, form.result.best_offset_angle) == pytest.approx((0.1414, 45), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_the_explorer_shows_each_fault_and_its_cure():
+    explorer = widgets.turntable()
+    explorer.drag(0.3, 0.4)
+    explorer.tab = "Finding the offset"
+    explorer.drag(500, 0.5, on=explorer.tab)
+    assert (explorer.controls["offset"].value, explorer.controls["offset_error"].value) == (0.5, 0)
+    explorer.tab, errors = "Modes and pattern", {}
+    for _, fault in explorer.controls["fault"].options:
+        explorer.controls["fault"].value = fault
+        errors[fault] = float(abs(explorer.wait().filtered / explorer.results["cut"].true_pattern - 1).max())
+    explorer.close()
+    for fault in ("Lost sweep", "Leakage", "Drift"):
+        assert errors[f"{fault}, repaired"] < 1.3 * errors["None"] < errors[fault]

@@ -23,10 +23,11 @@ from arraylab.widgets.files.form import Form, Job
 _BEAM_DB = -10
 
 
-def _read(path: str, source: str, plane: str, frequency: float | None, **names: Any) -> Call:
+def _read(path: str, source: str, plane: str, frequency: float | None, block: Any, **names: Any) -> Call:
     if source == "sweeps":
         return reading.sweeps(path, **names)
-    return Call(io.turntable_cut, Call(io.read_field, path, **reading.given(frequency=reading.hertz(frequency))), plane)
+    field = Call(io.read_field, path, **reading.given(frequency=reading.hertz(frequency), block=block))
+    return Call(io.turntable_cut, field, plane)
 
 
 def _summary(results: Mapping[str, Any]) -> str:
@@ -93,7 +94,7 @@ def _plan(
     plots = [Call(figures.patterns, source, clean, **reading.given(frequency=reading.hertz(shown)))]
     if data.sizes.get("frequency", 1) >= FEWEST_FREQUENCIES:
         plots += [Call(figures.response, source, clean, zoom=True), Call(figures.response, source, clean)]
-    tabs = {"Pattern": [*plots, Call(figures.offsets, found)]}
+    tabs = {"Pattern": plots, "Offset": [Call(figures.offsets, found)]}
     if rate_site:
         site = steps["site"] = Call(site_vswr, source, **setup, **within)
         parts |= {name: site.item(name) for name in ("site_vswr_db", "margin_db", "resolved", "supported")}
@@ -109,6 +110,7 @@ def form() -> Form:
         **reading.sweep_boxes("az{phi}.s2p", "frequency=GHz"),
         "plane": controls.menu("Plane", ["xy", "zx", "zy"], explanation="The plane of the cut through a field."),
         "frequency": facts.number("Frequency", "GHz", "For a field file that states none.", "18", required=False),
+        "block": reading.block_box(),
     }
     number, pair = partial(facts.number, required=False), partial(facts.numbers, required=False)
     boxes = {
@@ -122,4 +124,5 @@ def form() -> Form:
         "rate_site": controls.switch("Site VSWR", True, explanation="This needs a nearly omnidirectional antenna."),
     }
     words = "Give S21 over turntable angle (phi) and frequency: a file for each angle, one table, or a field file."
-    return Form(Job("turntable", words, names, _read, boxes, _plan, _tables))
+    more = [name for name in names | boxes if name not in ("distance", "antenna_radius", "shown", "source")]
+    return Form(Job("turntable", words, names, _read, boxes, _plan, _tables, more))

@@ -9,6 +9,7 @@ import numpy as np
 
 from arraylab.basics.units import to_db
 from arraylab.plot import turntable as figures
+from arraylab.quality import Faults
 from arraylab.turntable import cost_curves, filter_modes, mode_coefficients, simulate
 from arraylab.turntable.simulator import ANTENNAS
 from arraylab.widgets import controls
@@ -24,42 +25,64 @@ _ANTENNAS = {
 }
 _BANDS = {"10 GHz": 10e9, "1 GHz": 1e9, "20 MHz": 20e6}
 _CABLES = {"Radiates at −60 dB": -60.0, "Radiates at −10 dB": -10.0, "Radiates at −2 dB": -2.0}
-_DISTANCE, _ANGLE, _REACH = 3.6, 25.0, 0.06
+_FAULTS: dict[str, dict[str, Any]] = {
+    "Lost sweep": {"lost": [100]},
+    "Leakage": {"leakage_db": -6.0},
+    "Drift": {"drift_deg": 60.0, "drift_db": 2.0},
+}
+_REPAIRED = ", repaired"
+_DISTANCE, _ANGLE, _REACH, _WALL = 3.6, 25.0, 0.06, 2.0
 
 
-def _summary(results: Mapping[str, Any]) -> str:
+def _tiles(results: Mapping[str, Any]) -> dict[str, str]:
     truth, filtered = results["cut"].true_pattern.values, results["result"]
     before, after = (
         to_db(np.linalg.norm(filtered[name].values - truth) / np.linalg.norm(truth))
         for name in ("translated", "filtered")
     )
-    hint = " No filter can correct the phase error of a wrong offset." if after > max(-6, before - 1) else ""
-    return (
-        f"Assumed offset {1e3 * filtered.offset.item():.1f} mm. The filter keeps the modes up to "
-        f"±{filtered.highest_mode.item()}. The complex error, relative to the simulated pattern, is "
-        f"{before:+.1f} dB before the filter and {after:+.1f} dB after it.{hint}"
-    )
+    return {
+        "Assumed offset": f"{1e3 * filtered.offset.item():.1f} mm",
+        "Modes kept": f"±{filtered.highest_mode.item()}",
+        "Complex error, unfiltered": f"{before:+.1f} dB",
+        "Complex error, filtered": f"{after:+.1f} dB",
+    }
 
 
-def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float, **scene: Any) -> Plan:
+def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float, fault: str, **scene: Any) -> Plan:
     centre, assumed = round(frequency * 1e9, 0), round(offset + offset_error / 1e3, 6)
-    band = Call(np.linspace, centre - bandwidth / 2, centre + bandwidth / 2, 21)
-    sweep = Call(simulate, offset=offset, offset_angle=_ANGLE, distance=_DISTANCE, frequency=band, **scene)
-    cut = sweep.method("sel", frequency=centre, method="nearest")
+    scene |= {"offset": offset, "offset_angle": _ANGLE, "distance": _DISTANCE}
+    if faults := _FAULTS.get(fault.removesuffix(_REPAIRED)):
+        scene["faults"] = Call(Faults, **faults)
+    if fault.startswith("Drift"):  # It shows only if both 0° and 360° are measured.
+        scene["phi"] = Call(np.arange, 361)
+    cut = Call(simulate, frequency=centre, **scene).method("squeeze")
     sized = {"distance": _DISTANCE, "offset_angle": _ANGLE, "antenna_radius": ANTENNAS[scene["antenna"]]}
-    filtered = Call(filter_modes, cut, offset=assumed, window="rectangular", repair=False, **sized)
+    filtered = Call(filter_modes, cut, offset=assumed, window="rectangular", repair=fault.endswith(_REPAIRED), **sized)
+    sweep = Call(simulate, frequency=Call(np.linspace, centre - bandwidth / 2, centre + bandwidth / 2, 21), **scene)
     offsets = Call(np.linspace, round(offset - _REACH, 6), round(offset + _REACH, 6), 241)
-    costs = Call(cost_curves, sweep, offsets=offsets, **sized)
     spectra = {
         "As measured": Call(mode_coefficients, cut),
         "Translated": Call(mode_coefficients, filtered.item("translated")),
     }
-    plots = [
-        Call(figures.modes, spectra, highest=filtered.item("highest_mode")),
-        Call(figures.costs, costs, assumed=assumed),
-        Call(figures.patterns, cut, filtered, truth=cut.item("true_pattern")),
-    ]
-    return Plan({"sweep": sweep, "cut": cut, "costs": costs, "result": filtered}, plots, _summary)
+    tabs = {
+        "Modes and pattern": [
+            Call(figures.modes, spectra, highest=filtered.item("highest_mode")),
+            Call(figures.patterns, cut, filtered, truth=cut.item("true_pattern")),
+        ],
+        "Finding the offset": [
+            Call(figures.costs, Call(cost_curves, sweep, offsets=offsets, **sized), assumed=assumed)
+        ],
+    }
+    return Plan(
+        {"cut": cut, "result": filtered},
+        tabs,
+        tiles=_tiles,
+        setup=Call(figures.setup, offset, _ANGLE, _DISTANCE, wall=_WALL, title="Drag the antenna on the table"),
+        on_drag={
+            "setup": lambda x, y: {"offset": float(np.hypot(x, y))},
+            "Finding the offset": lambda x, y: {"offset_error": x - 1e3 * offset},
+        },
+    )
 
 
 def turntable() -> Explorer:
@@ -77,7 +100,7 @@ def turntable() -> Explorer:
     >>> explorer.controls["offset_error"].value = 0  # doctest: +SKIP
     """
     slider, menu = controls.slider, controls.menu
-    drag, moved = "At zero the antenna's modes gather near order 0.", "A larger offset spreads the multipath's modes."
+    drag, moved = "At zero the antenna's modes gather at 0.", "More offset spreads the echoes' modes."
     knobs = {
         "offset_error": slider("Assumed − true offset", 8.0, min=-60, max=60, step=0.25, unit="mm", explanation=drag),
         "offset": slider("True offset", 0.6, min=0.06, max=1.0, step=0.01, unit="m", explanation=moved),
@@ -88,6 +111,11 @@ def turntable() -> Explorer:
             "Reflections", -20.0, min=-50, max=-6, step=1, unit="dB", explanation="The multipath over the direct path."
         ),
         "antenna": menu("Antenna", _ANTENNAS, explanation="A horizontal dipole has two nulls."),
+        "fault": menu(
+            "Fault of the VNA",
+            ["None", *(name + cure for name in _FAULTS for cure in ("", _REPAIRED))],
+            explanation="See it as measured, and then repaired.",
+        ),
         "bandwidth": menu("Bandwidth", _BANDS, explanation="Only the time-of-arrival method uses it."),
         "cable_db": menu("Cable", _CABLES, explanation="The feed cable sways as the table turns."),
     }
@@ -97,4 +125,5 @@ def turntable() -> Explorer:
         "Nulls": {"offset_error": 0.0, "antenna": "horizontal_0"},
         "Narrow band": {"offset_error": 0.0, "bandwidth": 20e6},
     }
-    return Explorer(knobs, _plan, title="Turntable: the offset that gathers the modes", presets=presets, files=form)
+    title, more = "Turntable: the offset that gathers the modes", ["frequency", "bandwidth", "cable_db"]
+    return Explorer(knobs, _plan, title=title, presets=presets, files=form, more=more)
