@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 #: The widths in inches of one column and of the whole page, in a two-column journal.
 COLUMN, PAGE = 3.5, 7.16
+#: A notebook holds a view's picture twice, in base 64, which makes under 150 kB in all.
+_STILL_BYTES = 54_000
 _FORMATS = ("pdf", "svg", "png", "html")
 _STYLE = """
 body { font: 15px/1.4 sans-serif; color: #222; background: white; max-width: 1100px; margin: 2em auto; padding: 0 1em; }
@@ -249,17 +252,21 @@ def save(
     return target
 
 
-def still(figures: Sequence[figure], columns: int, most_bytes: int) -> bytes:
-    """A PNG of the figures as they are on screen, as sharp as `most_bytes` allow."""
+def still(figures: Sequence[figure], columns: int) -> bytes:
+    """The PNG that a saved notebook keeps of some figures, as they are on screen; empty if they cannot be redrawn."""
     from PIL import Image  # which comes with matplotlib
 
     width = 5.2 if min(columns, len(figures)) == 1 else 8.0
-    picture = Image.open(io.BytesIO(render(figures, "png", dpi=125, width=width, columns=columns, grey=False)))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            picture = Image.open(io.BytesIO(render(figures, "png", dpi=125, width=width, columns=columns, grey=False)))
+    except (ValueError, TypeError):  # A user's own glyphs may be beyond matplotlib, which must not spoil a live view.
+        return b""
     colours, small = 128, picture.convert("RGB")
     while True:
         stream = io.BytesIO()
         small.quantize(colours, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(stream, "png")
-        if stream.tell() <= most_bytes:
+        if stream.tell() <= _STILL_BYTES:
             return stream.getvalue()
         if colours > 32:
             colours //= 2

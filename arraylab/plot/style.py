@@ -74,6 +74,16 @@ def title_only(axis: Any) -> None:
     axis.update(major_tick_line_color=None, minor_tick_line_color=None)
 
 
+def _no_html() -> None:
+    return None
+
+
+def _picture(fig: figure) -> bytes | None:
+    from arraylab.plot.export import still  # which imports this module
+
+    return still([fig], 1) or None
+
+
 def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = False, height: int = 250) -> figure:
     """An empty figure, as wide as its place allows. It is white in any Jupyter theme, so it stays legible.
 
@@ -104,6 +114,8 @@ def blank(kind: str, *, equal: bool = False, log_x: bool = False, log_y: bool = 
     legend.update(border_line_color=None, padding=2, margin=2, spacing=0, label_standoff=4, visible=False)
     legend.update(label_width=150)
     fig.add_layout(legend, "below")
+    # Left at the end of a notebook's cell, a Bokeh figure would list its properties. Ours show a picture.
+    fig._repr_html_, fig._repr_png_ = _no_html, functools.partial(_picture, fig)
     return fig
 
 

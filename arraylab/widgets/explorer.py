@@ -14,14 +14,14 @@ from bokeh.plotting import figure
 from arraylab import plot
 from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
-from arraylab.plot import canvas, style
+from arraylab.plot import canvas, export, style
 from arraylab.widgets import downloads, gestures
 from arraylab.widgets.calls import Call, Plan, resolve, script
 from arraylab.widgets.evaluation import Evaluation, Memo, Stale, in_words
 from arraylab.widgets.files.transfer import Download
 from arraylab.widgets.panel import Panel
 from arraylab.widgets.scheduler import Scheduler
-from arraylab.widgets.view import BokehView, Pictured, arranged, show, still
+from arraylab.widgets.view import BokehView, Pictured, arranged, show
 
 #: Work shorter than this is finished even though a drag has moved on, so that the plots follow the hand.
 _PATIENCE_SECONDS = 0.4
@@ -293,7 +293,7 @@ class Explorer(Pictured, ipywidgets.VBox):
 
     def _still(self) -> bytes:
         with self._panel.view.updating():
-            return still([*filter(None, [self.setup]), *self.figures], 2)
+            return export.still([*filter(None, [self.setup]), *self.figures], 2)
 
     def _tables(self) -> list[plot.Table]:
         """The tables of the report."""

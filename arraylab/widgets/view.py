@@ -10,7 +10,6 @@ import base64
 import contextlib
 import threading
 import uuid
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -29,8 +28,6 @@ from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.plot import export
 
-#: A notebook holds a view's picture twice, in base 64, which makes under 150 kB in all.
-_STILL_BYTES = 54_000
 # JupyterLab shows "model not found" for a widget whose kernel has gone, and ignores the picture in the same output.
 # This rule, in the next output, puts the picture in its place. Sites that strip styles show the picture themselves.
 _STAND_IN = """<style class="{name}">
@@ -38,14 +35,6 @@ _STAND_IN = """<style class="{name}">
   content: url(data:image/png;base64,{png}); width: auto; height: auto; max-width: {width}px; }}
 .jp-OutputArea-child:has(.{name}) {{ display: none; }}
 </style>"""
-
-
-def still(figures: Sequence[Any], columns: int) -> bytes:
-    """The picture that a saved notebook keeps of some figures; empty if they cannot be redrawn."""
-    # A user's own glyphs or letters may be beyond matplotlib, which must not spoil the live view.
-    with contextlib.suppress(ValueError, TypeError), warnings.catch_warnings(action="ignore"):
-        return export.still(figures, columns, _STILL_BYTES)
-    return b""
 
 
 class Pictured:
@@ -109,7 +98,7 @@ class BokehView(Pictured, anywidget.AnyWidget):
 
     def _still(self) -> bytes:
         with self._lock:
-            return still(self.figures, len(getattr(self.root, "cols", None) or [1]))
+            return export.still(self.figures, len(getattr(self.root, "cols", None) or [1]))
 
     @contextlib.contextmanager
     def updating(self) -> Iterator[None]:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import xarray as xr
+from IPython.core.formatters import DisplayFormatter
 from PIL import Image
 
 from arraylab import plot, widgets
@@ -97,3 +98,8 @@ def test_a_glyph_that_cannot_be_redrawn_is_named_and_spoils_no_view():
     with pytest.raises(InputError, match="Wedge"):
         plot.to_matplotlib(figure)
     assert "image/png" not in widgets.show(figure)._repr_mimebundle_()
+
+
+def test_a_bare_figure_shows_as_a_picture_in_a_notebook():
+    shown, _ = DisplayFormatter().format(curves())
+    assert set(shown) == {"text/plain", "image/png"}

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from arraylab import plot, widgets
+from arraylab import io, plot, widgets
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.widgets import Call, Explorer, Plan
+from arraylab.widgets.files.form import Form, Job
 
 
 def ramp(slope):
@@ -185,3 +186,17 @@ def test_a_drag_sets_the_controls_to_their_nearest_steps_and_pinned_curves_stay(
     assert explorer.values == {"slope": 50.0}
     with pytest.raises(InputError, match="does not answer a click"):
         explorer.click(0, 0)
+
+
+def test_a_form_keeps_its_result_across_tabs_but_not_across_settings(tmp_path):
+    def plan(source, data, factor):
+        scaled = Call(np.multiply, source, factor)
+        return Plan({"result": scaled}, {"One": Call(plot.auto, scaled), "Two": Call(plot.auto, source)})
+
+    io.save(ramp(1).rename("level"), tmp_path / "ramp.nc")
+    form = Form(Job("ramp", "", {}, None, {"factor": slope_control()}, plan, more=["factor"]))
+    form.run(path=tmp_path / "ramp.nc", factor=2.0)
+    form.tab = "Two"
+    assert form.export("CSV")[1].decode().splitlines()[2].endswith(",2.0")
+    form.set(factor=3.0)
+    assert form.result[1] == 3
