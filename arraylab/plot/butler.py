@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from bokeh.plotting import figure
 
 from arraylab.basics.labels import described
 from arraylab.basics.reporting import InputError
-from arraylab.basics.units import to_db
+from arraylab.basics.units import from_db, to_db
+from arraylab.butler.simulator import unit_shifts
 from arraylab.plot import polar_axes, style
 from arraylab.plot.canvas import draw
 from arraylab.plot.traces import Trace, band, level, line, points, upright
@@ -62,8 +64,53 @@ def beams(compared: xr.Dataset, *, polar: bool = False, into: figure | None = No
     ]
     if polar:
         return polar_axes.polar(traces, title="Beams round the circle", limits=(floor, 0), into=into)
-    traces.append(level("Requested", design, dash="dotted"))
+    traces.append(level("Design level", design, dash="dotted"))
     return draw(traces, title="Beams against azimuth", y_limits=(floor, 3), into=into)
+
+
+def setup(patterns: xr.DataArray, compared: xr.Dataset, *, into: figure | None = None) -> figure:
+    """A simulated ring from above: its elements, the turntable's axis, and the amplitude of the compensated beam.
+
+    Parameters
+    ----------
+    patterns
+        The result of `butler.simulate`, which records where the elements and the axis stand.
+    compared
+        The result of `butler.compare`.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure, in millimetres from the ring's centre.
+
+    Examples
+    --------
+    >>> from arraylab import butler
+    >>> ring = butler.simulate()
+    >>> shown = setup(ring, butler.compare(ring, butler.paper_calibration(), sidelobe_db=-40))
+    """
+    _require(compared, "compensated_db", "compare", "phi")
+    if "position_error" not in (ring := getattr(patterns, "attrs", {})):
+        raise InputError("this figure takes the result of butler.simulate")
+    n, reach = ring["n"], 1.7 * ring["radius"]
+    shifts = ring["position_error"] * unit_shifts(ring["seed"], 1, n, ring["distribution"])[0]
+
+    def at(places: Any) -> dict[str, Any]:
+        return {
+            name: xr.DataArray(1e3 * part(np.atleast_1d(places)), attrs=described(name, "mm"))
+            for name, part in (("x", np.real), ("y", np.imag))
+        }
+
+    beam = reach * from_db(compared.compensated_db.values) * np.exp(1j * np.radians(compared.phi.values))
+    traces = [
+        line("_beam", **at(np.append(beam, beam[0])), colour=style.BLUE),
+        points("_elements", **at(ring["radius"] * np.exp(2j * np.pi * np.arange(n) / n) + shifts), colour=style.RED),
+        points("_axis", **at(-complex(*ring.get("offset", (0, 0)))), colour=style.GREY, marker="plus"),
+    ]
+    limits = (-1.1e3 * reach, 1.1e3 * reach)
+    return draw(traces, title="Drag to steer the beam", equal=True, x_limits=limits, y_limits=limits, into=into)
 
 
 def steering(studies: xr.Dataset | Mapping[str, xr.Dataset], *, into: figure | None = None) -> figure:

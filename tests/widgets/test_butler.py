@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from forms import run
 
-from arraylab import arrays, butler, io, plot
+from arraylab import arrays, butler, io, plot, widgets
 from arraylab.basics import InputError
 
 
@@ -57,3 +57,34 @@ def test_one_element_or_the_s_matrix_will_do(form_of, tmp_path, source):
 def test_a_figure_names_the_call_that_it_needs(name):
     with pytest.raises(InputError, match="takes the result of butler"):
         getattr(plot.butler, name)(xr.Dataset())
+
+
+@pytest.fixture
+def explorer():
+    made = widgets.butler()
+    yield made
+    made.close()
+
+
+def test_each_fault_spoils_the_beam_and_its_cure_restores_it(explorer):
+    def worst(**values):
+        explorer.set(**values)
+        return explorer.results["steering"].worst_sidelobe_db
+
+    assert worst(mounting="off") > -25
+    assert "butler.centre" in explorer.warnings[0]
+    assert worst(mounting="centred") < -29.5
+    assert not explorer.warnings
+    assert worst(recabled=True) > -27 > -29.5 > worst(method="diagonal")
+
+
+def test_dragging_in_the_drawing_steers_the_beam(explorer):
+    explorer.drag(-20, 20)
+    assert explorer.result.compensated_db.idxmax() == pytest.approx(135, abs=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "radius"), [(4, 0.012), (4, 0.08), (20, 0.012), (20, 0.08)])
+def test_the_corners_of_the_controls_are_valid(explorer, n, radius):
+    explorer.set(n=n, radius=radius, position_error=1.0, own=True, mounting="centred", recabled=True, sidelobe_db=-60)
+    assert explorer.error is None

@@ -71,7 +71,7 @@ def _patterns(source: Call, data: Any, n: float | None, offset: Any, **ring: flo
     if data.sizes["element"] > 1:
         return Call(centre, source, **ring)
     if n is None:
-        raise InputError("the files hold one element; fill in “Elements”")
+        raise InputError("the files hold one element; fill in “Elements”, under “More”")
     return Call(from_one_element, source, n=checks.count("Elements", n), **ring, **reading.given(offset=offset))
 
 
@@ -136,4 +136,15 @@ def form() -> Form:
         "form corrects an offset of the ring from the turntable's axis. One element's pattern or the S-matrix will "
         "also do, with less accuracy."
     )
-    return Form(Job("butler", words, names, _read, boxes, _plan, _tables))
+    more = [
+        "units",
+        "ports",
+        "columns",
+        "variables",
+        "uneven",
+        "sidelobe_db",
+        "amplitude_repeatability_db",
+        "n",
+        "offset",
+    ]
+    return Form(Job("butler", words, names, _read, boxes, _plan, _tables, more=more))
