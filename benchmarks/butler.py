@@ -1,5 +1,6 @@
 """The moment method against nec2c, in accuracy and speed, and the Butler ring's figures on nec2c's patterns."""
 
+import itertools
 import shutil
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import harness
 import numpy as np
 import xarray as xr
+from scipy.constants import c
 
 from arraylab import arrays, butler
 
@@ -66,6 +68,30 @@ def sidelobes(copies: int = 100) -> None:
         harness.report(f"Diagonal weights, {name}: copies under −30 dB", 100 * np.mean(levels < -30), "%")
 
 
+def measured_ring() -> None:
+    """Report the worst sidelobe on nec2c's ring, with weights from a faulty measurement or from stepped hardware."""
+    nec, given = nec_patterns("nec2c", ring()), {"radius": RADIUS, "frequency": FREQUENCY}
+
+    def worst(patterns: xr.DataArray) -> float:
+        return butler.steering_study(nec, butler.calibrate(patterns, **given), sidelobe_db=-40).worst_sidelobe_db.item()
+
+    noise = 0.01 * abs(nec).max().item() * np.random.default_rng(0).standard_normal((*nec.shape, 2)) @ [1, 1j] / 2**0.5
+    centred = butler.centre(
+        nec * np.exp(0.02j * 2 * np.pi * FREQUENCY / c * np.cos(np.radians(nec.phi))) + noise, **given
+    )
+    error = abs(centred.centre_x + 1j * centred.centre_y - 0.02).item()
+    harness.report("20 mm off the axis, noise at −40 dB: error of the centre", 1e3 * error, "mm", at_most=0.1)
+    harness.report("The same, centred: worst angle", worst(centred), "dB", at_most=-29.5)
+    harness.report("One element: worst angle", worst(butler.from_one_element(nec[0], n=8, **given)), "dB", at_most=-30)
+    diagonal = butler.calibrate(nec, **given, method="diagonal")
+    for (bits, step), search in itertools.product([(6, 0.5), (4, 1)], [False, True]):
+        table = butler.stepped_weights(
+            nec, diagonal, sidelobe_db=-40, bits=bits, step_db=step, search=search, progress=False
+        )
+        level = butler.steering_study(nec, table.weights).worst_sidelobe_db.item()
+        harness.report(f"{bits} bits, {step} dB, {'searched' if search else 'rounded'}: worst angle", level, "dB")
+
+
 def trials() -> None:
     """Report the time of a tolerance study beside a loop over the public calls."""
     patterns = butler.simulate()
@@ -86,3 +112,4 @@ if __name__ == "__main__":
     for title, case in ARRAYS.items():
         accuracy(title, *case)
     sidelobes()
+    measured_ring()

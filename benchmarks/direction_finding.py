@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy.constants import c
 
-from arraylab import arrays
+from arraylab import arrays, doa
 
 FREQUENCY, RADIUS, SOURCES = 1e9, 0.3, [20.0, 50.0]
 PHI = np.arange(3600) / 10 - 180
@@ -70,6 +70,10 @@ def accuracy() -> None:
         data = arrays.snapshots(small, phi=SOURCES, snr_db=10, correlation=correlation, trials=1000)
         found = arrays.root_music(data, 2, transform=transform, subarray=subarray)
         compare(f"Root-MUSIC, correlation {correlation}", found, correlation, small)
+        found = doa.esprit(data, 2, transform=transform, subarray=subarray)
+        compare(f"ESPRIT, correlation {correlation}", found, correlation, small)
+        found = doa.estimate(data.isel(trial=slice(200)), small, progress=False)
+        compare(f"estimate, 200 trials, correlation {correlation}", found, correlation, small)
 
 
 if __name__ == "__main__":

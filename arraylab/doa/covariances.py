@@ -15,7 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from arraylab.basics import checks
-from arraylab.basics.aliases import Complex
+from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.broadcasting import matched
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
@@ -159,8 +159,8 @@ def whitener(noise: Complex) -> Complex:
     return adjoint(vectors) / np.sqrt(values)[..., None]
 
 
-def subspaces(matrices: Complex, sources: int, count: int | None) -> tuple[Complex, Complex]:
-    """The noise and the signal eigenvectors, as columns. Warns if the weakest source does not stand out."""
+def subspaces(matrices: Complex, sources: int, count: int | None) -> tuple[Complex, Complex, Floats]:
+    """The noise and signal eigenvectors, and the rising eigenvalues. Warns if the weakest source does not stand out."""
     values, vectors = np.linalg.eigh(matrices)
     split = values.shape[-1] - sources
     # White noise spreads its eigenvalues up to (1 + √(size/count))² of their mean; 1.5 allows for small matrices.
@@ -169,9 +169,9 @@ def subspaces(matrices: Complex, sources: int, count: int | None) -> tuple[Compl
     if weak.any():
         warn(
             f"fewer than {sources} sources stand above the noise{share(weak)}, so a direction may be false: ask for "
-            "fewer, take more snapshots, or for coherent sources use root_music with a (shorter) subarray"
+            "fewer, take more snapshots, or for coherent sources use doa.estimate or a (shorter) subarray"
         )
-    return vectors[..., :split], vectors[..., split:]
+    return vectors[..., :split], vectors[..., split:], values
 
 
 def share(flags: NDArray[np.bool_] | np.bool_) -> str:

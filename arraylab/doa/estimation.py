@@ -20,7 +20,7 @@ from arraylab.basics.units import wavenumber
 from arraylab.doa.covariances import Covariances, adjoint, check_frequency, patterns_of, whitener
 from arraylab.doa.manifold import Manifold
 from arraylab.doa.peaks import in_range_of
-from arraylab.doa.subspace_fitting import SNAPSHOTS_PER_CHANNEL, Fit, SignalSubspace, fit_sources, refine
+from arraylab.doa.subspace_fitting import ENOUGH_SNAPSHOTS, Fit, SignalSubspace, fit_sources, refine
 
 #: A fit that fails its χ² test is warned of if it also misses this share of the signal's power (−27 dB), as channel
 #: errors of 2.5° rms do. A smaller misfit only widens the uncertainty.
@@ -110,7 +110,7 @@ def _bearings(
     if not subspace.testable:
         cautions["short"] = (
             f"{count} snapshots are too few to tell the noise of {n} channels, so that neither the number of sources "
-            f"nor the fit can be tested; take at least {SNAPSHOTS_PER_CHANNEL * n}"
+            f"nor the fit can be tested; take at least {min(2 * n, ENOUGH_SNAPSHOTS)}"
         )
     elif not supported:
         cautions["empty"] = "no source stands above the noise; take more snapshots, or check the receiver"

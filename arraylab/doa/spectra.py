@@ -20,7 +20,7 @@ from arraylab.basics import checks
 from arraylab.basics.aliases import Complex, Floats
 from arraylab.basics.labels import COMMON, described, label
 from arraylab.basics.numerics import chunks, single_phasor
-from arraylab.basics.reporting import InputError, warn
+from arraylab.basics.reporting import InputError, collecting, warn
 from arraylab.basics.units import FLOOR_DB, direction, wavenumber
 from arraylab.doa.covariances import (
     SINGULAR,
@@ -28,6 +28,7 @@ from arraylab.doa.covariances import (
     adjoint,
     check_frequency,
     patterns_of,
+    share,
     spread,
     subspaces,
     whitener,
@@ -39,6 +40,10 @@ _BLOCK = 2**21
 SAME_VECTOR = 2e-6
 #: Equal steering vectors are an ambiguity only if they lie this many degrees apart, and not on a line's broad endfire.
 AMBIGUOUS_ANGLE = 18.0
+#: An eigenvalue 10 dB over the noise is a source beyond doubt, unless it lies 30 dB under the strongest.
+STRONG_SOURCE = 10.0
+#: A MUSIC peak under this level in dB leaves 5 % of a steering vector outside the signal subspace.
+LOWEST_PEAK_DB = 13.0
 
 
 @dataclass(frozen=True)
@@ -99,6 +104,11 @@ class Search:
         return search(places.tobytes(), float(hertz), float(polar), azimuth.tobytes())
 
     @functools.cached_property
+    def ambiguity(self) -> str:
+        """The warning, if any, for an azimuth cut."""
+        return _ambiguity(self.vectors, _energy(self.vectors), self.coords, self.axes)
+
+    @functools.cached_property
     def template(self) -> xr.DataArray:
         """An empty spectrum. Copying it is several times quicker than making a DataArray."""
         shape = (*self.vectors.shape[:-2], *(self.coords[name].size for name in self.axes))
@@ -124,19 +134,21 @@ def _energy(columns: Complex) -> Floats:
     return squares[..., ::2] + squares[..., 1::2]
 
 
-def _check_ambiguity(vectors: Complex, length: Floats, angles: dict[str, Floats]) -> None:
-    """Warn if one direction, picked off the axes, has the same vector as another far from it."""
+def _ambiguity(vectors: Complex, length: Floats, coords: dict[Hashable, xr.Variable], axes: list[str]) -> str:
+    """A warning if one direction, picked off the axes, has the same vector as another far from it."""
+    angles = {name: coords[name].values for name in axes}
     shape = [axis.size for axis in angles.values()]
     probe = np.ravel_multi_index([int(0.37 * size) for size in shape], shape)
     alike = np.abs(vectors[:, probe].conj() @ vectors) ** 2 > (1 - SAME_VECTOR) * length * length[probe]
     index = np.unravel_index(np.append(probe, np.flatnonzero(alike)), shape)
     at = {name: axis[i] for (name, axis), i in zip(angles.items(), index, strict=True)}
     if all(np.ptp(angle) < 5 for angle in at.values()):
-        return
+        return ""
     toward = direction(at.get("theta", 90.0), at.get("phi", 0.0))
     if (cosine := toward @ toward[0]).min() < math.cos(math.radians(AMBIGUOUS_ANGLE)):
         first, second = (", ".join(f"{name} = {at[name][i]:g}°" for name in at) for i in (0, cosine.argmin()))
-        warn(f"the array cannot tell {first} from {second}, so sources show twice; keep the patterns of one side")
+        return f"the array cannot tell {first} from {second}, so sources show twice; keep the patterns of one side"
+    return ""
 
 
 def _spectrum(
@@ -169,7 +181,8 @@ def _spectrum(
     if not 0 < length.max() < np.inf:
         checks.has_phase("patterns", checks.finite("patterns", search.vectors))
     first = (0,) * len(dims)
-    _check_ambiguity(vectors[first], length[first], {name: coords[name].values for name in axes})
+    if words := search.ambiguity if uniform else _ambiguity(vectors[first], length[first], coords, axes):
+        warn(words)
     rows = spread(rows, given.dims, dims)
     scale = np.abs(rows).max() or 1.0  # single precision has a narrow range
     rows = (rows / scale).astype(vectors.dtype)
@@ -187,6 +200,23 @@ def _spectrum(
     result.name = f"{method.lower()}_db"
     result.attrs = described(f"{method} spectrum", "dB") | ({"count": given.count} if given.count else {}) | parameters
     return result
+
+
+def _check_model(spectrum: xr.DataArray, eigenvalues: Floats, sources: int, given: Covariances, angles: int) -> None:
+    """Warn if a strong source is left in the noise subspace, or if no steering vector lies in the signal subspace."""
+    split = eigenvalues.shape[-1] - sources
+    if split < 2 or (given.count or math.inf) < 2 * eigenvalues.shape[-1]:
+        return
+    floor = STRONG_SOURCE * np.maximum(eigenvalues[..., : split - 1].mean(axis=-1), 1e-4 * eigenvalues[..., -1])
+    if (missed := eigenvalues[..., split - 1] > floor).any():
+        warn(f"more than {sources} sources stand above the noise{share(missed)}, which biases the peaks; ask for more")
+    elif (eigenvalues[..., split] > floor).all():
+        peaks = spectrum.values.max(axis=tuple(range(-angles, 0)))
+        if (flat := peaks < LOWEST_PEAK_DB).any():
+            warn(
+                f"no direction fits the signals{share(flat)} (a peak of {peaks.min():.0f} dB), so that the bearings "
+                "may be wrong: calibrate the channels, check the patterns, or search more angles. See doa.estimate"
+            )
 
 
 def bartlett(
@@ -296,8 +326,8 @@ def music(
 ) -> xr.DataArray:
     """The spectrum of multiple signal classification (MUSIC), 1/‖Eₙᴴ·a‖², in dB.
 
-    Eₙ spans the noise subspace of the covariance, and a is the unit steering vector. MUSIC does not test its model:
-    `estimate` does.
+    Eₙ spans the noise subspace of the covariance, and a is the unit steering vector. Only gross errors of
+    the model give a warning; `estimate` tests it in full.
 
     Parameters
     ----------
@@ -333,14 +363,20 @@ def music(
     given = Covariances.of("data", data)
     sources = checks.count("sources, fewer than the elements,", sources, at_most=given.values.shape[-1] - 1)
     white = None if noise is None else whitener(given.noise(noise))
-    null, signal = subspaces(
+    null, signal, values = subspaces(
         given.values if white is None else white @ given.values @ adjoint(white), sources, given.count
     )
     search = Search.of(given, patterns, frequency, theta, phi)
 
     # The signal subspace is the smaller one to project on, but 1 − ‖Eₛᴴ·a‖² cancels in single precision.
-    def power(share: Floats) -> Floats:
-        return 1 / np.maximum(share if search.single_precision else 1 - share, 1e-15)
+    def power(part: Floats) -> Floats:
+        return 1 / np.maximum(part if search.single_precision else 1 - part, 1e-15)
 
     rows = adjoint(null if search.single_precision else signal)
-    return _spectrum("MUSIC", given, search, rows, power, white=white, sources=sources)
+    with collecting() as said:
+        spectrum = _spectrum("MUSIC", given, search, rows, power, white=white, sources=sources)
+        if not said:  # an ambiguity or a wrong frequency is the likelier cause of a poor fit
+            _check_model(spectrum, values, sources, given, len(search.axes))
+    for words in said:
+        warn(words)
+    return spectrum

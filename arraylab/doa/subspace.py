@@ -129,7 +129,7 @@ def _from_subspaces(
     white = whitener(pair[1])
     # Smoothing over L subarrays, both ways, makes even one snapshot serve as up to 2L; count L, as they overlap.
     count = given.count and given.count * (order.size - pair[0].shape[-1] + 1)
-    null, signal = subspaces(white @ pair[0] @ adjoint(white), sources, count)
+    null, signal, _ = subspaces(white @ pair[0] @ adjoint(white), sources, count)
     roots = solve(adjoint(white) @ null, np.linalg.inv(white) @ signal)
     if (short := np.isnan(roots).any(axis=-1)).any():
         warn(f"there are fewer roots than the {sources} asked for{share(short)}, so the rest are NaN; ask for fewer")

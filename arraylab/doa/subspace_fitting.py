@@ -24,14 +24,14 @@ from arraylab.doa.manifold import Manifold
 DYNAMIC_RANGE = 1e-7
 #: A signal eigenvalue is at least twice the mean of the smaller ones; the noise of real receivers differs that much.
 NOISE_SPREAD = 2.0
-#: The eigenvalues tell the noise only from this many snapshots for each channel.
-SNAPSHOTS_PER_CHANNEL = 2
+#: The eigenvalues tell the noise from two snapshots for each channel, or on a larger array from this many.
+ENOUGH_SNAPSHOTS = 16
 #: The chance that sound data fail the χ² test.
 FALSE_ALARM = 1e-4
 #: A fit must leave this many degrees of freedom, or it could explain anything.
 SPARE_FREEDOM = 3
 #: Each set of directions that is kept is extended by this many peaks, and this many sets are kept.
-BRANCHES, KEPT = 5, 6
+BRANCHES, KEPT = 8, 10
 #: A fit ends once no direction moves by more than this many degrees.
 CONVERGED = 1e-4
 
@@ -61,8 +61,10 @@ class SignalSubspace:
         spread = (seen.size - ranks) * np.log(means) - np.cumsum(np.log(seen[::-1]))[::-1]
         length = samples * spread + ranks * (2 * seen.size - ranks) * np.log(samples) / 2
         allowed = np.r_[True, seen[:-1] > NOISE_SPREAD * means[1:]]
-        testable = count >= SNAPSHOTS_PER_CHANNEL * n
-        allowed &= testable | (ranks <= seen.size // 2)  # the smallest eigenvalues of a short record fall toward 0
+        testable = count >= min(2 * n, ENOUGH_SNAPSHOTS)
+        allowed &= (count >= 2 * n) | (
+            ranks <= seen.size // 2
+        )  # the smallest eigenvalues of a short record fall toward 0
         rank = max(int(np.argmin(np.where(allowed, length, np.inf))), int(not testable))
         noise = values[rank:].mean() * count / max(count - rank, 1)
         signal = values[: max(rank, 1)]
@@ -176,7 +178,7 @@ def _description_length(manifold: Manifold, subspace: SignalSubspace, fit: Fit) 
     sources, angles = fit.directions.shape[1:]
     residual = max(fit.chi_square[0], fit.freedom) / subspace.total
     half, used = fit.freedom / 2, (subspace.freedom(0, angles) - fit.freedom) / 2
-    choices = sources * angles * np.log(len(subspace.columns))
+    choices = sources * angles * np.log(len(subspace.columns)) - special.gammaln(sources + 1)
     return half * np.log(residual) - np.log(half) - special.betaln(half, used) + choices
 
 

@@ -140,3 +140,17 @@ def test_esprit_on_a_virtual_array():
     patterns = arrays.element_patterns(arrays.circular(16, 0.15), 1e9, theta=90, phi=[-100, 30])
     found = doa.esprit(record(patterns.values), 2, transform=arrays.davies_transform(16, 0.15, 1e9), subarray=6)
     assert found.phi.values == pytest.approx([-100, 30], abs=0.4)
+
+
+def test_music_warns_of_gross_errors():
+    data = record(ideal([40, 100]), coherent=False)
+    with pytest.warns(ArraylabWarning, match="more than 1"):
+        doa.music(data, HORIZON, 1)
+    with pytest.warns(ArraylabWarning, match="calibrate the channels"):
+        doa.music(data * xr.DataArray(np.exp(1j * np.arange(8) ** 2), dims="element"), HORIZON, 2)
+
+
+def test_a_large_array_needs_no_more_snapshots():
+    patterns = arrays.element_patterns(arrays.circular(32, 0.7), 1e9, theta=90, phi=np.arange(360))
+    found = doa.estimate(doa.snapshots(patterns, phi=[10, 25], snr_db=10, count=24, trials=3), patterns)
+    assert abs(found.phi - [10, 25]).max(skipna=False) < 0.3
