@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 from scipy.constants import c
 
-from arraylab import gain
+from arraylab import gain, quality
 from arraylab.basics.reporting import collecting
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -138,20 +138,23 @@ def coverage() -> None:
         cache.parent.mkdir(exist_ok=True)
         cache.write_bytes(pickle.dumps([gain_bench.random_scene(lab, seed) for seed in range(200)]))
     scenes = pickle.loads(cache.read_bytes())
-    for method in ("extrapolated", *METHODS):
-        errors, bands, warned = [], [], 0
+    for method, drift_db in (("extrapolated", 0), ("extrapolated", 0.1), ("gated", 0), ("average", 0)):
+        errors, bands, warned, random = [], [], 0, np.random.default_rng(0)
         for sweeps, truth, probe in scenes:
+            drifting = quality.Faults(drift_db=random.normal(0, drift_db)).apply(sweeps)
             with collecting() as said:
-                result = gain.measure(sweeps, probe_gain_db=probe, method=method)
+                result = gain.measure(drifting, probe_gain_db=probe, method=method)
             errors.append(abs(result.gain_db.values - truth))
             bands.append(result.uncertainty_db.values)
             warned += any(not text.startswith("Repaired: leakage") for text in said)
-        targets = method == "extrapolated"
+        targets, name = method == "extrapolated", method + f", {drift_db} dB rms more drift" * bool(drift_db)
         share = 100 * np.mean(np.less_equal(errors, bands))
-        harness.report(f"{method}: errors inside the band", share, "%", at_least=90 if targets else None)
-        harness.report(f"{method}: median band", np.median(bands), "dB", at_most=0.4 if targets else None)
-        harness.report(f"{method}: rms error", rooms.rms(errors), "dB")
-        harness.report(f"{method}: rooms with a warning other than of leakage", warned, "")
+        harness.report(f"{name}: errors inside the band", share, "%", at_least=90 if targets else None)
+        if targets:
+            harness.report(f"{name}: the same, against its upper limit", share, "%", at_most=99)
+        harness.report(f"{name}: median band", np.median(bands), "dB", at_most=0.4 if targets else None)
+        harness.report(f"{name}: rms error", rooms.rms(errors), "dB")
+        harness.report(f"{name}: rooms warned, leakage aside", warned, "")
 
 
 def faults() -> None:

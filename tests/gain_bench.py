@@ -19,7 +19,7 @@ def _antenna(lab, random, frequency):
 def random_scene(lab, seed):
     """The sweeps, the true gain and the probe's gain, for a random room, row, band, pair of antennas and VNA.
 
-    The drift (0.05 dB rms) and the residual directivity (up to 0.01) are those that `gain.measure` assumes by default.
+    The drift is 0.05 dB rms where it is steady, and half that where it follows the air conditioning.
     """
     random = np.random.default_rng(seed)
     uniform = random.uniform

@@ -152,7 +152,8 @@ def gate_doubts(gate: Gate, frequency: Floats, removed: Floats, levels: Floats, 
     elif not doubts and (left := _scatter_db(levels / levels.mean(axis=1, keepdims=True), weights)) > _WORST_SCATTER_DB:
         doubts.append(
             f"the positions still differ by {left:.1f} dB rms after the gate. Either a surface is so near that its "
-            f"reflection merges with the direct path, or {narrow} for this room, or the signal is noisy. {cure}"
+            f"reflection merges with the direct path, or {rings}, or {narrow} for this room, or the signal is noisy. "
+            + cure
         )
     return doubts
 
