@@ -199,4 +199,5 @@ def test_a_form_keeps_its_result_across_tabs_but_not_across_settings(tmp_path):
     form.tab = "Two"
     assert form.export("CSV")[1].decode().splitlines()[2].endswith(",2.0")
     form.set(factor=3.0)
-    assert form.result[1] == 3
+    with pytest.raises(InputError, match="no result"):
+        form.export("CSV")

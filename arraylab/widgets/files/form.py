@@ -112,10 +112,6 @@ class Form(Explorer):
         self._goal = goal
         self._scheduler.request(now=now)
 
-    def _assign(self, values: Mapping[str, Any], *, now: bool) -> None:
-        self._withdraw()
-        super()._assign(values, now=now)
-
     def _changed(self, change: Any) -> None:
         self._goal = ""
         self._scheduler.request(now=False)  # which abandons a run that is under way
