@@ -1,4 +1,4 @@
-"""Reading a turn of two-port Touchstone files, against scikit-rf, and at ten times the files.
+"""Reading a turn of two-port Touchstone files, against scikit-rf, and at ten times the files; and one long table.
 
 The files are simulated, and hard links to a few distinct ones, so the figures measure parsing and not the disk.
 """
@@ -56,7 +56,7 @@ def compare(folder: Path, digits: int) -> None:
     ours, peak = cost(folder)
     harness.report(f"{FILES} files of {POINTS} points, {digits} digits: arraylab", ours, "s")
     harness.report("  scikit-rf", theirs, "s")
-    harness.report("  speed against scikit-rf", theirs / ours, "×", at_least=3)
+    harness.report("  speed against scikit-rf", theirs / ours, "×", at_least=10)
     harness.report("  peak memory against the result", peak * 1e6 / (FILES * POINTS * 4 * 16), "×", at_most=3)
 
 
@@ -70,8 +70,24 @@ def grow(scratch: Path) -> None:
         harness.report(f"{10 * FILES} against {FILES} files of {SHORT} points: {what}", many / few, "×", at_most=12)
 
 
+def long_table(path: Path) -> None:
+    """Report the peak memory for a table with a row for each of 360 angles and 2,001 frequencies."""
+    angle, frequency = np.meshgrid(np.arange(FILES), np.linspace(1e9, 9e9, 2001), indexing="ij")
+    values = np.random.default_rng(0).normal(scale=0.05, size=(angle.size, 2))
+    rows = np.column_stack([angle.ravel(), frequency.ravel(), values])
+    np.savetxt(path, rows, ["%d", "%d", "%.6e", "%.6e"], ",", header="angle_deg,freq_Hz,S21_re,S21_im", comments="")
+    peak = harness.peak_megabytes(lambda: io.read_sweeps(path))
+    harness.report(
+        f"A table of {angle.size:,} rows: peak memory against its size",
+        peak * 1e6 / path.stat().st_size,
+        "×",
+        at_most=4,
+    )
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         compare(Path(name, "instrument"), 10)
         compare(Path(name, "full"), 17)
         grow(Path(name))
+        long_table(Path(name, "long.csv"))

@@ -16,15 +16,13 @@ def test_a_dropped_file_is_described_and_leads_to_its_job(lab, notebook, tmp_pat
     notebook.show(*lab, f"import arraylab as al\nal.widgets.open_files({str(tmp_path / 'levels.csv')!r})")
     page = notebook.page
     expect(page.get_by_text("There is no phase")).to_be_visible()
-    notebook.shoot(tmp_path / "empty.png")
     page.locator(".arraylab-explorer input[type=file]").first.set_input_files(tmp_path / "cut.csv")
     expect(page.get_by_text("Sweeps of S21 over 360 angles")).to_be_visible(timeout=60_000)
     assert drawn(notebook.finished())
-    notebook.shoot(tmp_path / "read.png")
+    assert notebook.height() <= 760
     page.get_by_role("button", name="Clean the pattern").click()
     page.get_by_label("Distance (m)").fill("3.6")
     page.get_by_label("Antenna radius (m)").fill("0.01")
-    notebook.shoot(tmp_path / "form.png")
     page.get_by_role("button", name="Run the job").click()
     expect(page.get_by_role("button", name="Download CSV")).to_be_visible(timeout=120_000)
     assert notebook.problems() == []

@@ -84,6 +84,7 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["folder", "pattern", "list", "blocks"])
 def test_element_patterns_from_files(folder, way):
     arguments = {

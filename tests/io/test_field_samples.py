@@ -7,6 +7,8 @@ from scipy.constants import c
 from arraylab import io
 from arraylab.basics.units import direction
 
+pytestmark = pytest.mark.slow
+
 Z = 376.73
 GRASP = "example_GRASP_10-0-1_spherical_{}.cut"
 

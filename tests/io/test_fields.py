@@ -80,6 +80,7 @@ def test_any_basis_gives_one_field(read, case, angles):
     assert_exact(read(WRITERS[name](*RANGES[angles], basis=basis), frequency=1e9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mess", MESS)
 @pytest.mark.parametrize("name", WRITERS)
 def test_mess_gives_the_clean_result(read, name, mess):
@@ -259,6 +260,7 @@ def test_a_zip_with_one_field_among_clutter(tmp_path):
     assert_exact(io.read_field(tmp_path / "a.zip"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_fields_survive_saving(read, tmp_path, name):
     field = read(WRITERS[name]())

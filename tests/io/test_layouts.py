@@ -197,6 +197,7 @@ def test_a_long_table_takes_less_than_four_times_its_size(tmp_path, row):
     assert peak < 4 * size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -31,6 +31,7 @@ def save_5(path, arrays, **options):
     scipy.io.savemat(path, nested, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("save", [save_5, lambda *both: save_5(*both, do_compression=True), save_7_3])
 @pytest.mark.parametrize(
     ("arrays", "names"),
@@ -91,6 +92,7 @@ def test_sizes_are_refused_before_they_are_allocated(tmp_path):
             io.read_sweeps(tmp_path / name, variables=NAMES)
 
 
+@pytest.mark.slow
 def test_data_in_other_files_is_not_followed(tmp_path):
     save_7_3(tmp_path / "other.mat", {"S": S})
     with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:

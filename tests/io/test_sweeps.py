@@ -121,6 +121,7 @@ def test_an_end_angle_that_only_one_ring_repeats_is_reported(tmp_path):
         assert io.read_sweeps(tmp_path).s11.shape == (2, 12, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [".1f", ".2f", ".4g", "g"])
 @pytest.mark.parametrize("start", [0, -180])
 def test_rounded_angles_return_to_their_grid(tmp_path, form, start):
@@ -213,6 +214,7 @@ def test_names_that_would_lose_a_file_are_refused(tmp_path, pattern, message):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_distances_set_by_hand_are_taken_as_they_are(tmp_path, seed):
     for trial, steps in enumerate(np.random.default_rng(seed).integers(70, 210, (20, 7))):

@@ -14,6 +14,7 @@ def sweeps(folder, pattern, **axes):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "axes", "offers"),
     [
@@ -44,9 +45,10 @@ def test_from_a_drop_to_a_result(tmp_path):
     opener.close()
 
 
+@pytest.mark.slow
 def test_a_remedy_goes_on_to_the_job_and_an_edit_withdraws_the_offers(tmp_path):
     opener = widgets.open_files(sweeps(tmp_path, "d{x}.s2p", x=[100, 110, 120]))
-    assert ("lack a unit" in str(opener.error), opener.offers) == (True, [])
+    assert ("lack a unit" in str(opener.error), opener.offers, opener._how.selected_index) == (True, [], 0)
     opener.read(units="x=cm")
     assert opener.start("gain").data.x.values.tolist() == [1, 1.1, 1.2]
     opener.controls["units"].value = "x=mm"

@@ -18,7 +18,7 @@ from arraylab.widgets.files.form import Form, Job
 from arraylab.widgets.panel import text
 from arraylab.widgets.pattern_viewer import viewer
 
-_WORDS = "Drop the files of one measurement or simulation here, or give their path: one file, a folder or a zip."
+_WORDS = "Drop the files of one measurement or simulation here: one file, a folder or a zip."
 
 
 def _fill(form: Form, values: dict[str, Any]) -> None:
@@ -29,6 +29,13 @@ def _fill(form: Form, values: dict[str, Any]) -> None:
             box.value = str(value)
         elif box is not None and (name != "source" or value in dict(box.options).values()):
             box.value = value
+
+
+def _folded(form: Form, title: str) -> Any:
+    """The part of a form that says where its files are and how to read them, folded away under `title`."""
+    parts = form.children[form.children.index(form.upload) + 1 : form.children.index(form._overview)]
+    form._panel.parts.append(folded := ipywidgets.Accordion([ipywidgets.VBox(parts)], titles=[title]))
+    return folded
 
 
 class Opener(Form):
@@ -45,8 +52,9 @@ class Opener(Form):
         self._offered: dict[str, recognition.Offer] = {}
         self._what, self._buttons, self._slot = ipywidgets.HTML(), ipywidgets.HBox(), ipywidgets.VBox()
         self._buttons.layout.flex_flow = "row wrap"
-        super().__init__(Job("files", _WORDS, boxes, recognition.read, {}, lambda *_: Plan({}, []), more=list(boxes)))
-        panel, head = self._panel, self.children[: self.children.index(self._overview)]
+        super().__init__(Job("files", _WORDS, boxes, recognition.read, {}, lambda *_: Plan({}, [])))
+        self._how = _folded(self, "Give a path instead, or say how to read the files")
+        panel, head = self._panel, [*self.children[: self.children.index(self.upload) + 1], self._how]
         self._preview = ipywidgets.VBox([self._overview, panel.stage, panel.listing])
         self.children = [*head, panel.progress, panel.messages, self._what, self._buttons, self._preview, self._slot]
         panel.parts += [self._what, self._buttons, self._preview, self._slot]
@@ -69,8 +77,11 @@ class Opener(Form):
             self.opened = form = importlib.import_module(f"arraylab.widgets.files.{job}").form()
             one_of_several = {"scan": file} if "scan" in form.controls else {"path": path / file}
             _fill(form, boxes | offer.boxes | one_of_several)
-            form.upload.layout.display = "none"
-            form.read()
+            how = _folded(form, "How the files are read")
+            form.children = [form.children[0], how, *form.children[form.children.index(form._overview) :]]
+            # These two jobs work at one frequency, whose box is among the folded ones.
+            if form.read() is None or (job in ("butler", "imaging") and form.data.sizes.get("frequency", 1) > 1):
+                how.selected_index = 0
         self._slot.children, self._preview.layout.display = [self.opened], "none"
         return self.opened
 
@@ -104,6 +115,8 @@ class Opener(Form):
             steps = list(super()._passes(stale))
         finally:
             self._offer()
+            if self._goal:  # a remedy goes into these boxes
+                self._how.selected_index = 0 if self.data is None else None
         yield from steps
 
     def close(self) -> None:
