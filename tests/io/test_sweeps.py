@@ -238,13 +238,3 @@ def test_a_gap_in_a_long_line_of_rounded_lengths_warns(tmp_path):
     fill(tmp_path, {f"x{13.7 * step:.0f}mm.s1p": 1 for step in range(30) if step != 11})
     with pytest.warns(ArraylabWarning, match="1 missing"):
         io.read_sweeps(tmp_path)
-
-
-@pytest.mark.parametrize("count", [2, 7])
-def test_long_sweeps_that_are_read_ahead_keep_their_order_and_their_errors(tmp_path, count):
-    s21 = xr.DataArray(1j * np.arange(count * 1000).reshape(count, -1), {"x": range(count), "frequency": range(1000)})
-    io.write_sweeps(s21, tmp_path, "d{x}m.s1p")
-    assert np.array_equal(io.read_sweeps(packed(tmp_path)).s11, s21)
-    (tmp_path / "d1m.s1p").write_text("# Hz S RI\n0 0 0\n1 0 oops\n")
-    with pytest.raises(InputError, match=r"d1m\.s1p, line 3"):
-        io.read_sweeps(tmp_path)

@@ -106,7 +106,8 @@ def planar_scan(
     ----------
     along_x, along_y : xarray.Dataset or xarray.DataArray or None
         Sweeps over ``x`` and ``y`` in metres and ``frequency`` in hertz, with the probe along x and along y. Either may
-        be None. A Dataset that already holds ``e_x`` or ``e_y`` gives those.
+        be None. A Dataset that already holds ``e_x`` or ``e_y`` gives those. Reference sweeps are not passed on, so
+        take out any drift first, with `quality.repair`.
     distance : float
         In metres, from the antenna under test (AUT) to the plane at which the sweeps' own ``z`` is zero, or to the
         scan's plane if they have no ``z``.

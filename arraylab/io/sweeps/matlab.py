@@ -86,15 +86,13 @@ def _guessed(arrays: dict[str, NDArray[Any]], notes: list[str]) -> dict[str, str
             roles.append((f"{one.name} [{one.unit}]" if one.unit else one.name, name))
             notes += [f"{name} was taken for {one.name}; confirm or correct it in variables"] * bool(one.unknown)
     told = [arrays[name].size for _, name in roles]
-    for name in (
-        name for name in vectors if meanings[name] is None and told.count(n := arrays[name].size) < shape.count(n)
-    ):
+    for name in vectors:
+        if meanings[name] or told.count(arrays[name].size) >= shape.count(arrays[name].size):
+            continue
         roles.append(("frequency" if arrays[name].min() >= LEAST_HERTZ else "phi", name))
         if roles[-1][0] == "phi" and not is_turn(np.unique(arrays[name])):
             notes.append(f"{name} was taken for phi in degrees; confirm or correct it in variables")
-    if len({key.partition(" ")[0] for key, _ in roles}) < len(roles):
-        return {}
-    if len(shape) > 1 and len(roles) != len(shape):
+    if len({key.partition(" ")[0] for key, _ in roles}) < len(roles) or (len(shape) > 1 and len(roles) != len(shape)):
         return {}
     return found | dict(sorted(roles, key=lambda role: role[0].startswith("frequency")))
 

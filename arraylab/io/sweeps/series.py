@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import collections
-import contextlib
 import dataclasses
 import math
-import os
-from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,9 +16,6 @@ from arraylab.io.sweeps import revisits, scan
 from arraylab.io.sweeps.revisits import Clock
 from arraylab.io.sweeps.scan import Axis
 from arraylab.io.sweeps.traces import Traces
-
-_THREADS = min(os.cpu_count() or 1, 4)
-_LONG_SWEEP = 1000  # frequencies from which parsing, which releases the GIL, outweighs Python's part in reading a file
 
 
 def some(names: list[str], most: int = 3) -> str:
@@ -119,19 +112,6 @@ class _Doubts:
             warn(f"{some(self.unterminated)}: the last line is not ended as in the other files, and may be truncated")
 
 
-def _in_turn(read: Callable[[int], Traces], first: Traces, count: int) -> Generator[Traces]:
-    """The sweeps after the `first`. Long Touchstone files are parsed a few ahead, on threads."""
-    if first.reference is None or first.lines is None or first.lines.size < _LONG_SWEEP or _THREADS == 1:
-        yield from map(read, range(1, count))
-        return
-    with ThreadPoolExecutor(_THREADS) as pool:
-        ahead = collections.deque(pool.submit(read, i) for i in range(1, min(count, 1 + _THREADS)))
-        for i in range(1 + _THREADS, count + _THREADS):
-            if i < count:
-                ahead.append(pool.submit(read, i))
-            yield ahead.popleft().result()
-
-
 def _timed(axes: list[Axis], count: int) -> tuple[list[Axis], Axis | None, NDArray[np.intp]]:
     """The axes without a clock, that clock, and the visits to a reference position. No time occurs twice on a clock."""
     clock = next((axis for axis in axes if axis.field.name == "time" and axis.values.size == count), None)
@@ -160,17 +140,16 @@ def join(
             np.moveaxis(values, i, 0)[-1] = np.nan
     doubts, time = _Doubts(), np.full(shape, np.nan)
     returns: dict[int, Any] = dict.fromkeys(visits.tolist())
-    with contextlib.closing(_in_turn(read, first, len(names))) as others:
-        for i, cell in enumerate(track(cells, "Reading sweeps", show=progress)):
-            one = _without_named(next(others), axes, cell) if i else first
-            _require_alike(one, first)
-            doubts.add(one)
-            if i in returns:
-                returns[i] = revisits.signal(one.values)
-            if i not in returns or i == visits[0]:
-                time[cell] = clock.values[clock.index[i]] if clock else np.nan
-                for name, values in one.values.items():
-                    joined[name][cell] = values
+    for i, cell in enumerate(track(cells, "Reading sweeps", show=progress)):
+        one = _without_named(read(i), axes, cell) if i else first
+        _require_alike(one, first)
+        doubts.add(one)
+        if i in returns:
+            returns[i] = revisits.signal(one.values)
+        if i not in returns or i == visits[0]:
+            time[cell] = clock.values[clock.index[i]] if clock else np.nan
+            for name, values in one.values.items():
+                joined[name][cell] = values
     doubts.report(len(names))
     timing = Clock(time, clock.field.unit) if clock else None
     if clock and timing and returns:
