@@ -27,6 +27,10 @@ CANDIDATES = 48
 #: Directions whose element phases differ by less than this, in rms radians, are one lobe. Neighbouring sidelobes of a
 #: uniform aperture differ by 1.8, and those of a −60 dB taper by 0.4.
 SAME_LOBE = 0.3
+#: A mirror image that the elements weaken by more than this many dB is a back lobe, and counts as a sidelobe.
+SAME_LEVEL_DB = 0.1
+#: In a grating lobe the phases have slipped by whole turns, 2.4 rad rms or more. In a back lobe they have not.
+GRATING_SLIP = 2.0
 #: In a grating lobe the elements add up as they do in the main beam, to within half power.
 GRATING_COHERENCE = np.sqrt(0.5)
 #: Lobes that differ by less than this share (0.001 dB) are equally high, and the steering direction decides.
@@ -103,13 +107,15 @@ class _Search:
             step[active[pick == 0]] /= 2
         return places
 
-    def distinct(self, toward: Floats, most: int) -> Indices:
-        """The first direction of each lobe. The array cannot tell a lobe from its mirror image or from its cone."""
+    def distinct(self, toward: Floats, most: int, slip: float = SAME_LOBE, level_db: float = SAME_LEVEL_DB) -> Indices:
+        """The first direction of each lobe. A mirror image or a cone is the same lobe, unless its level differs."""
+        level = to_db(self.magnitude(toward, self.weights)) if toward.size else np.zeros(0)
         phases, left = toward @ self.phase_spread, np.arange(len(toward))
         kept: list[int] = []
         while left.size and len(kept) < most:
             kept.append(left[0])
-            left = left[np.linalg.norm(phases[left] - phases[left[0]], axis=1) > SAME_LOBE]
+            apart = np.linalg.norm(phases[left] - phases[left[0]], axis=1) > slip
+            left = left[apart | (np.abs(level[left] - level[left[0]]) > level_db)]
         return np.array(kept, np.intp)
 
     def coherence(self, toward: Floats, main: Floats) -> Floats:
@@ -137,6 +143,8 @@ def _lobes(search: _Search, steered: bool) -> dict[str, Any]:
     main = np.argmax(np.where(beams, toward @ search.aim, -np.inf))
     others = np.delete(np.arange(len(level)), main)
     grating = others[search.coherence(toward[others], toward[main]) > GRATING_COHERENCE]
+    grating = grating[np.linalg.norm((toward[grating] - toward[main]) @ search.phase_spread, axis=1) > GRATING_SLIP]
+    grating = grating[search.distinct(toward[grating], grating.size, GRATING_SLIP, np.inf)]
     side = others[0] if others.size else main
     (theta, phi), relative = angles(toward), to_db(level / level[main])
     found: dict[str, Any] = {"grating_lobes": grating.size}
@@ -158,9 +166,9 @@ def find_lobes(
     """The main beam, the peak sidelobe level and the grating lobes, over the whole sphere.
 
     A cut misses the lobes that lie off it. This search samples the sphere finely enough for the array's size, and
-    climbs the highest lobes to their tops. Directions that the array cannot tell apart count as one lobe: the two
-    faces of a plane, or a cone about a line. A grating lobe is one in which the elements add up as in the main beam,
-    to within 3 dB; for a line of spacing d it lies at sin θ = sin θ₀ ± λ/d.
+    climbs the highest lobes to their tops. Directions that the array cannot tell apart count as one lobe if they are
+    equally high: the two faces of a plane, or a cone about a line. A grating lobe is one in which the elements add up
+    as in the main beam, to within 3 dB; for a line of spacing d it lies at sin θ = sin θ₀ ± λ/d.
 
     Parameters
     ----------

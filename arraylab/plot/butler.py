@@ -99,7 +99,7 @@ def setup(patterns: xr.DataArray, compared: xr.Dataset, *, into: figure | None =
 
     def at(places: Any) -> dict[str, Any]:
         return {
-            name: xr.DataArray(1e3 * part(np.atleast_1d(places)), attrs=described(name, "mm"))
+            name: xr.DataArray((1e3 * part(np.atleast_1d(places))).round(3), attrs=described(name, "mm"))
             for name, part in (("x", np.real), ("y", np.imag))
         }
 

@@ -64,3 +64,14 @@ def test_one_element_has_no_sidelobe_and_millimetres_are_refused():
     assert arrays.find_lobes(arrays.linear(1, 1), 1, F, element=arrays.dipole()).sidelobe_db == -300
     with pytest.raises(InputError, match="metres"):
         arrays.find_lobes(arrays.rectangular(4, 4, 500, 500), 1, F)
+
+
+@pytest.mark.parametrize(("spacing", "count"), [(0.5, 0), (0.8, 1)])
+def test_a_weakened_mirror_beam_is_a_sidelobe_and_no_grating_lobe(spacing, count):
+    panel, element = arrays.rectangular(12, 8, spacing, 0.5), arrays.cardioid()
+    taper = arrays.separable(arrays.chebyshev(12, -40), arrays.chebyshev(8, -40))
+    weights = arrays.steering(panel, F, theta=30, phi=0, taper=taper)
+    lobes = arrays.find_lobes(panel, weights, F, element=element)
+    cut = arrays.pattern(panel, weights, F, theta=np.arange(-180, 180, 0.25), phi=0, element=element)
+    assert lobes.grating_lobes == count
+    assert lobes.sidelobe_db == pytest.approx(arrays.sidelobe_level(cut).item(), abs=0.01)

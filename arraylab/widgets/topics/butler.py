@@ -115,7 +115,7 @@ def butler() -> Explorer:
         "12 elements": {"n": 12},
     }
     title, more = (
-        "Butler matrix: mutual coupling and its compensation",
+        "Butler matrix: coupling",
         ["position_error", "own", "mounting", "recabled"],
     )
     return Explorer(knobs, _plan, title=title, presets=presets, files=form, more=more)
