@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from arraylab import (
+        acquire,
         arrays,
         basics,
         butler,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "acquire",
     "arrays",
     "basics",
     "butler",

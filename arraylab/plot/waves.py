@@ -62,7 +62,6 @@ def phasors(parts: xr.DataArray, *, into: figure | None = None) -> figure:
         line("_chain", chain.imag, x=chain.real, colour=BLUE),
         points("_tips", chain.imag[1:], x=chain.real[1:], colour=BLUE),
     ]
-    limits = {"x_limits": (-0.5, 1.1), "y_limits": (-0.55, 0.55)}
     return draw(
         traces,
         title="Phasors, and their sum (dashed)",
@@ -70,8 +69,9 @@ def phasors(parts: xr.DataArray, *, into: figure | None = None) -> figure:
         y_label="Imaginary part",
         equal=True,
         into=into,
-        **limits,
-    )  # type: ignore[arg-type]
+        x_limits=(-0.5, 1.1),
+        y_limits=(-0.55, 0.55),
+    )
 
 
 def pattern(array: xr.Dataset, angle: float, *, into: figure | None = None) -> figure:
