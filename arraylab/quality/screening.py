@@ -108,11 +108,39 @@ def _mend(trace: xr.DataArray, reference: xr.DataArray | None) -> tuple[Scan, Co
     return scan, drift.mend_by_reference(scan, reference, leakage)
 
 
+def _with_closing_sweep(data: xr.Dataset) -> tuple[xr.Dataset, str] | None:
+    """S21 with the sweep that a reader set aside put back at the end of its turn, and the angle that turns."""
+    if "closing_sweep" not in data or "s21" not in data or "reference" in data:
+        return None
+    s21, last = data["s21"].reset_coords(drop=True), data["closing_sweep"].reset_coords(drop=True)
+    for dim in ANGLES:
+        if set(s21.dims) - set(last.dims) == {dim} and s21.sizes[dim] > 2:
+            angles = np.sort(s21[dim].values)
+            if angles[0] + 360 - angles[-1] < 1.5 * np.diff(angles).max():  # Otherwise a part was selected.
+                end = last.expand_dims({dim: [angles[0] + 360]})
+                longer = xr.concat([s21, end], dim).transpose(*s21.dims).to_dataset(name="s21")
+                scalars = {key: part for key, part in data.coords.items() if not part.dims}
+                return longer.assign_coords(scalars).assign_attrs(data.attrs), dim
+    return None
+
+
 def _examine(data: Data) -> tuple[Data, list[Finding]]:
     """The repaired data, and the findings. A dimension that is no position holds separate scans."""
     if isinstance(data, xr.DataArray | xr.Dataset) and "frequency" not in {*data.coords, *data.dims}:
         single, found = _examine(data.assign_coords(frequency=1e9))  # The value of a single frequency cancels.
         return single.drop_vars("frequency"), found
+    if isinstance(data, xr.Dataset) and (closed := _with_closing_sweep(data)):
+        longer, dim = closed
+        done, found = _examine(longer)
+        if not found:
+            return data, found
+        turn, end = done.isel({dim: slice(-1)}), done["s21"].variable.isel({dim: -1})
+        parts = {
+            "s21": turn["s21"].variable,
+            "closing_sweep": data["closing_sweep"].copy(data=end.transpose(*data["closing_sweep"].dims).data),
+        }
+        marks = {"bad_sweep": turn["bad_sweep"].variable} if "bad_sweep" in turn.coords else {}
+        return data.assign(parts).assign_coords(marks).assign_attrs(done.attrs), found
     whole = Sweeps.of("sweeps", data, fewest=1).data
     places = {dim for name in (*ANGLES, *LENGTHS) if name in whole.coords for dim in whole[name].dims}
     others = [dim for dim in whole.dims if places and dim not in places | {"frequency"}]

@@ -18,7 +18,7 @@ def measured(shared_data):
 
 def test_the_vivaldis_baseline(measured):
     path = measured / "vivaldi_room/vivald_E.txt"
-    scan = io.read_sweeps(path, units={"frequency": "GHz"}, columns={"s21_db": "*"})
+    scan = io.read_sweeps(path, units={"frequency": "GHz"}, columns={"s21_db": "*"}, keep_end=True)
     rows = np.loadtxt(path, skiprows=1)
     assert_allclose(scan.phi, rows[:, 1])
     assert_allclose(scan.frequency, np.linspace(5e9, 6e9, 11))
@@ -27,7 +27,7 @@ def test_the_vivaldis_baseline(measured):
 
 def test_the_patch_needs_no_variables(measured):
     path = measured / "patch_anechoic/Patch4_HCO.mat"
-    scan = io.read_sweeps(path)
+    scan = io.read_sweeps(path, keep_end=True)
     assert (scan.phi.values.tolist(), scan.frequency[-1]) == (list(range(-180, 181)), 6e9)
     assert np.array_equal(scan.s21, scipy.io.loadmat(path)["CpxData"])
 

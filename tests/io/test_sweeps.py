@@ -107,18 +107,19 @@ def test_doubtful_series_warn(tmp_path, names, pattern, message):
 
 
 @pytest.mark.parametrize("start", [0, -180])
-def test_a_repeated_end_angle_is_kept_and_compared(tmp_path, start):
+def test_a_repeated_end_angle_is_set_aside_and_compared(tmp_path, start):
     scan = io.read_sweeps(turn(tmp_path, range(start, start + 361, 30)))
-    assert scan.phi.values.tolist() == list(range(start, start + 361, 30))
+    assert scan.phi.values.tolist() == list(range(start, start + 360, 30))
     assert (scan.repeated_angle, scan.closure_error_db) == (f"phi = {start + 360} deg", -300)
-    xr.testing.assert_identical(io.read_sweeps(tmp_path, keep_end=False), scan.isel(phi=slice(-1)))
-    assert io.read_sweeps(fill(tmp_path, {f"az{start + 360}.s1p": 90})).closure_error_db > -20
+    xr.testing.assert_identical(io.read_sweeps(tmp_path, keep_end=True).isel(phi=slice(-1)), scan)
+    with pytest.warns(ArraylabWarning, match="drift"):
+        io.read_sweeps(fill(tmp_path, {f"az{start + 360}.s1p": 90}))
 
 
 def test_an_end_angle_that_only_one_ring_repeats_is_reported(tmp_path):
     turn(turn(tmp_path, range(0, 361, 30), "h1m_az{}.s1p"), TURN, "h2m_az{}.s1p")
     with pytest.warns(ArraylabWarning, match="only some sweeps repeat at phi = 360"):
-        assert io.read_sweeps(tmp_path).s11.shape == (2, 12, 2)
+        assert io.read_sweeps(tmp_path, keep_end=True).s11.shape == (2, 12, 2)
 
 
 @pytest.mark.slow

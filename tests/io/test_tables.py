@@ -219,7 +219,7 @@ def test_a_turn_in_a_table_is_treated_as_one_in_files(read):
     angles = np.arange(315) * 360 / 314
     lines = [f"{angle:.1f},1e9,1,{i % 314}\n" for i, angle in enumerate(angles)]
     scan = read("angle,freq,re,im\n" + "".join(lines))
-    assert_allclose(scan.phi, angles)
+    assert_allclose(scan.phi, angles[:-1])
     assert scan.repeated_angle == "phi = 360 deg"
     with pytest.raises(InputError, match=r"phi = 11\.\d+ deg is missing"):
         read("angle,freq,re,im\n" + "".join(lines[:10] + lines[11:]))

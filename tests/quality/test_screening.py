@@ -226,3 +226,16 @@ def test_at_one_frequency_noise_is_not_taken_for_drift(scenes):
     for seed in range(5):
         assert quality.check(scenes["cut"](noise_db=-25, seed=seed)[:, 50]).sizes["finding"] == 0
     assert quality.check(scenes["cut"](drift_deg=90)[:, 50]).kind.item() == "drift"
+
+
+def test_drift_is_corrected_from_the_closing_sweep_that_a_reader_sets_aside(scenes, tmp_path):
+    io.write_csv(scenes["cut"](drift_deg=30, dropped=(9,)).rename("s21"), tmp_path / "cut.csv")
+    with pytest.warns(ArraylabWarning, match="did the set-up drift"):
+        sweeps = io.read_sweeps(tmp_path / "cut.csv")
+    mended = quality.repair(sweeps)
+    assert mended.sizes == sweeps.sizes == {"phi": 120, "frequency": 101}
+    assert quality.check(sweeps).kind.values.tolist() == ["bad sweep", "drift"]
+    assert error_db(mended.s21.drop_isel(phi=9), scenes["cut"]()) < -40
+    assert np.flatnonzero(mended.bad_sweep).tolist() == [9]
+    assert quality.check(mended).sizes["finding"] == 0
+    assert "drift" not in quality.check(sweeps.sel(phi=slice(0, 180))).kind

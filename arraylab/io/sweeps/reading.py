@@ -179,7 +179,7 @@ def read_sweeps(
     columns: Mapping[str, str | int | None] | None = None,
     variables: Mapping[str, Any] | None = None,
     uneven: bool = False,
-    keep_end: bool = True,
+    keep_end: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
     """Read the sweeps of a vector network analyser (VNA) from one file or many, as one scan.
@@ -212,8 +212,8 @@ def read_sweeps(
         Take the positions as named: accept gaps in an otherwise even axis, and do not undo rounding.
         Values of x, y and z that form no grid are listed along the dimension ``position``.
     keep_end : bool
-        Whether an end angle that repeats the first, such as 360° after 0°, stays as a sample of its own. The jobs
-        measure the drift of the bench from it.
+        Whether an end angle that repeats the first, such as 360° after 0°, stays as a sample of its own. Otherwise
+        its S21 becomes the variable ``closing_sweep``. Either way, the jobs measure the bench's drift from it.
     progress : bool
         Whether to show a progress bar.
 

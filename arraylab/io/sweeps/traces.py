@@ -21,6 +21,7 @@ from arraylab.io.network import Ports, Sweep
 from arraylab.io.sweeps.revisits import Clock, signal
 from arraylab.io.sweeps.scan import Axis
 
+_CLOSURE_DB = -10  # a smaller difference between the two ends of a turn is for `quality` to judge
 _FILLER = 1.001e-10  # −200 dB, as rounded in a file
 
 
@@ -165,6 +166,12 @@ def to_dataset(traces: Traces, *, keep_end: bool = True, levels: bool = False) -
         for name, values in traces.values.items()
     }
     result = xr.Dataset(variables, coords)
+    closed = [i for i, axis in enumerate(traces.axes) if axis.closed]
+    if not keep_end and len(closed) == 1 and "s21" in variables:
+        (at,) = closed
+        last = traces.values["s21"][(*kept[:at], -1)]
+        if np.isfinite(last).all():
+            result["closing_sweep"] = (dims[:at] + dims[at + 1 :], last, described("S21 at the end of the turn"))
     result = result if traces.clock is None else traces.clock.attached(result, dims, kept)
     result = result.isel(frequency=0) if traces.frequency is None else result.assign_coords(frequency=traces.frequency)
     magnitudes = " ".join(name for name, values in traces.values.items() if not np.iscomplexobj(values))
@@ -180,5 +187,11 @@ def to_dataset(traces: Traces, *, keep_end: bool = True, levels: bool = False) -
         angle_rounding=max((axis.shift for axis in traces.axes), default=0) or None,
     )
     if ends := ", ".join(axis.describe(axis.values[-1]) for axis in traces.axes if axis.closed):
-        result = label(result, repeated_angle=ends, closure_error_db=_closure_db(traces))
+        closure = _closure_db(traces)
+        result = label(result, repeated_angle=ends, closure_error_db=closure)
+        if closure > _CLOSURE_DB and not keep_end:
+            warn(
+                f"{traces.where}: {ends} repeats the first angle, yet the difference between the two is "
+                f"{closure:.0f} dB; did the set-up drift? Give a job the whole Dataset, so that it can check"
+            )
     return result

@@ -62,7 +62,7 @@ class _Files:
         }
         if sweeps.attrs.get("magnitude_only"):
             warn(f"{sweeps.attrs['magnitude_only']} has magnitudes only, and is written with a phase of zero")
-        if others := [str(key) for key in sweeps.data_vars if key not in found.values()]:
+        if others := [str(key) for key in sweeps.data_vars if key not in (*found.values(), "closing_sweep")]:
             warn(f"only S-parameters are written, not {', '.join(others)}; io.save keeps everything")
 
     def _reference(self, sweeps: xr.Dataset, count: int) -> list[float]:
