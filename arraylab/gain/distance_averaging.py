@@ -17,6 +17,7 @@ from arraylab.timedomain.sweeps import sample
 #: The shares of the multipath's power taken to run along the line of sight: with the direct wave, and against it.
 _FORWARD, _BACKWARD = 0.15, 0.1
 _LEAST_COMMON = 0.03  # Some of the gate's error is always common to all positions: that of the antennas' own response.
+_NOISE_PEAKS = 3.0  # Noise seldom exceeds this many times its median power.
 _LEAST_REMOVED = 0.02  # Positions that remove less of the multipath than this show too little of it to scale up.
 
 
@@ -98,6 +99,8 @@ def average(frequency: Floats, sweeps: Complex, points: Floats, weights: Floats,
     if np.count_nonzero(weights) > 1 and outside.any():
         common = (gate.coherent[outside].sum() / gate.total[outside].sum() - own) / (1 - own)
         residue *= np.clip(common, _LEAST_COMMON, 1)
+    # What is still there above the noise when the gate closes shows how much of the antennas' ringing it cuts off.
+    residue += max(gate.leak - _NOISE_PEAKS * np.median(gate.coherent), 0) / 2
     removed = np.log(plain / (weights @ levels))
     doubts = diagnostics.gate_doubts(gate, frequency, removed, levels, weights)
     ripple = local_mean(removed**2, frequency, 1 / gate.stop)

@@ -235,3 +235,9 @@ def test_files_from_positions_off_any_grid_give_the_gain(tmp_path):
     assert listed.sizes["position"] == 12
     assert rms(measure(listed, method="gated").gain_db - truth.values) < 0.1
     assert rms(measure(listed).gain_db - truth.values) < 1
+
+
+def test_the_band_covers_the_ringing_that_the_gate_cuts_off():
+    error, band = errors(range(100, 104), "gated", shape=rooms.resonance(1.4e9, 1e-9))
+    assert rms(error) > 0.1
+    assert np.mean(abs(error) <= band) >= 0.9
