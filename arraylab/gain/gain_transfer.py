@@ -53,12 +53,10 @@ def _placed(name: str, data: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
     return data.assign_coords(dict(zip("xyz", points[0], strict=True)))
 
 
-def _boresight(reference: xr.Dataset) -> xr.Dataset:
-    """The sweeps of a reference antenna where it is strongest, if it was turned too."""
-    if not (angles := [dim for dim in _ANGLES if dim in reference["s21"].dims]):
-        return reference
-    power = (abs(reference["s21"]) ** 2).mean([dim for dim in reference["s21"].dims if dim not in angles]).compute()
-    return reference.isel(power.argmax(angles), drop=True)  # type: ignore[arg-type]
+def _boresight(level_db: xr.DataArray) -> Any:
+    """The index in each angle at which a reference antenna is strongest, if it was turned too."""
+    angles = [dim for dim in _ANGLES if dim in level_db.dims]
+    return level_db.mean([dim for dim in level_db.dims if dim not in angles]).argmax(angles) if angles else {}
 
 
 def _best_method(scans: list[Scan], *, phase: bool) -> str:
@@ -191,7 +189,7 @@ def transfer(
     offsets = offset if isinstance(offset, tuple) else (offset,) * 2
     if len(offsets) != 2:
         raise InputError(f"offset must be one for both scans, or a tuple of two; got {len(offsets)}")
-    unknown, standard = _prepared("sweeps", sweeps), _boresight(_prepared("reference", reference))
+    unknown, standard = _prepared("sweeps", sweeps), _prepared("reference", reference)
     located = "x" in unknown.variables or "x" in standard.variables
     if not located and (position_error or antenna_size is not None or any(np.any(shift) for shift in offsets)):
         raise InputError("offset, position_error and antenna_size need the distance; add it with .assign_coords(x=...)")
@@ -214,13 +212,16 @@ def transfer(
             return _at_one_position(scans[index], settings, reflectivity)
         return link(scans[index], settings, known_db)
 
+    def labelled(values: Floats) -> xr.DataArray:
+        return xr.DataArray(scans[1].variable(values + 0 * known, "", ""), scans[1].coords)
+
     def onto_sweeps(values: Floats) -> Floats:
         """Values over the reference's cases, over those of the AUT."""
-        labelled = xr.DataArray(scans[1].variable(values + 0 * known, "", ""), scans[1].coords)
-        return scan.aligned("reference", labelled)
+        return scan.aligned("reference", labelled(values).isel(boresight, drop=True))
 
     known = scans[1].table("reference_gain_db", reference_gain_db)
     other = evaluate(1, known)
+    boresight = _boresight(labelled(other.product_db))
     probe_db = other.product_db - known  # The probe and the cables together.
     stated, notes = stated_variance(scans[1], "reference_uncertainty_db", reference_uncertainty_db), []
     one = evaluate(0, onto_sweeps(probe_db))

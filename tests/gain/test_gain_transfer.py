@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 from gain_rooms import BAND, room
 
-from arraylab import gain
-from arraylab.basics.reporting import InputError
+from arraylab import gain, io
+from arraylab.basics.reporting import InputError, collecting
 
 ONE = {"x": np.array([1.5])}
 
@@ -105,3 +105,12 @@ def test_further_dimensions_are_kept():
 def test_bad_pairs_are_refused(reference, options, cause):
     with pytest.raises(InputError, match=cause):
         gain.transfer(bare(3), reference, reference_gain_db=5, **options)
+
+
+@pytest.mark.slow
+def test_a_measured_cut_with_leakage_peaks_at_the_gain_that_it_is_given(shared_data):
+    cut = io.read_sweeps(next((shared_data / "measured" / "vivaldi_room").glob("*.csv")))
+    with collecting() as said:
+        result = gain.transfer(cut, cut, reference_gain_db=6)
+    assert "leakage" in said[0]
+    assert result.realized_gain_db.mean("frequency").max() == pytest.approx(6)
