@@ -156,7 +156,7 @@ def offsets(found: xr.Dataset, *, title: str = "", into: figure | None = None) -
         ]
         return draw(traces, title=title or "The offset by each method", into=into)
     offset, spread = offset.sortby("frequency"), 2e3 * found.offset_uncertainty
-    doubtful = offset.where(found.quality != "good")
+    doubtful = offset.where((found.quality != "good") & (found.quality != found.best_quality))
     traces = [
         _curve("Offset", offset, style.BLUE),
         band("± 2 uncertainties", offset - spread, offset + spread, colour=style.BLUE),
@@ -378,7 +378,7 @@ def response(
         line(name, end.sortby("phi").phi, x=end.sortby("phi"), colour=style.RED)
         for name, end in zip(("Gate", "_stop"), ends, strict=False)
     ]
-    title = "The response near the gate" if ends and zoom else "The response over delay"
+    title = "The response over delay" if not ends else "Near the gate (red)" if zoom else "The response and gate (red)"
     return image(relative_db(pulses), x="delay", y="phi", title=title, limits=(floor_db, 0), traces=traces, into=into)
 
 
@@ -406,7 +406,7 @@ def site_vswr(site: xr.Dataset, *, into: figure | None = None) -> figure:
     _result("site", site, "site_vswr_db", "site_vswr")
     supported = site.get("supported", site.resolved) == 1
     traces = [
-        *([] if supported.all() else [_curve("Not supported by this scan", site.site_vswr_db, style.GREY)]),
+        *([] if supported.all() else [_curve("Unsupported", site.site_vswr_db, style.GREY)]),
         *([_curve("Site VSWR", site.site_vswr_db.where(supported), style.BLUE)] if supported.any() else []),
         level("Limit", site.attrs["limit_db"], colour=style.RED),
     ]

@@ -78,7 +78,8 @@ class Gate:
         profile = power(pulses(frequency, rows * delayed(frequency, -self.delay), 1)).sum(axis=0)
         return bool(profile[0] > PULSE_CONTRAST * np.median(profile))
 
-    def _between(self, start: float, stop: float) -> Complex:
+    def between(self, start: float, stop: float) -> Complex:
+        """The samples (frequency, phi) gated from `start` to `stop` seconds after the direct path."""
         sweeps = Sweeps.of("s21", self.cut)
         shift = delayed(sweeps.frequency, self.delay + (start + stop) / 2)
         rows = sweeps.rows() / shift
@@ -87,10 +88,10 @@ class Gate:
 
     def apply(self) -> tuple[Complex, Complex]:
         """The gated samples, and those of another gate that would be as reasonable."""
-        gated = self._between(self.start, self.stop)
+        gated = self.between(self.start, self.stop)
         if self.ringing is None:
-            return gated, self._between(NARROWER * self.start, NARROWER * self.stop)
-        wide = self._between(self.start, self.ringing)
+            return gated, self.between(NARROWER * self.start, NARROWER * self.stop)
+        wide = self.between(self.start, self.ringing)
         period = Sweeps.of("s21", self.cut).period
         common = (gated.conj() * wide).sum(axis=1) / power(gated).sum(axis=1)
-        return gated * common[:, None], self._between(self.start, min(WIDER * self.ringing, period / 2))
+        return gated * common[:, None], self.between(self.start, min(WIDER * self.ringing, period / 2))

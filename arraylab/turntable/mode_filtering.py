@@ -139,12 +139,6 @@ class Filter:
         filtered = basis.synthesise(modes * taper(basis.orders, widths, self.exponent * (self.window == "cosine")))
         return Filtered(sweep, place, translated, filtered, widths, floor)
 
-    def apply(self, sweep: Sweep, offset: Any, offset_angle: Any, progress: bool) -> Filtered:
-        """Prepare, translate and filter one sweep."""
-        sweep, place, widths = self.prepare(sweep, offset, offset_angle, progress)
-        translated = sweep.range.centred(sweep.samples, sweep.k, place, spreading=self.spreading)
-        return self.filter(sweep, place, translated, widths)
-
 
 def at_given_angles(result: Filtered) -> Complex:
     """The filtered pattern at the angles of the source. Gaps under one period of the highest mode are filled in."""
@@ -249,8 +243,9 @@ def filter_modes(
     settings = Filter(antenna_radius, window, margin, exponent, spreading, neighbours, repair)
 
     def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.Dataset:
-        result = settings.apply(sweep, offset, offset_angle, progress)
-        sweep = result.sweep
+        sweep, place, widths = settings.prepare(sweep, offset, offset_angle, progress)
+        samples = sweep.range.centred(sweep.samples, sweep.k, place, spreading=spreading)
+        result = settings.filter(sweep, place, samples, widths)
         filtered = pattern_of(sweep, at_given_angles(result), result.place, "Filtered pattern")
         moved = sweep.over_frequency(centred_source(sweep, result.place, spreading))
         translated = filtered.dims, moved, filtered.attrs | {"long_name": "Translated pattern"}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import warn
 from arraylab.basics.units import from_db, to_db
 from arraylab.turntable.cut import Sweep, each_cut
-from arraylab.turntable.cylindrical_modes import Basis, guard_band, power
+from arraylab.turntable.cylindrical_modes import Basis, Orders, guard_band, power
+from arraylab.turntable.gating import Gate
 from arraylab.turntable.mode_filtering import Filter, Filtered
 from arraylab.turntable.offset.location import is_resolved
 from arraylab.turntable.placement import place_labels
@@ -39,7 +41,20 @@ def _noisy(result: Filtered) -> NDArray[np.bool_]:
     size = sweep.k * np.abs(result.place)
     visible = size + 3 * np.cbrt(size) + guard_band(result.widths) < lowest  # J_m(kr) dies away within 3·∛(kr) of kr.
     loud = noise > from_db(LOUDEST_NOISE_DB) ** 2 * power(result.filtered).mean(axis=1)
-    return visible & loud & (noise > LARGEST_NOISE_SHARE * power(result.translated - result.filtered).mean(axis=1))
+    noisy = loud & (noise > LARGEST_NOISE_SHARE * power(result.translated - result.filtered).mean(axis=1))
+    # Where the cut is undersampled, the noise is taken to be as it mostly is elsewhere.
+    return np.where(visible, noisy, 2 * (noisy & visible).sum() > visible.sum())
+
+
+def _with_reference(settings: Filter, sweep: Sweep, place: Any, widths: Orders, gate: bool) -> Filtered:
+    """The translated cut, with all of the room in it, and the filtered pattern that it is compared with.
+
+    With `gate`, the pattern alone is also gated, since an echo from near the direct path's azimuth passes the filter.
+    """
+    translated = sweep.range.centred(sweep.samples, sweep.k, place, spreading=settings.spreading)
+    found = Gate.on(sweep, translated, widths, settings.antenna_radius, None) if gate else None
+    gated = translated if found is None or found.ringing is not None else found.between(found.start, found.stop)
+    return replace(settings.filter(sweep, place, gated, widths), translated=translated)
 
 
 def _supported(causes: dict[str, NDArray[np.bool_]], in_band: NDArray[np.bool_], failing: Any) -> NDArray[np.bool_]:
@@ -70,6 +85,7 @@ def site_vswr(
     exponent: float = 0.1,
     spreading: bool = True,
     neighbours: bool = True,
+    gate: bool = True,
     band: ArrayLike | None = None,
     repair: bool = True,
     progress: bool = True,
@@ -81,8 +97,8 @@ def site_vswr(
 
         SVSWR = (1 + ρ)/(1 − ρ)
 
-    Use a small, nearly omnidirectional antenna at the edge of the quiet zone. No time gate is applied, since that would
-    remove the room that is under test. This is not a certified CISPR 16-1-4 test.
+    Use a small, nearly omnidirectional antenna at the edge of the quiet zone. The translated cut is never gated, since
+    that would remove the room under test. This is not a certified CISPR 16-1-4 test.
 
     Parameters
     ----------
@@ -110,6 +126,9 @@ def site_vswr(
         Whether to undo the 1/R of the amplitude, as well as the phase.
     neighbours : bool
         Whether the adaptive filter also smooths each mode coefficient over frequency.
+    gate : bool
+        Whether the filtered pattern, which is the reference, is also time gated where the sweep allows it. The ripple
+        then includes the echoes that pass the mode filter, such as that of a wall behind the fixed antenna.
     band : (float, float), optional
         The lowest and highest frequency to use, in hertz. By default all are used, and the result for the whole band
         comes from those at which the cut's mean level is within 10 dB of its best.
@@ -143,8 +162,8 @@ def site_vswr(
     null_db, limit_db = checks.number("null_db", null_db, below=0), checks.number("limit_db", limit_db, above=0)
 
     def work(sweep: Sweep, offset: Any, offset_angle: Any) -> xr.Dataset:
-        result = settings.apply(sweep, offset, offset_angle, progress)
-        sweep = result.sweep
+        sweep, place, widths = settings.prepare(sweep, offset, offset_angle, progress)
+        result = _with_reference(settings, sweep, place, widths, gate)
         level = np.abs(result.filtered)
         used = level >= from_db(null_db) * level.max(axis=1, keepdims=True)
         ripple = np.where(used, to_db(result.translated) - to_db(level), np.nan)
@@ -180,5 +199,5 @@ def site_vswr(
         return site.reindex(phi=np.union1d(sweep.phi, left_out))
 
     result = each_cut(s21, distance, work, repair=repair, band=band, offset=offset, offset_angle=offset_angle)
-    limits = {"null_db": null_db, "limit_db": limit_db, "band": None if band is None else np.array(band)}
+    limits = {"null_db": null_db, "limit_db": limit_db, "gate": gate, "band": None if band is None else np.array(band)}
     return label(result, note=_NOTE, distance=distance, **limits, **vars(settings))

@@ -30,6 +30,8 @@ def scores(found, place):
     [
         ("clean cardioid", None),
         ("floor of absorber", None),
+        ("wall behind the source", None),
+        ("floor of metal", None),
         ("flex 5 deg", None),
         ("wobble 0.05 deg", None),
         ("dropped sweep", "lost"),
@@ -54,15 +56,19 @@ def test_the_results_hold_and_the_fault_is_named(cases, name, words):
     assert cases.pattern_error(clean.pattern, truth["pattern"]) < 0.2
     ripple = np.where(site.ripple_db.transpose("phi", "frequency").notnull(), truth["ripple"][:360], np.nan)
     true = np.median(np.nanmax(ripple, axis=0) - np.nanmin(ripple, axis=0))
-    assert site.site_vswr_db.median() == pytest.approx(true, abs=0.3)
+    assert site.site_vswr_db.median() == pytest.approx(true, abs=0.3, rel=0.03)  # The metal floor gives 20 dB.
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["wall behind the source", "floor of metal"])
-def test_the_gate_holds_the_pattern_while_site_vswr_still_sees_the_room(cases, name):
-    s21, setup, truth = cases.make(**cases.CASES[name])
-    assert cases.pattern_error(turntable.clean_pattern(s21, **setup).pattern, truth["pattern"]) < 0.2
-    assert turntable.site_vswr(s21, **setup).site_vswr_db.median() > 3.5
+def test_the_beam_of_a_17_dbi_horn_is_corrected_from_its_beamwidth(cases):
+    s21, setup, truth = cases.make(**cases.CASES["source horn 17 dBi"])
+    lab, angles = cases.lab, np.linspace(0, 30, 301)
+    vector, factor = cases.MIDDLE.far(lab.turned(lab.Z, angles) @ lab.X, np.eye(3)[None], s21.frequency.values)
+    level = lab.db(vector[:, 2:] * factor)
+    beamwidth = s21.frequency.copy(data=2 * angles[(level < level[0] - 3).argmax(axis=0)])
+    plain, corrected = (turntable.clean_pattern(s21, probe_beamwidth=given, **setup) for given in (None, beamwidth))
+    errors = [cases.pattern_error(clean.pattern, truth["pattern"]) for clean in (plain, corrected)]
+    assert errors[1] < 0.15 < 0.7 < errors[0]
 
 
 @pytest.mark.parametrize("frequency", [10e9, BAND[::8]])

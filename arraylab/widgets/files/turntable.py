@@ -44,7 +44,7 @@ def _summary(results: Mapping[str, Any]) -> str:
     sentences = [
         f"The clean pattern is {steps}. Within {-_BEAM_DB} dB of its peak it is typically uncertain by "
         f"{uncertainty:.2f} dB.",
-        f"The offset is {1e3 * found.best_offset:.2f} ± {1e3 * found.best_offset_uncertainty:.2f} mm at "
+        f"The offset is {1e3 * found.best_offset:.1f} ± {1e3 * found.best_offset_uncertainty:.2g} mm at "
         f"{found.best_offset_angle:.1f}° ({found.best_quality.item()}).",
     ]
     if not found.in_band.all():
