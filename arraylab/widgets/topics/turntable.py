@@ -9,7 +9,7 @@ import numpy as np
 
 from arraylab.basics.units import to_db
 from arraylab.plot import turntable as figures
-from arraylab.quality import Faults
+from arraylab.quality import Faults, repair
 from arraylab.turntable import cost_curves, filter_modes, mode_coefficients, simulate
 from arraylab.turntable.simulator import ANTENNAS
 from arraylab.widgets import controls
@@ -53,12 +53,16 @@ def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float
     scene |= {"offset": offset, "offset_angle": _ANGLE, "distance": _DISTANCE}
     if faults := _FAULTS.get(fault.removesuffix(_REPAIRED)):
         scene["faults"] = Call(Faults, **faults)
-    if fault.startswith("Drift"):  # It shows only if both 0° and 360° are measured.
-        scene["phi"] = Call(np.arange, 361)
-    cut = Call(simulate, frequency=centre, **scene).method("squeeze")
+    band = Call(np.linspace, centre - bandwidth / 2, centre + bandwidth / 2, 21)
+    sweep = Call(simulate, frequency=band, **scene)
+    given = cut = Call(simulate, frequency=centre, **scene).method("squeeze")
+    if fault.startswith("Drift"):  # It shows in a sweep at both 0° and 360°.
+        sweep = Call(simulate, frequency=band, phi=Call(np.arange, 361), **scene)
+        mended = Call(repair, sweep) if fault.endswith(_REPAIRED) else sweep
+        cut, given = (part.method("sel", frequency=centre, method="nearest") for part in (sweep, mended))
     sized = {"distance": _DISTANCE, "offset_angle": _ANGLE, "antenna_radius": ANTENNAS[scene["antenna"]]}
-    filtered = Call(filter_modes, cut, offset=assumed, window="rectangular", repair=fault.endswith(_REPAIRED), **sized)
-    sweep = Call(simulate, frequency=Call(np.linspace, centre - bandwidth / 2, centre + bandwidth / 2, 21), **scene)
+    cure = {"repair": fault.endswith(_REPAIRED)}
+    filtered = Call(filter_modes, given, offset=assumed, window="rectangular", **cure, **sized)
     offsets = Call(np.linspace, round(offset - _REACH, 6), round(offset + _REACH, 6), 241)
     spectra = {
         "As measured": Call(mode_coefficients, cut),
