@@ -49,7 +49,7 @@ class NormalEquations:
     """The normal equations of one element pattern on one grid, for any number of far fields on that grid."""
 
     def __init__(self, grid: Samples, element: Samples, points: Floats, frequency: float, progress: bool) -> None:
-        self.case = (frequency, grid.live, element.values)
+        self.case: tuple[Any, ...] = (frequency, grid.live, element.values)
         own = element.like(grid)
         power = (np.abs(own) ** 2).sum(axis=-1)
         self.used = (power > _NO_GAIN * power.max()) & grid.live[:, None]
@@ -64,7 +64,8 @@ class NormalEquations:
 
     def serves(self, grid: Samples, element: Samples, frequency: float) -> bool:
         """Whether another case on the same grids has the same Gram matrix."""
-        return all(map(np.array_equal, self.case, (frequency, grid.live, element.values)))
+        case: tuple[Any, ...] = (frequency, grid.live, element.values)
+        return all(np.array_equal(*pair) for pair in zip(self.case, case, strict=True))
 
     def _factorise(self, ridge: float, sides: Complex) -> tuple[Complex, Complex, float]:
         """(G + α)⁻¹·sides, U, and α, which is `ridge` unless rounding asks for more."""

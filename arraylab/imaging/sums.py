@@ -112,7 +112,7 @@ class Aperture:
             if nufft := self._gridded((along[:, None] + across).reshape(-1, 3), len(along), len(across)):
                 table = nufft.adjoint(power + 0j).reshape(len(along), -1)
             else:
-                table = outer_sum(along, across, power[None] + 0j, self.directions, self.frequency)[0]
+                table = outer_sum(along, across, power[None].astype(complex), self.directions, self.frequency)[0]
             for part in chunks(n, _BLOCK // n):
                 gram[:, part] = table[offset[grid.offset][:, grid.offset[part]], row[grid.row][:, grid.row[part]]]
             return gram

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -105,13 +106,20 @@ def image(
     """
     result, name = _one(result, method)
     values = result["excitation"].values
-    if "image" in result and name != METHODS["least_squares"]:
+    if smooth := "image" in result and name != METHODS["least_squares"]:
         shown, attrs = _shown(result["image"].values, quantity, np.abs(values).max())
         data = result["image"].copy(data=shown).assign_attrs(attrs)
     else:
         data = _tiled(result, *_shown(values, quantity, np.abs(values).max()))
     phase = quantity == "phase"
-    return _map(data, title=name, limits=(-180, 180) if phase else (floor_db, 0), diverging=phase, into=into)
+    return _map(
+        data,
+        title=name,
+        limits=(-180, 180) if phase else (floor_db, 0),
+        diverging=phase,
+        smooth=smooth and not phase,
+        into=into,
+    )
 
 
 def errors(
@@ -160,7 +168,12 @@ def errors(
 
 
 def faults(
-    diagnosis: xr.Dataset, *, quantity: str = "amplitude", limit: float | None = None, into: figure | None = None
+    diagnosis: xr.Dataset,
+    *,
+    quantity: str = "amplitude",
+    limit: float | None = None,
+    title: str = "Against the intended weights",
+    into: figure | None = None,
 ) -> figure:
     """Map each element's error against its intended weight, and mark the faulty and the uncertain ones.
 
@@ -172,6 +185,8 @@ def faults(
         "amplitude" or "phase".
     limit
         The largest error on the colour scale, in dB or degrees. By default it is 3 dB or 10°.
+    title
+        The start of the title, which ends in the number of faulty elements.
     into
         A figure from an earlier call, to update in place.
 
@@ -199,7 +214,7 @@ def faults(
         x, y = (np.where(result[flag].values, result[axis].values, np.nan) for axis in "xy")
         marks.append(points(flag.capitalize(), y, x=x, colour=style.BLACK, marker=marker, hollow=True))
     data = _tiled(result, np.where(result["status"].values == "off", np.nan, error.values), error.attrs)
-    title = f"Against the intended weights: {int(result['faulty'].sum())} faulty"
+    title = f"{title}: {int(result['faulty'].sum())} faulty"
     return _map(data, title=title, limits=(-limit, limit), diverging=True, traces=marks, into=into)
 
 
@@ -239,6 +254,41 @@ def patterns(found: xr.Dataset, plane: str = "xz", *, floor_db: float = -50, int
         curve = found[f"pattern_{name}_db"]
         traces.append(line(curve.long_name, curve.assign_attrs(long_name="Relative level"), colour=colour, dash=dash))
     return draw(traces, title=f"Pattern through the beam, {plane} plane", y_limits=(floor_db, 3), into=into)
+
+
+def setup(n: int, broken: Sequence[Sequence[int]], *, title: str = "The array", into: figure | None = None) -> figure:
+    """Draw a square array by column and row, with its broken elements.
+
+    Parameters
+    ----------
+    n
+        The number of elements along each side.
+    broken
+        The (column, row) of each broken element, counted from 1. The first one stands out.
+    title
+        The figure's title.
+    into
+        A figure from an earlier call, to update in place.
+
+    Returns
+    -------
+    bokeh.plotting.figure
+        The figure.
+
+    Examples
+    --------
+    >>> setup(5, [(2, 3)]).xaxis.axis_label
+    'Column'
+    """
+    columns, rows = np.indices((checks.count("n", n),) * 2).reshape(2, -1) + 1
+    x, y = checks.reals("broken", np.reshape(broken, (-1, 2))).T
+    across, up = xr.DataArray(columns, attrs=described("Column")), xr.DataArray(rows, attrs=described("Row"))
+    traces = [
+        points("_elements", up, x=across, colour=style.GREY, hollow=True),
+        points("_others", y, x=x, colour=style.BLUE),
+        points("_broken", y[:1], x=x[:1], colour=style.RED, marker="square"),
+    ]
+    return draw(traces, title=title, x_limits=(0.5, n + 0.5), y_limits=(0.5, n + 0.5), into=into)
 
 
 def cut(

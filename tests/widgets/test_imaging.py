@@ -5,7 +5,7 @@ import pytest
 from forms import run
 from imaging_scenes import grid, planar
 
-from arraylab import arrays, imaging, io
+from arraylab import arrays, imaging, io, widgets
 
 pytestmark = pytest.mark.slow
 
@@ -41,3 +41,17 @@ def test_imaging_from_planar_sweeps_with_no_element_pattern(form_of, tmp_path):
     result = run(form := form_of("imaging"), tmp_path, path=tmp_path / "scan.csv", **boxes)
     assert np.flatnonzero(result.faulty).tolist() == [6]
     assert "find_faults" in form.code
+
+
+def test_the_explorer_breaks_what_is_clicked_and_fits_a_tilted_mount():
+    explorer = widgets.imaging()
+    explorer.click(2.2, 5.9)
+    assert np.abs(explorer.wait().truth.values).argmin() == 1 * 7 + 5
+    explorer.controls["n"].value = 5
+    assert (explorer.controls["row"].max, explorer.controls["row"].value) == (5, 5)
+    explorer.controls["n"].value, explorer.controls["mount"].value = 7, "tilted"
+    explorer.tab = "Fitting the mount"
+    explorer.wait()
+    trusted, fitted = (int(each.title.text.split()[-2]) for each in explorer.figures)
+    assert fitted == 3 < 20 < trusted
+    explorer.close()

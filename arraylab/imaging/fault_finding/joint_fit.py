@@ -8,6 +8,7 @@ step of all that the elements share with a Tikhonov solution for the excitations
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,9 +26,9 @@ from arraylab.imaging.fault_finding.signal_model import ArrayModel, Response
 
 _DIRECTIONS = 3000  # Enough for the few hundred unknowns of a Gauss–Newton step.
 _MOST_OUTLIERS = 144  # So many move within that step; any others keep their last estimates.
-_MOST_ROUNDS = (12, 6)  # for a small and a large array, whose pattern the first rounds already fix
+_MOST_ROUNDS = (12, 5)  # for a small and a large array, whose pattern the first rounds already fix
 _FIRST_ROUNDS = 2  # These find the outliers, and the correction's variances are learnt only after them.
-_LARGE = 1000  # Elements above which the Gram matrix is also factored in single precision, for speed.
+_LARGE = 300  # Elements above which the Gram matrix is also factored in single precision, for speed.
 _HIGHEST_DEGREE = 8  # of the pattern's correction; it describes an element a wavelength or two across
 _FIRST_SCATTER, _LEAST_SCATTER = 0.05, 2e-3  # of a sound element, relative to its weight
 _LEAKAGE = 0.03  # of the mean power: an element that is meant to be faint scatters as if it had this much more
@@ -111,7 +112,8 @@ def _misfit(response: Response, gram: Complex, weights: Floats, residual: Comple
     """
     system = _Tikhonov(gram, np.full(len(gram), ridge))
     white = white_noise(np.random.default_rng(0), residual.shape, 0) / np.sqrt(weights)[:, None]
-    weights, fields = weights[:, None], np.stack([residual, white])
+    fields: Any = np.stack([residual, white])
+    weights = weights[:, None]
     changes = system.solve(response.gather(weights * fields))
     fields -= np.stack([response.radiate(each) for each in changes])
     found, unit = (

@@ -149,7 +149,7 @@ def rough_pose(model: ArrayModel, seen: Observation, intended: Complex) -> tuple
     for remaining in range(_MOST_STEPS, -1, -1):
         columns = gain_unknowns(model, seen.probes, intended).columns
         design = (root[..., None] * columns).reshape(values.size, -1)
-        model = replace(model, gains=np.linalg.lstsq(design, values, rcond=1e-3)[0])
+        model = replace(model, gains=np.linalg.lstsq(design, values, rcond=1e-3)[0].astype(complex))
         left = np.linalg.norm(values - design @ model.gains) ** 2 / total
         # A back lobe gives the fit a false minimum every half wavelength in z.
         overlap = (values * (design @ model.gains).conj()).reshape(len(root), -1).sum(axis=1)

@@ -120,16 +120,16 @@ class Scan:
     def __init__(self, data: xr.DataArray, points: Floats, frequency: float, distance: float) -> None:
         self.data, self.points, self.frequency, self.distance = data, points, frequency, distance
         self.axes = [data[dim].values.astype(float) for dim in data.dims[1:]]
-        self.measured = np.isfinite(data.values).all(axis=0)
+        self.measured: NDArray[Any] = np.isfinite(data.values).all(axis=0)
         self.samples = np.where(self.measured, data.values, 0).astype(complex)
         for axis in (0, 1):  # Rows of exact zeros are padding.
-            self.measured &= self.samples.any(axis=(0, axis + 1), keepdims=True)[0]
+            self.measured &= np.abs(self.samples).max(axis=0).any(axis=axis, keepdims=True)
         if not self.samples.any():
             raise InputError("scan is zero or missing everywhere; check that this field was measured")
 
     def _bases(self) -> list[Floats]:
         """The polarisation bases (second axis, 2, 2) in which one component may be missing: the own, and Ludwig's."""
-        turned = np.array(to_ludwig3(*np.eye(2)[..., None], self.axes[1])).transpose(2, 0, 1)
+        turned = np.array(to_ludwig3(np.eye(2)[:, :1], np.eye(2)[:, 1:], self.axes[1])).transpose(2, 0, 1)
         return [np.broadcast_to(np.eye(2), turned.shape), turned]
 
     @cached_property

@@ -196,7 +196,7 @@ def _one_case(
     distance: Any,
     golden_distance: Any,
     marker: int | None,
-    limits: dict[str, float],
+    limits: dict[str, Any],
     progress: bool,
 ) -> xr.Dataset:
     from scipy.spatial.transform import Rotation  # slow to import
@@ -219,8 +219,7 @@ def _one_case(
         shift=("axis", model.shift - model.rotation @ points.mean(axis=0)),
         rotation=("axis", Rotation.from_matrix(model.rotation).as_rotvec(degrees=True)),
         residual_db=to_db(np.sqrt(solution.left)),
-        **{f"pattern_{name}_db": (("plane", "angle"), cut) for name, cut in zip(_PATTERNS, cuts, strict=True)},
-    )
+    ).assign({f"pattern_{name}_db": (("plane", "angle"), cut) for name, cut in zip(_PATTERNS, cuts, strict=True)})
     _judge(result, scan, solution.colour, marker, golden is not None)
     return result
 

@@ -29,11 +29,12 @@ def _read(
     radius: float | None,
     distance: float | None,
     probe: str,
+    block: int | None,
     **names: Any,
 ) -> Call:
     chosen = reading.given(frequency=reading.hertz(frequency))
     if source == "fields":
-        field = Call(io.read_field, scan or path, **chosen)
+        field = Call(io.read_field, scan or path, **chosen, **reading.given(block=block))
         return field if radius is None else field.method("assign_attrs", radius=radius)
     if (radius is None) == (distance is None):
         raise InputError("fill in either “Scan radius (m)” for a sphere or “Scan distance (m)” for a plane")
@@ -46,14 +47,18 @@ def _read(
 
 
 def _summary(results: Mapping[str, Any]) -> str:
+    found, against = results["result"], "" if "weights" in results["array"] else " against equal weights"
+    return f"{found.faulty.sum().item()} of {found.sizes['element']} elements are faulty{against}."
+
+
+def _tiles(results: Mapping[str, Any]) -> dict[str, str]:
     found = results["result"]
-    against = "" if "weights" in results["array"] else " against equal weights"
-    shift, turn = (np.linalg.norm(found[name]) for name in ("shift", "rotation"))
-    return (
-        f"{found.faulty.sum().item()} of {found.sizes['element']} elements are faulty{against}, and "
-        f"{(found.status == 'uncertain').sum().item()} are uncertain. The array is mounted {1000 * shift:.1f} mm and "
-        f"{turn:.1f}° off. The fit leaves {found.residual_db:.0f} dB of the field unexplained."
-    )
+    return {
+        "Uncertain elements": str((found.status == "uncertain").sum().item()),
+        "Phase centres off by": f"{1000 * np.linalg.norm(found['shift']):.1f} mm",
+        "Array turned by": f"{np.linalg.norm(found.rotation):.2f}°",
+        "Unexplained field": f"{found.residual_db:.0f} dB",
+    }
 
 
 def _tables(results: Mapping[str, Any]) -> list[plot.Table]:
@@ -85,7 +90,7 @@ def _plan(source: Call, data: Any, layout: str | None, counts: Any, spacing: Any
         "Excitations": [Call(figures.image, result), Call(figures.image, result, quantity="phase")],
         "Pattern": [Call(figures.patterns, result, plane) for plane in ("xz", "yz")],
     }
-    return Plan({"array": array, "result": result}, tabs, _summary)
+    return Plan({"array": array, "result": result}, tabs, _summary, tiles=_tiles)
 
 
 def form() -> Form:
@@ -98,6 +103,7 @@ def form() -> Form:
         "radius": number("Scan radius", "m", "For a spherical near field whose files do not state it.", "0.7"),
         "distance": number("Scan distance", "m", "For planar sweeps: from the array to the scanner's z = 0.", "0.12"),
         "probe": controls.menu("Probe along", ["x", "y"], explanation="The polarisation of a planar scan's probe."),
+        "block": reading.block_box(),
         **reading.sweep_boxes("th{theta}_ph{phi}_pol{chi}.s2p", "frequency=GHz"),
     }
     boxes = {
@@ -112,4 +118,6 @@ def form() -> Form:
         "phase_tolerance": number("Phase tolerance", "°", "A sound element's largest error; 3 if left empty.", "3"),
     }
     words = "Give the array's field on a sphere or a plane, and say where its elements are and how they were driven."
-    return Form(Job("imaging", words, names, _read, boxes, _plan, _tables))
+    shown = {"source", "frequency", "radius", "distance", "layout", "counts", "spacing"}
+    more = [name for name in names | boxes if name not in shown]
+    return Form(Job("imaging", words, names, _read, boxes, _plan, _tables, more=more))
