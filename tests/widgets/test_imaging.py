@@ -37,7 +37,7 @@ def test_imaging_from_planar_sweeps_with_no_element_pattern(form_of, tmp_path):
     array, weights = grid(4, 4, 0.7), np.where(np.arange(16) == 6, 0.5, 1)
     scan = planar(array.assign(x=array.x + 0.002), weights, count=25)
     io.write_csv(scan.e_y.drop_vars("z").expand_dims("frequency").to_dataset(name="s21"), tmp_path / "scan.csv")
-    boxes = {"source": "sweeps", "distance": scan.z.item(), "probe": "y", "counts": "4 4", "spacing": "0.021 0.021"}
+    boxes = {"source": "planar", "distance": scan.z.item(), "probe": "y", "counts": "4 4", "spacing": "0.021 0.021"}
     result = run(form := form_of("imaging"), tmp_path, path=tmp_path / "scan.csv", **boxes)
     assert np.flatnonzero(result.faulty).tolist() == [6]
     assert "find_faults" in form.code
@@ -47,9 +47,9 @@ def test_the_explorer_breaks_what_is_clicked_and_fits_a_tilted_mount():
     explorer = widgets.imaging()
     explorer.click(2.2, 5.9)
     assert np.abs(explorer.wait().truth.values).argmin() == 1 * 7 + 5
-    explorer.controls["n"].value = 5
-    assert (explorer.controls["row"].max, explorer.controls["row"].value) == (5, 5)
-    explorer.controls["n"].value, explorer.controls["mount"].value = 7, "tilted"
+    explorer.set(column=21, row=21)
+    assert explorer.results["array"].faulty[0] == 48
+    explorer.reset("Tilted")
     explorer.tab = "Fitting the mount"
     explorer.wait()
     trusted, fitted = (int(each.title.text.split()[-2]) for each in explorer.figures)

@@ -18,6 +18,7 @@ from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.files import facts, reading
 from arraylab.widgets.files.form import Form, Job
 
+_SOURCES = {"Fields from a solver or range": "fields", "Sweeps on a sphere": "sweeps", "Sweeps on a plane": "planar"}
 _ELEMENTS = {"From its file, or else fitted": "file", "Short dipole along x": "x", "Short dipole along y": "y"}
 
 
@@ -36,13 +37,13 @@ def _read(
     if source == "fields":
         field = Call(io.read_field, scan or path, **chosen, **reading.given(block=block))
         return field if radius is None else field.method("assign_attrs", radius=radius)
-    if (radius is None) == (distance is None):
-        raise InputError("fill in either “Scan radius (m)” for a sphere or “Scan distance (m)” for a plane")
-    sweeps = reading.sweeps(path, **names)
-    if radius is None:
-        field = Call(io.planar_scan, *[None] * (probe == "y"), sweeps, distance=distance)
+    if source == "planar":
+        sweeps = [None] * (probe == "y") + [reading.sweeps(path, **names)]
+        field = Call(io.planar_scan, *sweeps, **reading.given(distance=distance))
+    elif radius is None:
+        raise InputError("fill in “Scan radius (m)”, which sweeps do not state")
     else:
-        field = Call(io.near_field, sweeps, radius=radius)
+        field = Call(io.near_field, reading.sweeps(path, **names), radius=radius)
     return field.method("sel", **chosen, method="nearest", tolerance=1e3) if chosen else field
 
 
@@ -97,7 +98,7 @@ def form() -> Form:
     """The form, whose result is that of `imaging.find_faults`."""
     number, pair = partial(facts.number, required=False), partial(facts.numbers, required=False)
     names = {
-        "source": reading.source_menu(fields_first=True),
+        "source": controls.menu("The files are", _SOURCES, explanation="Such as .cut or .ffs; or Touchstone or CSV."),
         "scan": facts.file("Array's file", "The array's field, if the folder holds several files.", "array.cut"),
         "frequency": reading.frequency_box(),
         "radius": number("Scan radius", "m", "For a spherical near field whose files do not state it.", "0.7"),

@@ -122,19 +122,14 @@ def imaging() -> Explorer:
         "mount": menu("Mount", _MOUNTS, explanation="The last tab shows the cure."),
         "view": menu("Show", _VIEWS, explanation="The images, or each element's error."),
         "n": slider("Side", 7, min=5, max=21, step=1, unit="elements", explanation="A larger array takes longer."),
-        "column": slider("Column", 5, min=1, max=7, step=1, explanation="The broken element's place along x."),
-        "row": slider("Row", 5, min=1, max=7, step=1, explanation="The broken element's place along y."),
+        "column": slider("Column", 5, min=1, max=21, step=1, explanation="Along x; it stops at the array's edge."),
+        "row": slider("Row", 5, min=1, max=21, step=1, explanation="Along y; it stops at the array's edge."),
         "phase": slider(
             "Its phase", 180, min=-180, max=180, step=5, unit="°", explanation="Relative to its intended weight."
         ),
         "others": menu("Other faults", _OTHERS, explanation="Faults disturb each other's readings."),
         "pattern": menu("Element pattern", _PATTERNS, explanation="The pattern that the methods assume."),
     }
-
-    def resize(change: Any) -> None:
-        knobs["column"].max = knobs["row"].max = change.new
-
-    knobs["n"].observe(resize, "value")
     presets: dict[str, dict[str, Any]] = {
         "Paper, 21 × 21": {"n": 21, "column": 15, "row": 15, "noise_db": _NO_NOISE},
         "Close spacing": {"spacing": 0.6, "view": "amplitude"},
