@@ -236,7 +236,7 @@ def sweep_of(data: xr.DataArray, distance: float) -> Sweep:
 def _screened(s21: Any, repair: bool) -> tuple[xr.DataArray, frozenset[str]]:
     """The cuts after `quality.screen`, and the kinds of fault that it found."""
     if isinstance(s21, xr.Dataset):
-        s21 = s21[[name for name in ("s21", "reference") if name in s21]]
+        s21 = s21[[name for name in ("s21", "reference", "closing_sweep") if name in s21]]
     s21 = s21.compute()
     given = checks.variable("s21", s21, "s21", dims=DIMS)
     _require_values(given.values)

@@ -5,7 +5,7 @@ import pytest
 import turntable_scenes as scenes
 import xarray as xr
 
-from arraylab import quality, turntable
+from arraylab import io, quality, turntable
 from arraylab.basics.reporting import ArraylabWarning, collecting
 
 SETUP = {"distance": 3.6, "antenna_radius": 0.01}
@@ -134,3 +134,14 @@ def test_only_one_of_several_cuts_may_have_a_bad_sweep():
         clean, site = turntable.clean_pattern(both, **SETUP), turntable.site_vswr(both, **SETUP)
     np.testing.assert_allclose(*clean.pattern.values, rtol=0.01)
     np.testing.assert_allclose(*site.site_vswr_db.values, atol=0.1)
+
+
+@pytest.mark.slow
+def test_drift_is_corrected_from_the_closing_sweep_of_a_folder(tmp_path):
+    cut = turntable.simulate(phi=np.arange(0, 361, 3), frequency=BAND, faults=quality.Faults(drift_deg=30, drift_db=1))
+    io.write_sweeps(cut.s21, tmp_path / "cut", "az{phi}.s2p")
+    with collecting() as warnings:
+        clean = turntable.clean_pattern(io.read_sweeps(tmp_path / "cut", "az{phi}.s2p"), **SETUP)
+    assert any("Repaired: the set-up drifted" in warning for warning in warnings)
+    truth = cut.true_pattern.isel(phi=slice(clean.phi.size)).values
+    np.testing.assert_allclose(clean.pattern.transpose("phi", "frequency"), truth, rtol=0.03)

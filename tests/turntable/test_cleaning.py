@@ -139,7 +139,7 @@ def test_the_measured_vivaldi_approaches_its_anechoic_cut(shared_data):
 @pytest.mark.slow
 @pytest.mark.parametrize(("roll", "leakage_db", "lost"), [(70, -10, 100), (180, -3, 190)])
 def test_the_measured_patch_is_recovered_from_an_echo_leakage_and_a_lost_sweep(patch, roll, leakage_db, lost):
-    echo = patch.copy(data=patch.values[(np.arange(361) - roll) % 360])
+    echo = patch.copy(data=patch.values[(np.arange(patch.phi.size) - roll) % 360])
     s21 = patch + 10 ** (-10 / 20) * delayed(echo, 9e-9)
     s21[lost] = 0
     s21 += delayed(float(patch.std()) * 10 ** (leakage_db / 20) * xr.ones_like(patch), 20e-9)

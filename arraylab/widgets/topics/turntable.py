@@ -54,12 +54,10 @@ def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float
     if faults := _FAULTS.get(fault.removesuffix(_REPAIRED)):
         scene["faults"] = Call(Faults, **faults)
     band = Call(np.linspace, centre - bandwidth / 2, centre + bandwidth / 2, 21)
-    sweep = Call(simulate, frequency=band, **scene)
-    given = cut = Call(simulate, frequency=centre, **scene).method("squeeze")
-    if fault.startswith("Drift"):  # It shows in a sweep at both 0° and 360°.
-        sweep = Call(simulate, frequency=band, phi=Call(np.arange, 361), **scene)
-        mended = Call(repair, sweep) if fault.endswith(_REPAIRED) else sweep
-        cut, given = (part.method("sel", frequency=centre, method="nearest") for part in (sweep, mended))
+    drifts = fault.startswith("Drift")  # That shows in whole sweeps, at both 0° and 360°.
+    sweep = Call(simulate, frequency=band, **scene, **({"phi": Call(np.arange, 361)} if drifts else {}))
+    mended = Call(repair, sweep) if drifts and fault.endswith(_REPAIRED) else sweep
+    cut, given = (part.method("sel", frequency=centre, method="nearest") for part in (sweep, mended))
     sized = {"distance": _DISTANCE, "offset_angle": _ANGLE, "antenna_radius": ANTENNAS[scene["antenna"]]}
     cure = {"repair": fault.endswith(_REPAIRED)}
     filtered = Call(filter_modes, given, offset=assumed, window="rectangular", **cure, **sized)
@@ -78,7 +76,7 @@ def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float
         ],
     }
     return Plan(
-        {"cut": cut, "result": filtered},
+        {"sweep": sweep, "cut": cut, "result": filtered},
         tabs,
         tiles=_tiles,
         setup=Call(figures.setup, offset, _ANGLE, _DISTANCE, wall=_WALL, title="Drag the antenna on the table"),
