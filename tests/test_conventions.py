@@ -1,4 +1,4 @@
-"""What holds for the main calls of every topic: they take lazy data, and label all that they return."""
+"""What holds for the main calls of every package: they take lazy data, and label all that they return."""
 
 import inspect
 
@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from arraylab import arrays, butler, chamber, gain, imaging, io, spherical, turntable
+import arraylab
+from arraylab import arrays, butler, chamber, doa, gain, imaging, io, planar, quality, spherical, timedomain, turntable
 
 TABLE = {"distance": 3.6, "antenna_radius": 0.01}
 BAND = [5.1e9, 5.2e9, 5.3e9]
@@ -30,6 +31,10 @@ INPUTS = {
     "element": lambda _: imaging.transform(imaging.simulate_element(BAND)),
     "found": lambda made: imaging.excitations(made["field"], PANEL, element_pattern=made["element"]),
     "modes": lambda made: spherical.expand(made["field"]),
+    "plane": lambda _: xr.Dataset(
+        {"e_x": (("frequency", "x", "y"), np.multiply.outer([1j, 2, 3j], np.outer(*[np.hanning(16) ** 2] * 2)))},
+        {"frequency": BAND, "x": 0.025 * np.arange(-7.5, 8), "y": 0.025 * np.arange(-7.5, 8), "z": 0.0},
+    ).pipe(planar.propagate, z=0.06),
     "panel": lambda _: PANEL,
     "beam": lambda made: butler.beam(made["patterns"], made["calibration"], sidelobe_db=-30),
 }
@@ -82,6 +87,43 @@ CALLS = {
     "turntable.site_vswr": lambda cut: turntable.site_vswr(cut, **TABLE),
     "turntable.translate": lambda cut: turntable.translate(cut, distance=3.6, offset=0.6, offset_angle=25),
     "turntable.mode_coefficients": lambda cut: turntable.mode_coefficients(cut),
+    "doa.estimate": lambda snapshots, patterns: doa.estimate(snapshots, patterns),
+    "butler.centre": lambda patterns: butler.centre(patterns, **RING),
+    "butler.from_one_element": lambda patterns: butler.from_one_element(patterns.isel(element=0), n=8, **RING),
+    "butler.choose_method": lambda patterns: butler.choose_method(
+        patterns, **RING, sidelobe_db=-30, phase_repeatability=3, trials=5
+    ),
+    "butler.stepped_weights": lambda patterns, calibration: butler.stepped_weights(
+        patterns, calibration, sidelobe_db=-30, bits=5, steer=0
+    ),
+    "arrays.quantise": lambda patterns: arrays.quantise(np.exp(1j * np.arange(8)), bits=4, patterns=patterns),
+    "arrays.find_lobes": lambda panel: arrays.find_lobes(panel, WEIGHTS, BAND),
+    "gain.measure, extrapolated": lambda room: gain.measure(room, probe_gain_db=2, method="extrapolated"),
+    "gain.three_antennas, extrapolated": lambda room: gain.three_antennas(room, room, room, method="extrapolated"),
+    "gain.compare, extrapolated": lambda room: gain.compare(room, probe_gain_db=2, extrapolate=True),
+    "gain.transfer": lambda room: gain.transfer(room, room, reference_gain_db=6),
+    "gain.budget": lambda room: gain.budget(gain.measure(room, probe_gain_db=2)),
+    "planar.far_field": lambda plane: planar.far_field(plane, theta=[0, 20, 40], phi=[0, 90]),
+    "planar.propagate": lambda plane: planar.propagate(plane, z=0),
+    "planar.expand": lambda plane: planar.expand(plane, points=11),
+    "planar.directivity": lambda plane: planar.directivity(plane, theta=[0, 20], phi=0),
+    "planar.gain": lambda plane: planar.gain(plane, probe_gain_db=6, theta=0, phi=0),
+    "spherical.efficiency": lambda modes: spherical.efficiency(modes, modes, reference_efficiency_db=-1),
+    "turntable.clean_pattern": lambda cut: turntable.clean_pattern(cut, **TABLE),
+    "patterns.summary": lambda field: arraylab.patterns.summary(field),
+    "patterns.cut": lambda field: arraylab.patterns.cut(field, "xz"),
+    "patterns.rotate": lambda field: arraylab.patterns.rotate(field, about_y=20),
+    "patterns.to_uv": lambda field: arraylab.patterns.to_uv(field, u=[0, 0.5], v=[0, 0.5]),
+    "patterns.to_azimuth_elevation": lambda field: arraylab.patterns.to_azimuth_elevation(
+        field, azimuth=[0, 30], elevation=10
+    ),
+    "patterns.compare": lambda field, element: arraylab.patterns.compare(field, element, plane="xz"),
+    "timedomain.gate": lambda room: timedomain.gate(room),
+    "timedomain.impulse_response": lambda room: timedomain.impulse_response(room),
+    "timedomain.direct_path": lambda room: timedomain.direct_path(room),
+    "timedomain.arrival_time": lambda room: timedomain.arrival_time(room),
+    "quality.check": lambda room: quality.check(quality.Faults(repeated=[4]).apply(room)),
+    "quality.repair": lambda room: quality.repair(room),
 }
 
 #: The calls that need no data.
@@ -97,6 +139,14 @@ DESIGNS = {
     "chamber.true_paths": chamber.true_paths,
     "gain.array_factor": lambda: gain.array_factor(gain.grid(), 2e9),
     "gain.plan": lambda: gain.plan((1e9, 2e9), 4, x=(1, 2)),
+    "butler.linear_beams": lambda: butler.linear_beams(4, 0.04, BAND),
+    "butler.from_scattering": lambda: butler.from_scattering(
+        butler.scattering(arrays.circular(8, 0.02885), BAND), **RING
+    ),
+    "arrays.active_reflection": lambda: arrays.active_reflection(
+        butler.scattering(arrays.circular(8, 0.02885), BAND), 1
+    ),
+    "planar.open_ended_waveguide": lambda: planar.open_ended_waveguide(0.04755, 0.02215, BAND),
     "imaging.impulse_response": lambda: imaging.impulse_response(5.2e9, spacing=0.042),
 }
 
@@ -132,6 +182,7 @@ def unlabelled(result):
     return [name for name, part in parts.items() if not (part.attrs.get("units") and part.attrs.get("long_name"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_chunked_files_give_the_same_result(name, inputs, lazy_inputs):
     lazy, eager = run(name, lazy_inputs).compute(), run(name, inputs)
