@@ -101,11 +101,21 @@ def _is_grid(magnitude: xr.DataArray) -> bool:
 
 
 def beamwidth(pattern: Pattern, *, along: str | None = None) -> xr.DataArray:
-    """The width in degrees of the highest lobe at half power, interpolated.
+    """Find the half-power beamwidth (HPBW) of the highest lobe of a cut, interpolated.
 
-    `along` names the angle of the cut, "theta" or "phi", where both vary; there is then one result for each value of
-    the other. A closed cut that never falls to half power gives 360°. An open one that ends before a half-power point
-    gives NaN and a warning.
+    Parameters
+    ----------
+    pattern
+        Real or complex amplitudes, levels whose units are dB, or a field with `e_theta` and `e_phi`, over `theta`
+        and/or `phi` in degrees. Other dimensions broadcast.
+    along
+        The angle of the cut, "theta" or "phi", where both vary. There is then one result for each value of the other.
+
+    Returns
+    -------
+    xarray.DataArray
+        The width in degrees. A closed cut that never falls to half power gives 360°. An open one that ends before a
+        half-power point gives NaN and a warning.
 
     Examples
     --------
@@ -127,13 +137,26 @@ def beamwidth(pattern: Pattern, *, along: str | None = None) -> xr.DataArray:
 
 
 def sidelobe_level(pattern: Pattern, *, along: str | None = None, ripple_db: float | None = None) -> xr.DataArray:
-    """The highest lobe of a cut beyond the main lobe's first minima, in dB relative to the peak, interpolated.
+    """Find the highest lobe of a cut beyond the main lobe's first minima, interpolated.
 
     Grating lobes count, and so does the mirror beam of a line or a plane of isotropic elements: cut such a pattern
-    to the half that matters. A cut with no sidelobe gives −300 dB. `along` is as in `beamwidth`.
+    to the half that matters.
 
-    Noise puts small minima on a measured main lobe. With `ripple_db`, a minimum ends the main lobe only if the
-    pattern then rises by more than that. By default every minimum does, with a warning if one under 0.5 dB matters.
+    Parameters
+    ----------
+    pattern
+        Real or complex amplitudes, levels whose units are dB, or a field with `e_theta` and `e_phi`, over `theta`
+        and/or `phi` in degrees. Other dimensions broadcast.
+    along
+        The angle of the cut, "theta" or "phi", where both vary. There is then one result for each value of the other.
+    ripple_db
+        Noise puts small minima on a measured main lobe. With this, a minimum ends the main lobe only if the pattern
+        then rises by more than so many dB. By default every minimum does, with a warning if one under 0.5 dB matters.
+
+    Returns
+    -------
+    xarray.DataArray
+        The sidelobe level in dB relative to the peak, or −300 dB for a cut with no sidelobe.
 
     Examples
     --------
@@ -159,9 +182,21 @@ def sidelobe_level(pattern: Pattern, *, along: str | None = None, ripple_db: flo
 
 
 def peak_direction(pattern: Pattern, *, along: str | None = None) -> xr.Dataset:
-    """Where the pattern is highest, interpolated: `theta` and `phi` on a grid, or the angle of a cut, and `peak_db`.
+    """Find where a pattern is highest, interpolated.
 
-    Angles keep the pattern's own range. `along` takes a grid as a stack of cuts.
+    Parameters
+    ----------
+    pattern
+        Real or complex amplitudes, levels whose units are dB, or a field with `e_theta` and `e_phi`, over `theta`
+        and/or `phi` in degrees. Other dimensions broadcast.
+    along
+        The angle of the cut, "theta" or "phi", where both vary. There is then one result for each value of the other.
+
+    Returns
+    -------
+    xarray.Dataset
+        `theta` and `phi` on a grid, or the angle of a cut, in degrees within the pattern's own range; and `peak_db`,
+        the level there.
 
     Examples
     --------
@@ -184,9 +219,22 @@ def peak_direction(pattern: Pattern, *, along: str | None = None) -> xr.Dataset:
 
 
 def front_to_back(pattern: Pattern, *, along: str | None = None) -> xr.DataArray:
-    """The peak over the level behind it, in dB, both interpolated.
+    """Find the ratio of the peak to the level behind it, both interpolated.
 
-    Behind is 180° further along a cut, or the opposite direction on a grid. `along` takes a grid as a stack of cuts.
+    Behind is 180° further along a cut, or the opposite direction on a grid.
+
+    Parameters
+    ----------
+    pattern
+        Real or complex amplitudes, levels whose units are dB, or a field with `e_theta` and `e_phi`, over `theta`
+        and/or `phi` in degrees. Other dimensions broadcast.
+    along
+        The angle of the cut, "theta" or "phi", where both vary. There is then one result for each value of the other.
+
+    Returns
+    -------
+    xarray.DataArray
+        The front-to-back ratio in dB.
 
     Examples
     --------
@@ -215,9 +263,21 @@ def front_to_back(pattern: Pattern, *, along: str | None = None) -> xr.DataArray
 
 
 def directivity(pattern: Pattern, *, partial: bool = False) -> xr.DataArray:
-    """The peak directivity D = 4π·max|F|² / ∬|F|² sin θ dθ dφ in dBi, from a grid over the whole sphere.
+    """Find the peak directivity D = 4π·max U / ∬ U sin θ dθ dφ, where U is the power pattern.
 
-    With `partial`, the grid may cover less, and the pattern counts as zero beyond it, as over a ground plane.
+    Parameters
+    ----------
+    pattern
+        Real or complex amplitudes, levels whose units are dB, or a field with `e_theta` and `e_phi`, over `theta`
+        and/or `phi` in degrees. Other dimensions broadcast.
+    partial
+        Whether the grid may cover less than the whole sphere. The pattern then counts as zero beyond it, as over a
+        ground plane.
+
+    Returns
+    -------
+    xarray.DataArray
+        The directivity in dBi.
 
     Examples
     --------
