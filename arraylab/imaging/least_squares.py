@@ -28,7 +28,9 @@ _WELL_DETERMINED = 0.01  # of a lone element's power
 _NOISE_MARGIN = 300  # The prior stays so much wider than the noise, lest it bias what the scan does determine.
 _NEGLIGIBLE_BIAS = 1e-4  # A larger ridge that would change no excitation by this share is not worth a second solve.
 _POSE_SHARE, _POSE_LEAST = 0.25, 5e-5  # The pose is blamed for this share of the residual, and of the field (−43 dB).
-_MIMICKED = 1e-6  # Excitations mimic a shift that leaves less of the power, so the residual cannot show it.
+_LARGE = 1000  # Elements above which a rough Gram matrix saves seconds.
+_ROUGH, _ROUGH_MAGNIFICATION = 1e-6, 30.0  # Its tolerance, and the most that the layout may magnify that by.
+_MIMICKED = 1e-5  # Excitations mimic a shift that leaves less of the power, so the residual cannot show it.
 _THRESHOLD_STEPS, _THRESHOLD_DECAY, _THRESHOLD_SIGMAS = 40, 0.8, 3  # from the largest deviation down to the scatter
 
 
@@ -57,9 +59,15 @@ class NormalEquations:
             raise InputError("element_pattern is zero or missing wherever far_field is given; check theta, in degrees")
         self.gain = np.sqrt(power[self.used])
         self.unit = own[self.used] / self.gain[:, None]
+        self.points, self.progress, self.parts = points, progress, chunks(len(points), 256)
         self.aperture = Aperture(points, grid.directions[self.used], frequency)
-        self.gram = self.aperture.gram(self.gain**2, progress)
-        self.parts = chunks(len(points), 256)
+        self._prepare(rough=len(points) > _LARGE)
+
+    def _prepare(self, *, rough: bool) -> None:
+        """Form G. A `rough` one is factored in single precision, and the solution then refined with the exact sums."""
+        self.rough, exact = rough, self.aperture
+        sums = Aperture(self.points, exact.directions, exact.frequency, tolerance=_ROUGH) if rough else exact
+        self.gram = sums.gram(self.gain**2, self.progress)
         self.least = _LEAST_RIDGE * max(np.abs(self.gram[:, part]).sum(axis=0).max() for part in self.parts)
 
     def serves(self, grid: Samples, element: Samples, frequency: float) -> bool:
@@ -69,18 +77,30 @@ class NormalEquations:
 
     def _factorise(self, ridge: float, sides: Complex) -> tuple[Complex, Complex, float]:
         """(G + α)⁻¹·sides, U, and α, which is `ridge` unless rounding asks for more."""
-        from scipy.linalg.lapack import zpotrf, zpotri, zpotrs  # slow to import
+        from scipy.linalg import get_lapack_funcs  # slow to import
 
-        matrix = self.gram.copy(order="F")
-        np.einsum("ii->i", matrix)[:] += ridge
-        matrix, failed = zpotrf(matrix, lower=True, overwrite_a=True, clean=False)
+        kind, unit = np.complex64 if self.rough else np.complex128, self.gram[0, 0].real
+        factor, solve, invert = get_lapack_funcs(("potrf", "potrs", "potri"), dtype=kind)
+        matrix = np.multiply(self.gram, 1 / unit, out=np.empty(self.gram.shape, kind, "F"), casting="same_kind")
+        np.einsum("ii->i", matrix)[:] += ridge / unit
+        matrix, failed = factor(matrix, lower=True, overwrite_a=True, clean=False)
+        if not failed:
+            scale = np.abs(sides).max()
+            solution = solve(matrix, (sides.T / scale).astype(kind), lower=True)[0].T.astype(complex) * scale / unit
+            matrix = mirrored(invert(matrix, lower=True, overwrite_c=True)[0])
+        if self.rough and (failed or matrix.diagonal().real.max() > _ROUGH_MAGNIFICATION):
+            del matrix, self.gram
+            self._prepare(rough=False)
+            return self._factorise(ridge, sides)
         if failed:
             del matrix
             return self._factorise(30 * ridge, sides)
-        solution = zpotrs(matrix, sides.T, lower=True)[0].T
-        unresolved = mirrored(zpotri(matrix, lower=True, overwrite_c=True)[0])
-        unresolved *= ridge
-        return solution, unresolved, ridge
+        if self.rough:
+            matrix = matrix.astype(complex)
+            left = sides[0] - self.aperture.gather(self.gain[None] ** 2 * self.aperture.radiate(solution[0]))[0]
+            solution[0] += matrix @ (left - ridge * solution[0]) / unit
+        matrix *= ridge / unit
+        return solution, matrix, ridge
 
     def _squares(self, unresolved: Complex) -> Floats:
         """The diagonal of U²."""

@@ -88,6 +88,16 @@ def test_a_coupled_array_needs_embedded_patterns_or_a_golden_unit(scenes):
         find(scan, unit.array, unit.intended, radius=scenes.RADIUS, element_pattern=centre)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("z", [-0.009, 0.009])
+def test_a_back_lobe_does_not_trap_the_pose_half_a_wavelength_away(z):
+    array, element = grid(8, 8, 0.55), imaging.simulate_element(F, radius=np.inf, element="dipole")
+    steer = np.exp(-2j * np.pi * 0.4 * array.x.values / LAMBDA)
+    posed = array.assign(x=array.x + 0.005, z=array.z + z)
+    scan = imaging.simulate(posed, steer, F, radius=np.inf, element="dipole", noise_db=-60)
+    np.testing.assert_allclose(find(scan, array, steer, element_pattern=element)["shift"], [0.005, 0, z], atol=1e-4)
+
+
 @pytest.mark.parametrize("components", [["e_y"], ["e_x", "e_y"]])
 def test_a_planar_scan_of_a_shifted_array_with_lost_samples(components):
     scan = planar(SMALL.assign(x=SMALL.x + 0.004, z=SMALL.z - 0.003), BROKEN, count=27)[components]

@@ -6,7 +6,7 @@ from imaging_scenes import LAMBDA, F, field, grid, layout, weights
 
 from arraylab import imaging
 from arraylab.basics.units import direction
-from arraylab.imaging import sums
+from arraylab.imaging import least_squares, sums
 from arraylab.imaging.sums import Aperture
 
 RNG = np.random.default_rng(0)
@@ -38,6 +38,14 @@ def test_the_sums_are_exact(name, monkeypatch):
         (aperture.gram(power, False), model.conj().T * power @ model),
     ]:
         assert abs(found - expected).max() < 1e-11 * abs(expected).max()
+
+
+@pytest.mark.parametrize(("spacing", "limit"), [(0.7, 1e-9), (0.42, 1e-5)])
+def test_a_rough_gram_matrix_is_refined_or_given_up(monkeypatch, spacing, limit):
+    monkeypatch.setattr(least_squares, "_LARGE", 10)
+    array, drive = grid(8, 8, spacing), weights(64)
+    found = imaging.excitations(field(array, drive), array, element_pattern=field())
+    assert abs(found.excitation - drive).max() < limit
 
 
 def test_a_dead_element_of_a_jittered_array(monkeypatch):

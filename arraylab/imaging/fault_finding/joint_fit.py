@@ -33,7 +33,8 @@ _HIGHEST_DEGREE = 8  # of the pattern's correction; it describes an element a wa
 _FIRST_SCATTER, _LEAST_SCATTER = 0.05, 2e-3  # of a sound element, relative to its weight
 _LEAKAGE = 0.03  # of the mean power: an element that is meant to be faint scatters as if it had this much more
 _USUAL_DRIFT = 0.3  # The prior's standard deviation, as a relative change over the whole scan.
-_FIRST_CORRECTION, _LEAST_CORRECTION = 0.1, 1e-4  # of each harmonic, relative to the pattern
+_FIRST_CORRECTION = (0.1, 0.003)  # of each harmonic, relative to a shared pattern and to embedded ones
+_LEAST_CORRECTION = 1e-4
 _OUTLIER_ODDS = 20  # A sound array shows an outlier once in so many scans.
 _STRONGEST_COUPLING = 0.1  # −10 dB between neighbours; a larger deviation is a fault of its own.
 _COUPLING_REACH = 2.3  # spacings; it takes in the second neighbours
@@ -141,14 +142,14 @@ class JointFit:
         self.model = replace(model, correction=np.zeros(((self.degree + 1) ** 2, 3), complex))
 
         some = pose.thinned(seen, _DIRECTIONS)
-        self.total = seen.power(seen.values)
+        self.total, pattern = seen.power(seen.values), model.at(some.probes).pattern
         #: The element pattern's mean power in one direction, and the power of a lone element in the whole scan.
-        self.level = np.average(np.abs(model.at(some.probes).pattern) ** 2, 0, some.weights).mean(axis=-1).sum()
+        self.level = np.average(np.abs(pattern) ** 2, 0, some.weights).mean(axis=-1).sum()
         self.lone = self.level * seen.weights.sum()
         #: The variances: of the noise, with the most that it can be; of each degree of the correction; of a sound
         #: element, as `scatter` times `scale`; and what each outlier adds to that.
         self.noise, self.ceiling = max(mounting.left, 1e-6) * self.total / len(intended), np.inf
-        first = _LEAST_CORRECTION if exact_pattern else _FIRST_CORRECTION
+        first = _LEAST_CORRECTION if exact_pattern else _FIRST_CORRECTION[pattern.shape[-1] > 1 and golden is None]
         self.correction = self.level * first**2 * 0.5 ** np.arange(self.degree + 1)
         self.scatter, self.scale = _FIRST_SCATTER**2, power + _LEAKAGE * power.mean()
         self.outliers = np.zeros(len(intended))

@@ -16,7 +16,7 @@ from arraylab.imaging.fault_finding.signal_model import ArrayModel, Response, ro
 from arraylab.imaging.sums import mirrored
 
 _LARGEST_TILT = np.radians(8)  # The beam is sought this far from where it was meant to point.
-_DEPTHS = np.arange(-16, 17) / 8  # Wavelengths by which the array is sought along z, from its present place.
+_DEPTHS = np.arange(-16, 17) / 8  # Wavelengths by which the array is sought along its beam, from where it is.
 _TURN_STEP = 1e-5  # radians, for the derivative of the field
 #: The prior's standard deviations, in wavelengths and radians. They decide only what the scan leaves open.
 _USUAL_SHIFT, _USUAL_TURN = 3.0, 0.2
@@ -145,16 +145,17 @@ def rough_pose(model: ArrayModel, seen: Observation, intended: Complex) -> tuple
     model, root = _pointed(model, seen, intended), np.sqrt(seen.weights)[:, None]
     values, size = (root * seen.values).ravel(), np.inf
     total = np.vdot(values, values).real
-    defocus = phasor(-2 * np.pi * np.outer(seen.probes.directions[:, 2], _DEPTHS))
+    beam = seen.probes.directions[np.linalg.norm(seen.values, axis=1).argmax()]
+    defocus = phasor(-2 * np.pi * np.outer(seen.probes.directions @ beam, _DEPTHS))
     for remaining in range(_MOST_STEPS, -1, -1):
         columns = gain_unknowns(model, seen.probes, intended).columns
         design = (root[..., None] * columns).reshape(values.size, -1)
         model = replace(model, gains=np.linalg.lstsq(design, values, rcond=1e-3)[0].astype(complex))
         left = np.linalg.norm(values - design @ model.gains) ** 2 / total
-        # A back lobe gives the fit a false minimum every half wavelength in z.
+        # A back lobe gives the fit a false minimum about every half wavelength along the beam.
         overlap = (values * (design @ model.gains).conj()).reshape(len(root), -1).sum(axis=1)
         if remaining and (depth := _DEPTHS[np.abs(overlap @ defocus).argmax()]):
-            model = replace(model, shift=model.shift + np.eye(3)[2] * depth * wavelength(model.frequency))
+            model = replace(model, shift=model.shift + beam * depth * wavelength(model.frequency))
             continue
         if size < SETTLED or not remaining or left > 1 - 1e-6:
             break
