@@ -450,7 +450,8 @@ def limits(study: xr.Dataset, *, into: figure | None = None) -> figure:
     --------
     >>> from arraylab import imaging
     >>> array = imaging.paper_array(3, faults=[(1, 2, -60, 0)])
-    >>> limits(imaging.pattern_study(array, array.actual, array.intended, array.frequency)).title.text
+    >>> study = imaging.pattern_study(array, array.actual, array.intended, array.frequency, progress=False)
+    >>> limits(study).title.text
     'A wrong element pattern limits the excitations'
     """
     _require("study", study, "rms_error_db", "noise_study or imaging.pattern_study")

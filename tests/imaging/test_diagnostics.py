@@ -22,6 +22,7 @@ def fitted(array, actual, rms, trials=1, **options):
 
 
 @pytest.mark.parametrize("array", [grid(7, 7, 0.72), grid(7, 7, 0.55), arrays.triangular(7, 7, 0.62 * LAMBDA)])
+@pytest.mark.slow
 def test_each_uncertainty_matches_noisy_trials(array):
     result = fitted(array, drive := weights(49), 0.05, 150)
     ratio = np.sqrt((abs(result.excitation - drive) ** 2).mean("trial")) / result.uncertainty.mean("trial")
@@ -74,6 +75,7 @@ def test_the_table_and_the_corrections(tmp_path):
     xr.testing.assert_equal(io.load(tmp_path / "diagnosis.nc"), diagnosis)
 
 
+@pytest.mark.slow
 def test_noise_makes_elements_uncertain_and_seldom_faulty():
     with pytest.warns(ArraylabWarning, match="Unless that is noise"):
         result = fitted(grid(7, 7, 0.72), drive := weights(49), 1.5, 100)

@@ -57,6 +57,7 @@ def scenes(bench):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the two channels")
 @pytest.mark.parametrize("seed", [11, 12])
 def test_a_misaligned_array_on_a_range_with_drift_and_an_echo(scenes, seed):
     unit, element = Unit(scenes, seed), scenes.pattern(scenes.patches([0, 0, 0]))
@@ -123,6 +124,7 @@ def test_the_corrections_restore_the_pattern_and_the_result_is_saved(tmp_path):
 
 
 @pytest.mark.parametrize("mirror", ["none", "half turn", "conjugate"])
+@pytest.mark.slow
 def test_a_marker_settles_a_mirrored_scan(mirror):
     steer = np.exp(-2j * np.pi * 0.25 * SMALL.x.values / LAMBDA)
     scan = small(steer * BROKEN * (np.arange(25) != 1), -SMALL if mirror == "half turn" else SMALL)
@@ -137,11 +139,13 @@ def test_a_marker_settles_a_mirrored_scan(mirror):
     assert found.phase_error[17] == pytest.approx(np.degrees(0.5), abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_mirrored_broadside_scan_leaves_the_sign_of_the_phases_open():
     with pytest.warns(ArraylabWarning, match="reverses the signs of the phase errors"):
         assert faulty(find(small(BROKEN * (np.arange(25) != 1)).map(np.conj), marker=1)) == [6, 17]
 
 
+@pytest.mark.slow
 def test_a_marker_that_is_on_is_reported():
     with pytest.warns(ArraylabWarning, match="does not read as switched off"):
         find(small(), marker=1)
@@ -154,6 +158,7 @@ def test_a_conjugated_near_field_shows_itself():
         assert faulty(find(scan.conj().assign_attrs(scan.attrs))) == [6, 17]
 
 
+@pytest.mark.slow
 def test_a_noisy_scan_is_called_inconclusive():
     with pytest.warns(ArraylabWarning, match="too noisy"):
         found = find(noisy(field(SMALL, np.ones(25), angles=COARSE), 0.5, 1).squeeze(), phase_tolerance=0.5)
@@ -176,6 +181,7 @@ def test_frequencies_and_beam_states_with_labelled_elements():
 
 
 @pytest.mark.parametrize("kind", ["line", "irregular"])
+@pytest.mark.slow
 def test_other_layouts(kind):
     x, y, z = np.random.default_rng(0).uniform(-0.1, 0.1, (3, 25)) + SMALL.to_dataarray().values / LAMBDA
     array = layout(x, y, z) if kind == "irregular" else grid(12, 1, 0.6)

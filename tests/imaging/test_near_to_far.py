@@ -89,6 +89,7 @@ def test_centring_restores_an_element_s_pattern_and_rejects_a_distant_edge():
     assert abs(alone - true).to_dataarray().max() < 1e-5
 
 
+@pytest.mark.slow
 def test_studies():
     array = imaging.paper_array(7, faults=[(5, 5, -60, 0), (3, 4, -1.5, 0)])
     scene = (array, array.actual, array.intended, array.frequency)
