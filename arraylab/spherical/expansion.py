@@ -15,7 +15,7 @@ from arraylab.basics.aliases import Complex
 from arraylab.basics.fields import Batch, by_chunks, coordinate, variables
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import wavenumber
-from arraylab.spherical import diagnostics, radial, scan_grid, transform
+from arraylab.spherical import diagnostics, poles, radial, scan_grid, transform
 from arraylab.spherical.modes import by_degree, cut_off, pack, wanted_degrees
 from arraylab.spherical.probe import probe_response
 from arraylab.spherical.repair import Repaired, suspect_rings
@@ -109,6 +109,7 @@ class _Analysis:
         self.total_power = np.empty(batch.count)
         self.repairs: list[tuple[str, Repaired]] = []
         self.imbalances: list[complex] = []
+        self.kinks: list[tuple[str, complex]] = []
         self.measured, self.rim, self.mismatch = slice(0, self.grid.rings), 0.0, 0.0
 
     def _repaired(self, samples: Complex, member: int) -> Complex:
@@ -148,6 +149,7 @@ class _Analysis:
         """The amplitudes (member, n, ±, m) of the members `some`, from their two components."""
         spectrum, order = self._spectrum(samples, some), self.order
         self.imbalances += diagnostics.channel_ratios(spectrum, self.grid)
+        self.kinks += poles.kinks(spectrum, self.grid)
         amplitudes = transform.analyse(spectrum, self.grid, self.degree, order)
         self.degree_power[some] = by_degree(amplitudes)
         whole = order == self.grid.degree
@@ -178,6 +180,7 @@ class _Analysis:
             grid, self.degree_power, self.order_power, self.total_power, vouched=sized
         ):
             return
+        poles.report(self.kinks, self.batch.count)
         if kept is not None:
             diagnostics.check_loss(grid, self.degree_power, kept, np.where(kept < grid.degree, self.total_power, 0))
 

@@ -69,7 +69,7 @@ def _fit(analysis: NDArray[Any], values: Complex, unknown: Mask) -> tuple[Comple
 
 
 @functools.lru_cache(maxsize=8)
-def _polar_analysis(grid: Grid, parity: int) -> Floats:
+def polar_analysis(grid: Grid, parity: int) -> Floats:
     """The matrix (harmonic, ring) that gives the series in theta of an even or odd order."""
     basis = wigner.harmonics(parity, grid.resolved(parity), np.radians(grid.theta))
     return np.linalg.pinv(basis) * (np.abs(basis).max(axis=1) > 1e-9)  # a sine tells nothing at a pole
@@ -100,7 +100,7 @@ def _filled(field: Complex, lost: Mask, grid: Grid, measured: slice) -> tuple[Co
         spectrum, variance = fft.fft(field.swapaxes(0, 1), norm="forward"), 0.0
         for parity in (0, 1):
             part = spectrum[..., m % 2 == parity]
-            fitted, errors = _fit(_polar_analysis(grid, parity), part.reshape(grid.rings, -1), whole)
+            fitted, errors = _fit(polar_analysis(grid, parity), part.reshape(grid.rings, -1), whole)
             spectrum[..., m % 2 == parity] = fitted.reshape(part.shape)
             variance += part.shape[-1] * errors[measured].max() ** 2
         field = np.where(lost & inside[:, None], fft.ifft(spectrum, norm="forward").swapaxes(0, 1), field)
@@ -122,7 +122,7 @@ def _displacement(field: Complex, offsets: Floats, grid: Grid) -> Complex:
             k = grid.resolved(parity)
             basis = k.astype(float) ** p * np.sin(np.outer(np.radians(grid.theta), k) + np.pi / 2 * (p + parity))
             part = _orders(grid) % 2 == parity
-            slope[..., part] = basis @ _polar_analysis(grid, parity) @ spectrum[..., part]
+            slope[..., part] = basis @ polar_analysis(grid, parity) @ spectrum[..., part]
         for q in range(p == 0, terms + 1 - p if around.any() else 1):
             change += fft.ifft(slope * (1j * m) ** q) * (down**p * around**q / math.factorial(p) / math.factorial(q))
     return change

@@ -148,3 +148,23 @@ def test_unequal_channels_show_at_a_pole(dipoles, ratio, words):
     with pytest.warns(ArraylabWarning) as said:
         spherical.expand(scan.assign(e_phi=ratio * scan.e_phi), radius=5)
     assert re.search(f"out of balance.*{words}", str(said[0].message))
+
+
+PANEL = [((x, y, z), (1j ** (-4 * z), 0, 0)) for x in (-1, -0.5, 0, 0.5) for y in (-0.5, 0, 0.5) for z in (0, 0.25)]
+RINGS, CUTS = np.arange(0, 181, 5.0), np.arange(0, 360, 10.0)
+
+
+@pytest.mark.parametrize("zero", [0.5, -0.3])
+def test_a_wrong_zero_of_theta_is_warned_of(zero):
+    field = dipole_field(4, RINGS + zero, CUTS, PANEL).assign_coords(theta=RINGS)
+    with pytest.warns(ArraylabWarning, match="zero of theta") as caught:
+        spherical.expand(noisy(field, -70), radius=4)
+    assert float(re.search(r"off by (\S+)°", str(caught[0].message))[1]) == pytest.approx(zero, abs=0.11)
+
+
+def test_drift_from_ring_to_ring_is_warned_of():
+    field = dipole_field(4, RINGS, CUTS, PANEL)
+    spherical.expand(noisy(field, -70), radius=4)
+    with pytest.warns(ArraylabWarning, match="drift from ring to ring") as caught:
+        spherical.expand(noisy(field * np.exp(-1j * np.radians(30) * field.theta / 180), -70), radius=4)
+    assert float(re.search(r"dB and (\S+)°", str(caught[0].message))[1]) == pytest.approx(-30, abs=3)
