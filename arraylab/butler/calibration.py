@@ -91,7 +91,7 @@ def calibrate(
 
     The weights B turn the patterns A(φ) into those of a virtual linear array, Ãₘ = exp(jmφ). Wax's least-squares
     solution is B = ⟨Ã·Aᴴ⟩·⟨A·Aᴴ⟩⁻¹, where ⟨⟩ is the mean round the circle. A warning says if the ring was measured off
-    the axis (see `centre`), or with a wrong angle zero, sign or numbering.
+    the axis (see `centre`), or with a wrong angle zero, sign or numbering, or with a steady drift.
 
     Parameters
     ----------
@@ -162,7 +162,8 @@ def calibrate(
         kr = wavenumber(at) * radius * np.sin(np.radians(polar))
         findings = ideal_ring.diagnose(values, ideal, highest, kr, radius, f"at {at / 1e9:.6g} GHz")
         for kind, words in findings.items():
-            cautions.setdefault(kind, []).append(words)
+            if kind != "drift" or method == "full":  # the other methods average the elements' gains
+                cautions.setdefault(kind, []).append(words)
         found.append(_solve(values, ideal, highest, method, damping, symmetric))
     if method != "none" and not cautions and (worst := max(case["residual_db"] for case in found)) > POOR_RESIDUAL_DB:
         cure = "check the patterns or use fewer virtual_elements" if method == "full" else "use method='full'"

@@ -17,7 +17,7 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import to_db, wavelength, wavenumber
 from arraylab.butler.embedded_patterns import orders_of, waves
-from arraylab.butler.symmetry import angle_zero, fit_offset
+from arraylab.butler.symmetry import COPIED, angle_zero, copied_offset, fit_offset, phase_drift
 
 #: A mode this far under the rms of the modes in use is in a null: equalising it adds 26 dB to its errors.
 _NULL = 0.05
@@ -215,6 +215,11 @@ def diagnose(series: Complex, ideal: Complex, highest: int, kr: float, radius: f
         )
     elif _mean_correlation(series, mistakes[mistake]) > max(_LIKELY, correlation + _GAINED):
         found["convention"] = f"patterns look as if they {mistake}"
+    elif fit.before < COPIED and not np.isclose(kr, 0) and (sideways := copied_offset(series)):
+        found["offset"] = (
+            f"the patterns are copies of one cut that was taken at least {1e3 * abs(sideways) * radius / kr:.1f} mm "
+            f"off the axis {at}, which raises the sidelobes: give butler.from_one_element the offset"
+        )
     elif turn := angle_zero(series):
         found["turn"] = (
             f"the first element seems to face phi = {turn:.1f}°, not 0°, so that beams may point that far off: if the "
@@ -224,5 +229,10 @@ def diagnose(series: Complex, ideal: Complex, highest: int, kr: float, radius: f
         found["convention"] = (
             f"patterns are unlike those of this ring {at} (correlation {correlation:.2f}): check radius and frequency, "
             "that the first element lies at phi = 0, and that the phase is referred to the centre"
+        )
+    elif drift := phase_drift(series):
+        found["drift"] = (
+            f"the phase turns steadily by {drift:.1f}° from the first element to the last {at}, as drift during the "
+            "measurement would make it: unless the cables differ so, measure again or use method='diagonal'"
         )
     return found

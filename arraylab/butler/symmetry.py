@@ -25,6 +25,12 @@ LARGEST_ASYMMETRY = 0.25
 MIRROR_CORRELATION = 0.95
 #: A smaller error of the angle zero, in degrees, is lost in the beam's own pointing error.
 NEGLIGIBLE_TURN = 2.0
+#: A smaller drift from the first element to the last, in degrees, leaves modes pure to −40 dB.
+NEGLIGIBLE_DRIFT = 2.0
+#: A larger one is no drift, but a feed that is phased on purpose.
+LARGEST_DRIFT = 90.0
+#: Patterns that differ from turned copies by less than this share of their power were copied, and not measured.
+COPIED = 1e-10
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,28 @@ def angle_zero(series: Complex) -> float:
     clear = abs(axes.mean()) > max(NEGLIGIBLE_TURN, 4 * axes.std() / np.sqrt(n))
     better = 1 - correlation.max(axis=1).mean() < (1 - correlation[:, turns == 0].mean()) / 2
     return float(axes.mean()) if clear and better and correlation.max(axis=1).mean() > MIRROR_CORRELATION else 0.0
+
+
+def phase_drift(series: Complex) -> float:
+    """The degrees by which the elements' gains turn steadily from the first to the last; 0 unless that is clear."""
+    from scipy.special import betainc  # slow to import
+
+    gains, n = element_gains(turned_back(series)[0]), len(series)
+    phases, place = np.degrees(np.unwrap(np.angle(gains))), np.linspace(-0.5, 0.5, n)
+    drift = float(place @ phases / (place @ place))
+    if not NEGLIGIBLE_DRIFT < abs(drift) < LARGEST_DRIFT or not series.any(axis=1).all():
+        return 0.0
+    chance = betainc(n / 2 - 1, 0.5, np.var(phases - drift * place) / np.var(phases))  # that of random cables: a t test
+    return drift if chance < FALSE_ALARM else 0.0
+
+
+def copied_offset(series: Complex) -> float:
+    """The `sideways_offset` of the first pattern, if it matters and explains its asymmetry far better than a turn."""
+    offset, phi = sideways_offset(series[:1]), np.arange(-179.5, 180)
+    given, turned = (sampled(denoised(series[:1]), phi + turn)[0] for turn in (0, angle_zero(series)))
+    centred = given * np.exp(-1j * offset * np.sin(np.radians(phi)))
+    before, after = (np.linalg.norm(each - each[::-1]) for each in (turned, centred))
+    return offset if abs(offset) > NEGLIGIBLE_OFFSET and after < before / 3 else 0.0
 
 
 def sideways_offset(series: Complex) -> float:

@@ -136,3 +136,21 @@ def test_the_simulator_mounts_the_ring_off_the_axis_and_recables_it(coupled):
     ratio = (butler.simulate(32, 0.1, phase_repeatability=3) / butler.simulate(32, 0.1)).values
     np.testing.assert_allclose(ratio / ratio[:, :1], 1)
     assert np.angle(ratio, deg=True).std() == pytest.approx(3, rel=0.3)
+
+
+def test_steady_drift_between_the_elements_is_warned_of_where_it_harms():
+    true = butler.simulate()
+    drifted = true * np.exp(-1j * np.radians(6) * true.element / 7)
+    with pytest.warns(ArraylabWarning, match="turns steadily by -6.0°"):
+        assert worst(drifted, true) > worst(true, true) + 3
+    assert worst(drifted, true, "diagonal") < worst(true, true) + 0.5
+    for seed in range(10):  # unequal cables are sound
+        butler.calibrate(true * np.exp(0.1 * noise(seed, (8, 1))), **RING)
+
+
+def test_copies_of_a_cut_that_was_off_the_axis_are_warned_of():
+    true = butler.simulate().transpose("element", "phi")
+    cut = off_axis(true, 1e-3 + 1.5e-3j).values[0]
+    copies = true.copy(data=[np.roll(cut, n * cut.size // 8) for n in range(8)])
+    with pytest.warns(ArraylabWarning, match="copies of one cut that was taken at least 1.5 mm off"):
+        butler.calibrate(copies, **RING)
