@@ -27,6 +27,9 @@ _HIGHEST_EDGE_DB = -20.0
 #: How far a position may lie from the regular grid, in steps, for the interpolation to stay well conditioned.
 _LARGEST_SCATTER = 0.2
 _MOST_LOST = 0.1  # the share of the samples that may be restored
+#: The `spreading` of a Gaussian beam two Rayleigh lengths before its waist. A measured lens horn reaches −0.7.
+_CONVERGING = -1.0
+_LOWEST_FREQUENCY = 1e5  # below this, the check of the frequency has already questioned its unit
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,17 @@ class Plane:
         """The highest level on the edge, relative to the peak."""
         level = np.hypot(*np.abs(self.signals))
         return float(to_db(max(level[[0, -1]].max(), level[:, [0, -1]].max()) / level.max()))
+
+    @property
+    def spreading(self) -> float:
+        """The covariance of position and local wavenumber, averaged over x and y: positive if the beam widens."""
+        total = 0.0
+        for signals in (self.signals, self.signals.swapaxes(1, 2)):
+            turns = (signals[:, :-1] * signals[:, 1:].conj()).sum(axis=0)
+            weights, place = np.abs(turns) / (np.abs(turns).sum() or 1), np.arange(len(turns))
+            local = np.angle(turns * turns.sum().conj())  # kₓ·step, from that of the beam
+            total += (place - place @ weights.sum(axis=1)) @ (weights * local).sum(axis=1)
+        return total / 2
 
 
 @dataclass(frozen=True)
@@ -93,10 +107,20 @@ class _Axis:
         return np.moveaxis(np.tensordot(np.linalg.inv(model), values, (1, axis)), 0, axis)
 
 
+def as_dataset(scan: Any) -> Any:
+    """A scan as a Dataset. A lone DataArray must be named after its component."""
+    if not isinstance(scan, xr.DataArray):
+        return scan
+    if scan.name not in COMPONENTS:
+        raise InputError("scan must say along which axis the probe was polarised; use scan.rename('e_x'), or 'e_y'")
+    return scan.to_dataset(promote_attrs=True)
+
+
 class Scan:
     """A planar scan, to be taken one `Plane` at a time. `names` are the components that it holds."""
 
     def __init__(self, scan: Any, *, repair: bool) -> None:
+        scan = as_dataset(scan)
         self.names = [name for name in COMPONENTS if name in getattr(scan, "data_vars", COMPONENTS)]
         if not self.names:
             raise InputError(
@@ -132,7 +156,10 @@ class Scan:
             raise InputError(f"scan is {width:g} m wide and lies at z = {self.heights.max():g} m; give z in metres")
         if self.heights.min() < 0:
             raise InputError(f"scan lies at z = {self.heights.min():g} m, behind the antenna; z must rise away from it")
-        if waves.max() > _LONGEST_STEP:
+        if (across := waves.max() * width / step) < 1 and self.frequencies.max() > _LOWEST_FREQUENCY:
+            warn(f"scan is only {across:.2g} wavelengths wide; give x, y and z in metres, and the frequency in hertz")
+        self.sampled = waves <= _LONGEST_STEP
+        if not self.sampled.all():
             free = np.degrees(np.arcsin(max(1 / waves.max() - 1, 0)))
             warn(
                 f"scan is undersampled: its step of {1e3 * step:.4g} mm is {waves.max():.2f} wavelengths at "
@@ -169,13 +196,20 @@ class Scan:
         return f"{count} at x = {round(x, 6):g} m, y = {round(y, 6):g} m and {self.frequencies[case] / 1e9:.6g} GHz"
 
     def planes(self, description: str, *, progress: bool) -> Iterator[Plane]:
-        """Each case in turn. Once all are taken, one warning tells of repairs and one of a high level at the edge."""
+        """Each case in turn. Once all are taken, warnings tell of repairs, a high edge and a conjugated phase."""
         notes: dict[str, str] = {}
-        edges = np.empty(self.batch.count)
+        edges, converging = np.empty(self.batch.count), []
         for case in track(range(self.batch.count), description, show=progress):
             plane = self._plane(case, notes)
             edges[case] = plane.edge_db
+            if self.sampled[case] and plane.z > 0:
+                converging.append(plane.spreading < _CONVERGING)
             yield plane
+        if 2 * sum(converging) > len(converging):
+            warn(
+                "scan seems to use the time convention exp(−jωt): its beam converges, which is right only for an "
+                "antenna that is focused beyond the scan. arraylab uses exp(+jωt); pass scan.conj()"
+            )
         if notes:
             warn(f"{'; '.join(notes.values())}. Such samples are restored from their neighbours")
         if edges.max() > _HIGHEST_EDGE_DB:

@@ -21,7 +21,7 @@ from arraylab.basics.nufft import GridTransform
 from arraylab.basics.numerics import phasor
 from arraylab.basics.reporting import InputError
 from arraylab.planar.probe import Pattern, correct, patterns
-from arraylab.planar.scan import COMPONENTS, CORE, Plane, Scan
+from arraylab.planar.scan import COMPONENTS, CORE, Plane, Scan, as_dataset
 
 _TOLERANCE = 1e-7  # of the non-uniform FFT: −140 dB, far below any scanner's noise
 _FEW_DIRECTIONS = 1500  # up to here the plain sum is quicker
@@ -125,7 +125,7 @@ def propagate(
     >>> round(float(abs(propagate(scan, z=4 * np.pi).e_x).max()), 2)
     0.7
     """
-    heights = checks.row("z", z)
+    heights, scan = checks.row("z", z), as_dataset(scan)
     several = isinstance(scan, xr.Dataset) and "z" in scan.coords and scan["z"].ndim > 0
 
     def work(part: xr.Dataset) -> xr.Dataset:

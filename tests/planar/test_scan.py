@@ -55,7 +55,8 @@ def test_a_high_edge_is_warned_of():
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (SCAN.e_x, "must be an xarray Dataset"),
+        (SCAN.e_x.values, "must be an xarray Dataset"),
+        (SCAN.e_x.rename("s21"), "along which axis"),
         (SCAN.rename(e_x="s21", e_y="s11"), "neither e_x nor e_y"),
         (SCAN.drop_vars("z"), "needs one z"),
         (SCAN.drop_vars("frequency"), "needs the frequency"),
@@ -78,3 +79,20 @@ def test_repair_can_be_turned_off():
     with pytest.raises(InputError, match="repair=True"):
         error(SCAN.where(SCAN.x != 1), repair=False)
     assert error(SCAN.where((SCAN.x != 0.5) | (SCAN.y != 1), 0), repair=False) > -35
+
+
+def test_one_component_may_be_a_data_array():
+    for call in lambda data: planar.far_field(data, theta=10, phi=20), lambda data: planar.propagate(data, z=4):
+        assert call(SCAN.e_y).equals(call(SCAN[["e_y"]]))
+
+
+def test_the_conjugate_of_a_broad_beam_is_warned_of():
+    broad = scan(panel(4, steer=(0.2, 0)))
+    planar.far_field(broad, theta=0, phi=0)
+    with pytest.warns(ArraylabWarning, match="time convention"):
+        planar.far_field(broad.conj(), theta=0, phi=0)
+
+
+def test_a_frequency_in_kilohertz_is_warned_of():
+    with pytest.warns(ArraylabWarning, match="only 0.02 wavelengths wide"):
+        planar.far_field(SCAN.assign_coords(frequency=SCAN.frequency / 1e3), theta=0, phi=0)
