@@ -74,6 +74,17 @@ def _of_geometry(
     return element_patterns(array, frequency, theta=90.0 if theta is None else theta, phi=phi)
 
 
+def _signals(name: str, data: Any) -> Any:
+    """The one complex variable of a Dataset, or its `s21`. Anything else, such as an array of positions, stays."""
+    if not isinstance(data, xr.Dataset) or not (found := [key for key in data if data[key].dtype.kind == "c"]):
+        return data
+    if name == "patterns" and not {"phi", "theta"} & set(data.dims):
+        return data
+    if len(found) > 1 and "s21" not in found:
+        raise InputError(f"{name} holds {' and '.join(map(str, found))}; select one, as in {name}[{found[0]!r}]")
+    return data["s21" if "s21" in found else found[0]]
+
+
 def _uncertainty(manifold: Manifold, fit: Fit, inflation: float) -> Floats:
     """Standard uncertainties (source, angle), at most the range of the patterns."""
     values, vectors = np.linalg.eigh(fit.information)
@@ -176,7 +187,7 @@ def estimate(
     patterns
         The complex element patterns over the same elements and over `phi`, `theta` or both, measured or from
         `arrays.element_patterns`. They are interpolated, and sources are sought wherever they reach. Or an array of
-        positions, whose elements are then isotropic.
+        positions, whose elements are then isotropic. Of a Dataset of sweeps, `s21` is taken.
     sources
         The number of sources, if it is known. By default it is estimated.
     noise
@@ -210,6 +221,7 @@ def estimate(
     >>> found.phi.values.round(), found.theta.values.round()
     (array([ 40., 100.]), array([35., 61.]))
     """
+    data, patterns = _signals("data", data), _signals("patterns", patterns)
     if isinstance(patterns, xr.Dataset):
         patterns = _of_geometry(data, patterns, frequency, theta, phi)
     elif any(value is not None for value in (frequency, theta, phi)):

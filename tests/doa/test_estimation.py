@@ -154,3 +154,11 @@ def test_a_large_array_needs_no_more_snapshots():
     patterns = arrays.element_patterns(arrays.circular(32, 0.7), 1e9, theta=90, phi=np.arange(360))
     found = doa.estimate(doa.snapshots(patterns, phi=[10, 25], snr_db=10, count=24, trials=3), patterns)
     assert abs(found.phi - [10, 25]).max(skipna=False) < 0.3
+
+
+def test_data_and_patterns_may_be_datasets():
+    data = record(ideal(123))
+    sweeps = xr.Dataset({"s11": HORIZON.conj(), "s21": HORIZON})
+    assert doa.estimate(data.to_dataset(name="iq"), sweeps).phi.item() == pytest.approx(123, abs=0.5)
+    with pytest.raises(InputError, match="holds e_theta and e_phi; select one"):
+        doa.estimate(data, sweeps.rename(s11="e_theta", s21="e_phi"))
