@@ -56,12 +56,13 @@ _SPELLINGS = {
 }
 #: A number without its sign, with a point, a comma or a ``p`` for its decimal mark.
 DIGITS = r"(?:[0-9]+(?:[.,p][0-9]+)?|(?<![^\W_])\.[0-9]+)(?:e[-+][0-9]{1,2}(?![0-9]))?"
-SIGN = r"(?:[-+−–]|minus|neg|plus|[mnp])"
+_SIGN_WORD = "(?:minus|neg|plus)[ _]?"
+SIGN = rf"(?:[-+−–]|{_SIGN_WORD}|[mnp])"
 # A bare exponent counts only where no word leads the number: "2.4e9", but not "az10e5".
 _UNSIGNED = re.compile(rf"(?<![^\W_])[0-9]+(?:[.,][0-9]+)?e[0-9]{{1,2}}(?![0-9])|{DIGITS}")
 _WORD = r"[^\W\d_]+"
 _POSITION = "|".join(POSITIONS.values())
-_LETTER_SIGN = re.compile(rf"(?<![^\W\d_])(?!(?:{_POSITION})$)(?:{_POSITION})??(minus|neg|plus|[mnp])$")
+_LETTER_SIGN = re.compile(rf"(?<![^\W\d_])(?!(?:{_POSITION})$)(?:{_POSITION})??({_SIGN_WORD}|[mnp])$")
 _SEPARATED = " \t_=:([{'\"/,;"  # after one of these, a dash is a minus sign
 
 
@@ -116,7 +117,7 @@ def size(name: str | None) -> float:
 
 def to_number(word: str) -> tuple[float, float]:
     """The value of a number, and the size of its last digit. ``m12p5``, ``-12,5`` and ``-12_5`` are −12.5."""
-    plain = re.sub(r"^(?:plus|p)", "", re.sub(r"^(?:minus|neg|m|n|−|–)", "-", word.lower().strip()))
+    plain = re.sub(r"^(?:plus[ _]?|p)", "", re.sub(r"^(?:(?:minus|neg)[ _]?|m|n|−|–)", "-", word.lower().strip()))
     plain = re.sub("[,p_]", ".", plain)
     digits, _, exponent = plain.partition("e")
     return float(plain) + 0.0, 10.0 ** (int(exponent or 0) - len(digits.partition(".")[2]))

@@ -162,6 +162,17 @@ def _report_neighbours(stem: str, number: Number, field: Field, pattern: Pattern
             f"{where}: the {number.suffix!r} after each {field.name} in the names is not understood; "
             f"if it changes nothing, give the pattern {pattern.text!r}"
         )
+    fraction = re.match(r"(?:d|dot|pt|point|deg|°|[cm]?m)[0-9]{1,2}(?![0-9])", stem[number.end :])
+    if fraction and (field.stated or not number.suffix):
+        warn(
+            f"{where}: {fraction[0]!r} after each {field.name} in the names was taken for a label, but may hold its "
+            f"decimals; give the pattern {pattern.text!r} for a label, or write decimals as in 12p5"
+        )
+    if sign := re.search(r"(?<![a-z])(?:minus|neg(?:ative)?)(?![a-z])", stem[: number.start]):
+        warn(
+            f"{where}: the {sign[0]!r} in the names stands apart from the numbers, and was not taken for their sign; "
+            f"give the pattern {pattern.text!r}, and units={{{field.name!r}: {-1 / field.per_unit:g}}} if it is one"
+        )
     if (decimals := re.match(r"_[0-9]{1,2}(?![0-9.,p]| ?[kmg]?hz)", stem[number.end :])) and int(decimals[0][1:]):
         slot = f"{{{field.name}}}"
         if slot + decimals[0] in pattern.text:

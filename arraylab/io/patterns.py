@@ -26,13 +26,15 @@ from arraylab.io.sweeps.traces import Request, Traces
 from arraylab.io.tables import titles
 from arraylab.io.tables.cells import Table
 
+_DIRECTIVITY = r"directivity|(?<![a-z])dir(?!ect)"
+
 
 def _as_level(amplitude: xr.DataArray, title: str) -> xr.DataArray:
     """A magnitude in dB. It is in dBi if its `title` says so, or names a gain or directivity that is not relative."""
     title, level = title.lower(), to_db(amplitude).assign_attrs(amplitude.attrs)
-    if re.search(r"db[id]|gain|directivity|\bdir", title) and not re.search(r"norm|\brel", title):
+    if re.search(rf"db[id]|gain|{_DIRECTIVITY}", title) and not re.search(r"norm|\brel", title):
         level = level.copy(data=level.values + msi.DIPOLE_DBI * ("dbd" in title))
-        return level.assign_attrs(described("Directivity" if "dir" in title else "Gain", "dBi"))
+        return level.assign_attrs(described("Directivity" if re.search(_DIRECTIVITY, title) else "Gain", "dBi"))
     return level.assign_attrs(described("Level", "dB"))
 
 

@@ -50,6 +50,8 @@ def each_way(folder, texts, name, unit, **options):
         ("horn_", "n22p5 p0 p67p5", "deg", "phi", [-22.5, 0, 67.5]),
         ("horn_", "neg20 0 10", "°", "phi", [-20, 0, 10]),
         ("horn_", "minus20 minus10 plus10", "degrees", "phi", [-20, -10, 10]),
+        ("horn_", "minus_20 minus_10 plus_10", "deg", "phi", [-20, -10, 10]),
+        ("az_", "neg_30 neg_20", "", "phi", [-30, -20]),
         ("azim", "10 20 30", "", "phi", [10, 20, 30]),
         ("az", "22p5 67p5 112p5", "", "phi", [22.5, 67.5, 112.5]),
         ("theta", "0p5 1p5", "radians", "theta", np.degrees([0.5, 1.5])),
@@ -206,3 +208,32 @@ def test_a_position_with_a_strange_word_and_a_wrong_frequency_unit_are_reported(
     (tmp_path / "b.csv").write_text("freq,re,im\n3e9,0,1\n4e9,0,1\n")
     with pytest.warns(ArraylabWarning, match=r"read as 4e\+09 GHz"):
         io.read_sweeps(tmp_path / "b.csv", units={"frequency": "GHz"})
+
+
+@pytest.mark.parametrize(
+    ("texts", "words"),
+    [
+        ("az7d5 az22d5", "decimals"),
+        ("d_1m5 d_2m5", "decimals"),
+        ("7deg5 22deg5", "decimals"),
+        ("neg_az10 neg_az20", "sign"),
+    ],
+)
+def test_what_may_change_every_number_in_the_names_is_reported(tmp_path, texts, words):
+    with pytest.warns(ArraylabWarning, match=words):
+        as_names(tmp_path, texts.split())
+
+
+def test_a_level_that_is_counted_downward(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("f (GHz),S21 Atten (dB),S21 (deg)\n1,20,0\n")
+    assert_allclose(io.read_sweeps(path).s21, 0.1)
+    path.write_text("f (GHz),S21 (-dB),S21 (deg)\n1,20,0\n")
+    with pytest.warns(ArraylabWarning, match="negated"):
+        io.read_sweeps(path)
+
+
+def test_a_direct_path_is_no_directivity(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Angle (deg),Direct path (dB)\n0,-40\n10,-41\n")
+    with pytest.warns(ArraylabWarning, match="direct"):
+        assert io.read_pattern(path).units == "dB"

@@ -41,7 +41,7 @@ _LETTERS = {"r": "re", "q": "im", "i": "i"}  # I is real beside Q, and imaginary
 _ANGLE = ("ang", "angle", "phi")
 #: Words that name a parameter, or that say how its values relate to an amplitude.
 _REFLECTION, _TRANSMISSION = "refl|reflection|gamma|return|rl|returnloss", "trans|transmission|thru|insertion|il"
-_LOSS = "loss|rl|il|returnloss|pathloss|attenuation"
+_LOSS = "loss|rl|il|returnloss|pathloss|atten|attenuation"
 _POWER = "power|pwr|gain|dir|directivity"
 #: Words that say nothing, and remarks, which make a column yield to one without them.
 _EMPTY = (
@@ -113,7 +113,7 @@ def _plain(title: str) -> str:
     text = re.sub(r"db[12]0(?=\(|normalize)|[12]0 ?\*? ?log ?(?:10)?", "db ", text)
     text = re.sub(r"(?:\^|\*\*) ?2|²", " power linear ", text)
     text = re.sub(r"(?<![a-z])([muµμ]?v) ?/ ?m(?![a-z])|(db[muµμ]?v) ?/ ?m(?![a-z])", r"\1\2", text)
-    text = re.sub(r"^\s*-(?=[^\W\d]|\|)", "negated ", text).replace("*", " asterisk ")
+    text = re.sub(r"(?:^|(?<=[(\[]))\s*[-−](?=[^\W\d]|\|)", "negated ", text).replace("*", " asterisk ")
     return text.replace("∠", " phase ").replace("|", " abs·").replace("%", " percent ")
 
 
