@@ -45,7 +45,9 @@ def _fit(tail: Complex, unit: Complex, *, real: bool) -> tuple[complex, float]:
         for part in (slice(None), slice(len(tail) // 2), slice(len(tail) // 2, None))
     )
     size = whole.real if real else whole
-    return size, float((abs(low - high) < _AGREEMENT * abs(whole)) * (abs(size) * norm(unit) / norm(tail)) ** 2)
+    return complex(size), float(
+        (abs(low - high) < _AGREEMENT * abs(whole)) * (abs(size) * norm(unit) / norm(tail)) ** 2
+    )
 
 
 def kinks(spectrum: Complex, grid: Grid) -> list[tuple[str, complex]]:

@@ -169,7 +169,7 @@ def to_dataset(traces: Traces, *, keep_end: bool = True, levels: bool = False) -
     closed = [i for i, axis in enumerate(traces.axes) if axis.closed]
     if not keep_end and len(closed) == 1 and "s21" in variables:
         (at,) = closed
-        last = traces.values["s21"][(*kept[:at], -1)]
+        last = traces.values["s21"].take(-1, axis=at)[kept[:at]]
         if np.isfinite(last).all():
             result["closing_sweep"] = (dims[:at] + dims[at + 1 :], last, described("S21 at the end of the turn"))
     result = result if traces.clock is None else traces.clock.attached(result, dims, kept)
