@@ -27,7 +27,7 @@ CASES = {
 
 def report_misses(case: str, distance: float, level: float, surplus: float) -> None:
     """Print the errors beside their targets."""
-    harness.report(f"{case}: worst bounce point", 100 * distance, "cm", at_most=10)
+    harness.report(f"{case}: worst bounce point", 100 * distance, "cm", at_most=6)
     harness.report(f"{case}: worst level", level, "dB", at_most=1)
     harness.report(f"{case}: paths too many or too few", abs(surplus), "", at_most=0)
 
@@ -39,11 +39,11 @@ def measure(case: str, *, memory: bool) -> None:
     find = partial(chamber.find_reflections, s21, radius=0.5, transmitter=paths[0].source, progress=False)
     start = time.process_time()
     misses = scenes.misses(find(), paths)
-    harness.report(f"{case}: processor time", time.process_time() - start, "s", at_most=30)
+    harness.report(f"{case}: processor time", time.process_time() - start, "s", at_most=6)
     report_misses(case, *misses)
     if memory:
         total = harness.peak_megabytes(find) + s21.nbytes / 1e6
-        harness.report(f"{case}: memory, the scan included", total, "MB", at_most=1000)
+        harness.report(f"{case}: memory, the scan included", total, "MB", at_most=600)
 
 
 def survey(case: str, grid: tuple[np.ndarray, ...], count: int) -> None:

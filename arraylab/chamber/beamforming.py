@@ -18,11 +18,15 @@ from arraylab.basics.labels import described, label
 from arraylab.basics.numerics import single_phasor
 from arraylab.basics.reporting import InputError, track, warn
 from arraylab.basics.units import direction, to_db
-from arraylab.chamber.scan import Samples, Scan, each_scan, extra_length, sweeps_of
+from arraylab.chamber.scan import LARGEST_STEP, Samples, Scan, each_scan, extra_length, first_arrival, sweeps_of
 
 _LEVEL = described("Level relative to the peak", "dB")
 #: Times 1/kr, the power below which a phase mode is damped; a ring's mean mode has about half of 1/kr.
 _DAMPING = 1.5
+#: The nearest focus that is tried, in metres.
+_NEAREST = 1.5
+#: The taper over the phase modes falls to zero at this many times the highest mode that radiates.
+_MODE_TAPER = 1.5
 
 
 def _grid(name: str, given: ArrayLike | None, default: Floats, **bounds: float) -> Floats:
@@ -32,7 +36,7 @@ def _grid(name: str, given: ArrayLike | None, default: Floats, **bounds: float) 
 def _curvatures(scan: Scan, distance: float | None) -> Floats:
     if distance is not None:
         return np.array([1 / checks.number("distance", distance, infinite=True, above=scan.radius)])
-    return np.linspace(0, 1 / max(1.5, 2 * scan.radius), 2 + int(scan.k[-1] * scan.radius**2 / 10))
+    return np.linspace(0, 1 / max(_NEAREST, 2 * scan.radius), 2 + int(scan.k[-1] * scan.radius**2 / 10))
 
 
 def _by_arc(scan: Scan) -> Scan:
@@ -71,7 +75,7 @@ def _beams(scan: Scan, theta: Floats, phi: Floats, distance: float | None, progr
     """
     if not scan.height:
         warn("one ring cannot tell up from down: the map is the same at theta and at 180° − theta")
-    if scan.k[-1] * scan.step > 1.02 * np.pi:
+    if scan.k[-1] * scan.step > 2 * np.pi * LARGEST_STEP:
         warn(
             f"the scan is undersampled: steps of {scan.step:.3g} m give grating lobes above {c / 2 / scan.step:.3g} Hz"
         )
@@ -97,7 +101,7 @@ def _beams(scan: Scan, theta: Floats, phi: Floats, distance: float | None, progr
             matched += ring.conj() * ((taper * lines).transpose(2, 0, 1).copy() @ modes).transpose(1, 2, 0)
             power += share * np.abs(ring) ** 2
         edge = scan.k * scan.radius * toward[0] + 1
-        window = np.cos(np.pi / 2 * np.minimum(np.abs(order)[:, None] / (1.5 * edge), 1)).astype(np.float32)
+        window = np.cos(np.pi / 2 * np.minimum(np.abs(order)[:, None] / (_MODE_TAPER * edge), 1)).astype(np.float32)
         window = window / (power + (_DAMPING / edge).astype(np.float32))
         window /= (window * power).sum(axis=1, keepdims=True)
         yield steer @ (window * matched)
@@ -113,21 +117,26 @@ def angle_map(
     distance: float | None = None,
     progress: bool = True,
 ) -> xr.DataArray:
-    """The level that arrives from each direction, at each frequency on its own.
+    """Map the level that arrives from each direction, at each frequency on its own.
 
-    This is a beamformer: strong paths have sidelobes, which at one frequency may reach −9 dB, and a source 2 m away
-    and off the horizon reads about 1 dB low. `find_reflections` has neither fault.
+    Each ring's phase modes are divided by those of a wave from the direction in question, with Tikhonov damping at
+    the Bessel nulls, and tapered. This is the Davies transformation of Priandana et al., eqs. (4) to (6), for a
+    spherical wave. The rings are then summed under a Hamming taper. As in any beamformer, strong paths have
+    sidelobes, which at one frequency may reach −9 dB, and a source 2 m away and off the horizon reads about 1 dB low.
+    `find_reflections` has neither fault.
 
     Parameters
     ----------
-    s21, radius
-        The scan, as for `find_reflections`.
+    s21
+        Complex S21 over `z` in metres, `phi` in degrees and `frequency` in hertz. One ring needs no `z`.
+    radius
+        The radius of the circle that the probe's phase centre follows, in metres.
     frequency
-        One or several, in Hz; the nearest measured ones are used. All by default.
+        One or several frequencies in hertz, of which the nearest measured ones are used. By default all are.
     theta, phi
         The directions in degrees, by default in steps of 2°.
     distance
-        Focus at this many metres; ``math.inf`` takes plane waves. By default each direction gets its best focus.
+        The distance of the focus in metres; ``math.inf`` takes plane waves. By default each direction gets its best.
     progress
         Whether a long run shows a progress bar.
 
@@ -177,14 +186,24 @@ def angle_delay_map(
     distance: float | None = None,
     progress: bool = True,
 ) -> xr.DataArray:
-    """The level over one angle and delay: the beams of `angle_map`, Hann-windowed and transformed over the band.
+    """Map the level over one angle and delay: the power angle-delay profile.
+
+    The beams of `angle_map` are transformed over the band under a Hann window.
 
     Parameters
     ----------
-    s21, radius, theta, phi, distance, progress
-        As for `angle_map`, but `theta` has steps of 3° by default.
+    s21
+        Complex S21 over `z` in metres, `phi` in degrees and `frequency` in hertz. One ring needs no `z`.
+    radius
+        The radius of the circle that the probe's phase centre follows, in metres.
     angle
-        "phi" or "theta": the angle to keep. The map holds the highest level over the other.
+        The angle to keep, "phi" or "theta". The map holds the highest level over the other.
+    theta, phi
+        The directions in degrees, by default in steps of 3° and 2°.
+    distance
+        The distance of the focus in metres; ``math.inf`` takes plane waves. By default each direction gets its best.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------
@@ -206,27 +225,18 @@ def angle_delay_map(
     def one(scan: Scan) -> xr.DataArray:
         if scan.k.size < 3:
             raise InputError(f"s21 needs at least 3 frequencies to measure delay; got {scan.k.size}. Try angle_map")
-        window = np.hanning(scan.k.size + 2)[1:-1].astype(np.float32)
         lengths = scan.profile(scan.samples[0], 3)[0]
         image = np.zeros(((azimuth if angle == "phi" else polar).size, lengths.size))
         for row, beams in enumerate(_beams(scan, polar, azimuth, distance, progress)):
-            level = np.abs(scan.profile(beams * window, 3)[1]).max(axis=0)
+            level = np.abs(scan.profile(beams * scan.window, 3)[1]).max(axis=0)
             if angle == "phi":
                 np.maximum(image, level, out=image)
             else:
                 image[row] = level.max(axis=0)
         lead = math.ceil(lengths.size / 20)
-        image = np.roll(image, lead - _first_arrival(image.max(axis=0)), axis=1)
+        image = np.roll(image, lead - first_arrival(image.max(axis=0)), axis=1)
         delay = "excess_delay", (lengths - lengths[lead]) / c, described("Delay after the direct path", "s")
         coords = {angle: azimuth if angle == "phi" else polar, "excess_delay": delay}
         return xr.DataArray(to_db(image / image.max()), coords, tuple(coords), "level_db", _LEVEL)
 
     return label(each_scan(s21, radius, one), radius=float(radius), distance=distance)
-
-
-def _first_arrival(profile: Floats) -> int:
-    """The index of the strong peak that follows the longest silence in a periodic delay profile."""
-    tops = np.flatnonzero(
-        (profile >= np.maximum(np.roll(profile, 1), np.roll(profile, -1))) & (profile >= profile.max() / 2)
-    )
-    return int(tops[np.diff(tops, prepend=tops[-1] - profile.size).argmax()])

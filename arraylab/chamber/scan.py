@@ -22,6 +22,12 @@ from arraylab.basics.units import wavenumber
 
 Samples = NDArray[np.complex64]
 DIMS = ("z", "phi", "frequency")
+#: Steps of more than this many wavelengths give grating lobes. The margin admits a λ/2 worked out with c = 3e8.
+LARGEST_STEP = 0.51
+#: A height or a radius of more than this many metres is taken to be in the wrong unit.
+_TALLEST, _WIDEST = 12, 10
+#: The middle rings reach this many metres, and this many radians of phase, above and below the centre.
+_SLAB, _SLAB_PHASE = 0.21, 12.0
 
 
 def extra_length(points: Floats, toward: Floats, curvature: Any) -> Floats:
@@ -52,13 +58,33 @@ class Scan:
     @cached_property
     def points(self) -> Floats:
         """Positions (n, 3) from the centre."""
-        turn = self.azimuths[self.spoke]
-        return np.stack([self.radius * np.cos(turn), self.radius * np.sin(turn), self.heights[self.ring]], axis=1)
+        return np.stack([self.radius * np.cos(self.turn), self.radius * np.sin(self.turn), self.heights[self.ring]], 1)
+
+    @cached_property
+    def turn(self) -> Floats:
+        """The turntable's angle at each position, in radians."""
+        return self.azimuths[self.spoke]
+
+    @cached_property
+    def slab(self) -> NDArray[np.bool_]:
+        """The positions in the middle rings, over which a wavefront is a ring's times a line's."""
+        height = self.heights[self.ring]
+        return np.abs(height - height[np.abs(height).argmin()]) <= min(_SLAB, _SLAB_PHASE / self.k.mean())
 
     @cached_property
     def k(self) -> Floats:
         """The wavenumbers."""
         return wavenumber(self.frequency)
+
+    @cached_property
+    def band(self) -> Floats:
+        """The wavenumbers less their mean, over half their span."""
+        return 2 * (self.k - self.k.mean()) / np.ptp(self.k)
+
+    @cached_property
+    def window(self) -> NDArray[np.float32]:
+        """A Hann window over the frequencies."""
+        return np.hanning(self.k.size + 2)[1:-1].astype(np.float32)
 
     @property
     def height(self) -> float:
@@ -87,7 +113,7 @@ class Scan:
         """Whether delays repeat after `period`, as they do on an even grid, with or without holes."""
         return bool(abs(np.exp(1j * self.k * self.period).mean()) > 0.9)
 
-    @property
+    @cached_property
     def period(self) -> float:
         """The path length c/Δf at which delays repeat."""
         return float(2 * np.pi / np.median(np.diff(self.k)))
@@ -97,21 +123,22 @@ class Scan:
         return replace(self, samples=self.samples[rows], ring=self.ring[rows], spoke=self.spoke[rows])
 
     def lag(self, length: Floats) -> Samples:
-        """exp(−jk·length) over (..., frequency)."""
-        return single_phasor(length.astype(np.float32)[..., None] * -self.k.astype(np.float32))
+        """exp(−jk·length) over (..., frequency). An even sweep takes 2√n sines and cosines for n frequencies."""
+        lag, k = -length.astype(np.float32)[..., None], self.k.astype(np.float32)
+        if k.size < 16 or not self.even:
+            return single_phasor(lag * k)
+        block = int(np.sqrt(k.size))
+        table = single_phasor(lag * k[::block])[..., None] * single_phasor(lag * (k[:block] - k[0]))[..., None, :]
+        return table.reshape(*length.shape, -1)[..., : k.size]
 
     def profile(self, spectra: Samples, oversampling: float) -> tuple[Floats, Samples]:
-        """Path lengths over one period, and Σ spectra·exp(+j(k − k₀)·length) along the last axis.
-
-        `spectra` may hold only the lowest frequencies.
-        """
-        count = spectra.shape[-1]
-        size = fft.next_fast_len(int(oversampling * max(count, (self.k[count - 1] - self.k[0]) * self.period / 6.28)))
+        """Path lengths over one period, and Σ spectra·exp(+j(k − k₀)·length) along the last axis."""
+        size = fft.next_fast_len(int(oversampling * max(self.k.size, self.period / self.cell)))
         lengths = np.arange(size) * self.period / size
         if self.even:
             return lengths, fft.ifft(spectra, size, norm="forward")
         lengths -= self.period / 8
-        return lengths, spectra @ single_phasor(np.outer(self.k[:count] - self.k[0], lengths))
+        return lengths, spectra @ single_phasor(np.outer(self.k - self.k[0], lengths))
 
     def modes(self, rows: NDArray[Any], order: NDArray[Any]) -> tuple[Floats, Samples]:
         """The heights of the rings among `rows`, and Σ samples·exp(−j·order·φ) over (ring, order, frequency)."""
@@ -130,7 +157,7 @@ def sweeps_of(s21: xr.DataArray | xr.Dataset) -> xr.DataArray:
     checks.frequency(data.frequency.values)
     if np.unique(data.frequency).size < data.frequency.size:
         raise InputError("s21 has a frequency twice; drop the repeat with s21.drop_duplicates('frequency')")
-    if (span := np.ptp(data.z.values)) > 12:
+    if (span := np.ptp(data.z.values)) > _TALLEST:
         raise InputError(f"z spans {span:g}, which looks like mm or cm; give metres, or read with units={{'z': 'mm'}}")
     if np.unique(data.phi % 360).size < 3:
         raise InputError("s21 needs at least 3 turntable angles phi to tell directions apart")
@@ -142,7 +169,7 @@ def sweeps_of(s21: xr.DataArray | xr.Dataset) -> xr.DataArray:
 def flatten(data: xr.DataArray, radius: float) -> Scan:
     """The `Scan` of one cylinder from `sweeps_of`. Positions with gaps are left out, with a warning."""
     radius = checks.number("radius", radius, above=0)
-    if radius > 10:
+    if radius > _WIDEST:
         raise InputError(f"radius is {radius:g}, which looks like mm or cm; give metres")
     z, phi, frequency = (data[dim].values.astype(float) for dim in DIMS)
     values = data.transpose(*DIMS).values
@@ -150,7 +177,7 @@ def flatten(data: xr.DataArray, radius: float) -> Scan:
     known = np.isfinite(values)
     kept = np.flatnonzero(known.any(axis=(0, 1)))
     kept = kept[np.argsort(frequency[kept])]
-    whole = known[..., kept].all(axis=-1) & values.any(axis=-1)
+    whole = (known.sum(axis=-1) == kept.size) & values.any(axis=-1)
     if whole.sum() < 3 or not kept.size:
         raise InputError("s21 has missing (NaN) or infinite values at nearly every position; supply or remove them")
     if kept.size < frequency.size:
@@ -161,11 +188,13 @@ def flatten(data: xr.DataArray, radius: float) -> Scan:
             f"s21 is missing (NaN, infinite or all zero) at {(~whole).sum()} of {whole.size} positions, the first at "
             f"z = {z[i]:g}, phi = {phi[j]:g}; they are left out"
         )
+    if "bad_sweep" in data.coords:  # `quality` has reported these, and its repair restores the direct path alone.
+        whole &= ~data.bad_sweep.broadcast_like(data.isel(frequency=0)).transpose(*DIMS[:2]).values
     ring, spoke = np.nonzero(whole)
     scale = float(np.abs(values[ring[0], spoke[0], kept]).max())
     samples = np.empty((ring.size, kept.size), np.complex64)
     for i in range(z.size):
-        samples[ring == i] = values[i][np.ix_(whole[i], kept)] / scale
+        samples[ring == i] = values[i][whole[i]].take(kept, axis=1) * (1 / scale)
     centre = np.array([0, 0, z.mean()])
     rings, ring = np.unique(ring, return_inverse=True)
     scan = Scan(samples, ring, spoke, z[rings] - z.mean(), np.radians(phi), frequency[kept], radius, centre, scale)
@@ -189,3 +218,11 @@ def each_scan(s21: xr.DataArray | xr.Dataset, radius: float, work: Callable[[Sca
     if clash := {"x", "y", "theta", "path", "excess_delay"}.intersection(data.dims):
         raise InputError(f"s21 has a dimension {clash.pop()!r}, a name that the result needs; select one or rename it")
     return each_case(data, DIMS, lambda one: work(flatten(one, radius)))
+
+
+def first_arrival(profile: Floats) -> int:
+    """The index of the peak, within 6 dB of the highest, that follows the longest silence in a periodic profile."""
+    tops = np.flatnonzero(
+        (profile >= np.maximum(np.roll(profile, 1), np.roll(profile, -1))) & (profile >= profile.max() / 2)
+    )
+    return int(tops[np.diff(tops, prepend=tops[-1] - profile.size).argmax()])

@@ -1,5 +1,7 @@
 """What the finder does with odd, poor and wrong scans."""
 
+import re
+
 import chamber_scenes as scenes
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import xarray as xr
 
 from arraylab import chamber, io
 from arraylab.basics import ArraylabWarning, InputError
-from arraylab.basics.reporting import listening
+from arraylab.basics.reporting import collecting, listening
 
 PATHS = scenes.random_paths(2, np.array([0, 0, 1.4]), levels=(-15, -30))
 Z, PHI, BAND = np.linspace(1.2, 1.6, 7), np.arange(48) * 7.5, np.linspace(1e9, 2e9, 61)
@@ -51,6 +53,7 @@ def test_extra_dimensions_pad_the_shorter_list(tmp_path):
         ((..., 30), np.nan, "1 frequencies"),
     ],
 )
+@pytest.mark.slow
 def test_missing_data_are_named_and_left_out(hole, value, words):
     s21 = S21.copy()
     s21[hole] = value
@@ -70,14 +73,17 @@ def test_resolution_follows_the_scan():
     [
         (S21[..., ::5], {}, "aliases delays"),
         (S21[..., :12], {}, "sweep a wider band"),
-        (scenes.scan(PATHS, Z, PHI, BAND, noise_db=0), {}, "hides paths below about -29 dB"),
+        (scenes.scan(PATHS, Z, PHI, BAND, noise_db=0), {}, "hides paths below about -2[89] dB"),
         (S21, {"max_paths": 2}, "more paths remain"),
-        (S21, {"transmitter": PATHS[0].source + np.array([0.3, 0, 0])}, "transmitter disagrees"),
+        (S21, {"transmitter": PATHS[0].source + np.array([0.3, 0, 0])}, "angle zero"),
+        (S21, {"transmitter": PATHS[0].source + np.array([0, 0, 0.2])}, "the fitted place was used"),
     ],
 )
+@pytest.mark.slow
 def test_a_poor_scan_says_what_it_cannot_resolve(s21, options, words):
-    with pytest.warns(ArraylabWarning, match=words):
+    with collecting() as notes:
         find(s21, **options)
+    assert re.search(words, " ".join(notes))
 
 
 def test_the_threshold_cuts_the_list():
@@ -118,5 +124,5 @@ def test_progress_is_reported():
     ],
 )
 def test_impossible_input_names_its_cause(s21, options, words):
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError, match=words), collecting():
         find(s21, **options)

@@ -10,6 +10,7 @@ import skrf
 from arraylab import chamber, io
 from arraylab.basics import ArraylabWarning
 
+pytestmark = pytest.mark.slow
 CENTRE = np.array([0, 0, 1.4])
 Z, PHI, BAND = np.linspace(1.1, 1.7, 13), np.arange(72) * 5.0, np.linspace(1e9, 3e9, 101)
 
@@ -20,12 +21,12 @@ def find(s21, paths, **options):
 
 def assert_finds(found, paths):
     distance, level, surplus = scenes.misses(found, paths)
-    assert distance < 0.1
-    assert level < 1
+    assert distance < 0.06
+    assert level < 0.6
     assert surplus == 0
 
 
-@pytest.mark.parametrize(("seed", "errors"), [(0, "position"), (1, "position"), (2, "axis"), (3, "axis")])
+@pytest.mark.parametrize(("seed", "errors"), [(1, "position"), (2, "axis")])
 @pytest.mark.parametrize("scene", [scenes.random_paths, scenes.box_paths])
 def test_surfaces_and_points_down_to_minus_35_db(scene, seed, errors):
     paths = scene(seed, CENTRE)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy.constants import c
 
-from arraylab import chamber
+from arraylab import chamber, quality
 from arraylab.basics import InputError
 from arraylab.basics.propagation import Room, Scatterer
 
@@ -55,6 +55,39 @@ def test_noise_counts_from_the_direct_path_and_follows_the_seed():
     assert (chamber.simulate(seed=3).s21 != chamber.simulate().s21).all()
 
 
+@pytest.mark.parametrize(("polarisation", "roll"), [("vertical", 0), ("horizontal", 90)])
+@pytest.mark.parametrize("horn", [False, True])
+def test_horn_polarisation_and_mechanics_agree_with_independent_vector_fields(bench, polarisation, roll, horn):
+    lab, grid = bench("range_scenes"), {"frequency": np.array([2e9, 3e9]), "radius": 0.4, "transmitter": (6, 1, 1.3)}
+    theirs, _ = lab.cylinder_scan(
+        heights=[1.0, 1.6],
+        angles=24,
+        room=lab.Room(planes=((2, 0.0, None), (1, 2.5, None)), points=(((-1, 1.6, 2.1), 0.3),)),
+        probe=lab.horn(0.16, 0.1, 0.3, (15, 9)) if horn else None,
+        roll=(roll, roll),
+        table=lab.Table(lean=0.3, zero=7),
+        **grid,
+    )
+    room = Room((-3, 7), (-3, 2.5), (0, 4), walls=(0, 0, 0, -1), floor=-1)
+    scene = {
+        "room": room,
+        "scatterers": [Scatterer((-1, 1.6, 2.1), 0.3)],
+        "lean": 0.3,
+        "angle_zero": 7,
+        "cable_delay": 0,
+    }
+    probe = chamber.Horn(0.16, 0.1, 0.3) if horn else None
+    ours = chamber.simulate(z=[1.0, 1.6], n=24, probe=probe, polarisation=polarisation, **scene, **grid, **EXACT).s21
+    gain = (theirs * ours.conj()).sum(["z", "phi"]) / (abs(ours) ** 2).sum(["z", "phi"])
+    assert np.linalg.norm(theirs - gain * ours) < 0.02 * np.linalg.norm(theirs)
+
+
+def test_the_analyser_s_faults_act_on_the_scan_ring_by_ring():
+    sound, drifting = (chamber.simulate(n=8, faults=faults).s21 for faults in (None, quality.Faults(drift_deg=20)))
+    turned = np.angle(drifting / sound, deg=True)[..., -1]
+    np.testing.assert_allclose(abs(turned.ravel()), np.linspace(0, 20, turned.size), atol=1e-3)
+
+
 def test_true_floor_path_is_the_two_ray_model():
     floor = chamber.true_paths(z=1.0, transmitter=(4, 0, 2)).sel(path=1)
     assert (floor["name"], floor.kind) == ("floor", "surface")
@@ -74,6 +107,9 @@ def test_true_floor_path_is_the_two_ray_model():
         ({"z": [1, np.nan]}, "z"),
         ({"frequency": [[1e9, 2e9]]}, "flat list"),
         ({"position_error": -1}, "position_error"),
+        ({"polarisation": "slant"}, "polarisation"),
+        ({"probe": "horn"}, "chamber.Horn"),
+        ({"faults": {"drift_deg": 3}}, "quality.Faults"),
     ],
 )
 def test_impossible_settings_name_their_cause(change, words):

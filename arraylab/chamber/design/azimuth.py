@@ -77,39 +77,44 @@ def azimuth_tolerance(
     errors: ArrayLike | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """A Monte Carlo study of a ring's sidelobe level under errors in its elements' angles.
+    """Study by Monte Carlo how errors in the elements' angles raise the sidelobes of a uniform circular array (UCA).
 
-    The weights w_n are a Dolph-Chebyshev taper over the phase modes (`arrays.davies_transform`). With errors δ_n,
-    a trial's pattern on the horizon is Σ_n w_n·g(ψ_n)·exp(jkr·cos ψ_n), where ψ_n = φ − φ_n − δ_n. A trial whose peak
-    leaves the half-power beam about `steer` has lost its beam, and counts as a sidelobe at 0 dB. Every frequency
-    meets the same errors, and its result does not depend on the other frequencies.
+    The weights wₙ are a Dolph-Chebyshev taper over the phase modes, by the Davies transformation of Priandana et al.,
+    eqs. (4) to (7). With errors δₙ, a trial's pattern on the horizon is their eq. (3),
+
+        Σₙ wₙ·g(ψₙ)·exp(jkr·cos ψₙ),   ψₙ = φ − φₙ − δₙ.
+
+    A trial whose peak leaves the half-power beam about `steer` has lost its beam, and counts as a sidelobe at 0 dB.
+    Every frequency meets the same errors, and its result does not depend on the other frequencies.
 
     Parameters
     ----------
     n
-        Elements in a ring.
+        The number of elements in a ring.
     radius
-        In metres: one number, or a pair (or more) for concentric rings of `n` elements each.
+        The radius in metres, or several for concentric rings of `n` elements each.
     frequency
-        In hertz: one number, or a list.
+        One frequency in hertz, or a list.
     virtual_elements
-        The number of modes, 2H + 1. By default `epsilon` and `bessel_floor` set it (`arrays.highest_mode`).
+        The number of phase modes, 2H + 1. By default `epsilon` and `bessel_floor` set it, by eq. (7).
     sidelobe_db
-        The design level of the taper.
+        The design sidelobe level (DSL) of the taper, in dB.
     angle_error
         The standard deviation in degrees of the Gaussian errors, independent for each element of each ring.
     trials, seed
         How many sets of errors are drawn, and from which seed.
-    epsilon, bessel_floor
-        The limits on the outermost mode's alias and on its Bessel function.
+    epsilon
+        The largest aliasing error allowed in the outermost mode, J_{H−N}(kr)/J_H(kr).
+    bessel_floor
+        The least value allowed for that mode's Bessel function J_H(kr).
     damping
-        The mode response below which a mode is given up rather than amplified; about 0.002 suits 0.1° errors.
+        The mode response below which Tikhonov damping gives a mode up; about 0.002 suits 0.1° errors.
     element
         "isotropic", "dipole", the outward-facing "cardioid" or "cosine", or an `arrays.Element` facing outward.
     steer
         The beam's azimuth in degrees.
     errors
-        The errors themselves in degrees, (trial, element) or (trial, ring, element), in place of drawn ones.
+        The errors themselves in degrees, over (trial, element) or (trial, ring, element), in place of drawn ones.
     progress
         Whether a long sweep shows a progress bar.
 
@@ -118,8 +123,8 @@ def azimuth_tolerance(
     Dataset
         Over `frequency`, if that is a list: `mean_sidelobe_db` (20·log10 of the mean ratio),
         `percentile_sidelobe_db` over `percentile`, and `lost_fraction`. Without errors: `ideal_sidelobe_db`,
-        `beamwidth`, `virtual_elements`, `noise_gain_db` (Σ|w|² over the peak power), `weakest_response` and
-        `weakest_mode`.
+        the half-power `beamwidth` (HPBW), `virtual_elements`, `noise_gain_db` (Σ|w|² over the peak power),
+        `weakest_response` and `weakest_mode`.
 
     Examples
     --------
@@ -160,7 +165,39 @@ def azimuth_beams(
     steer: float = 0.0,
     errors: ArrayLike | None = None,
 ) -> xr.Dataset:
-    """The patterns of the first trials of `azimuth_tolerance`, with the same arguments, at one frequency.
+    """Compute the beams of a uniform circular array (UCA) with and without errors in its elements' angles.
+
+    These are the first trials of `azimuth_tolerance`, at one frequency: Σₙ wₙ·g(ψₙ)·exp(jkr·cos ψₙ), where
+    ψₙ = φ − φₙ − δₙ. See Priandana et al., eqs. (3) to (7).
+
+    Parameters
+    ----------
+    n
+        The number of elements in a ring.
+    radius
+        The radius in metres, or several for concentric rings of `n` elements each.
+    frequency
+        The frequency in hertz.
+    virtual_elements
+        The number of phase modes, 2H + 1. By default `epsilon` and `bessel_floor` set it, by eq. (7).
+    sidelobe_db
+        The design sidelobe level (DSL) of the taper, in dB.
+    angle_error
+        The standard deviation in degrees of the Gaussian errors, independent for each element of each ring.
+    trials, seed
+        How many sets of errors are drawn, and from which seed.
+    epsilon
+        The largest aliasing error allowed in the outermost mode, J_{H−N}(kr)/J_H(kr).
+    bessel_floor
+        The least value allowed for that mode's Bessel function J_H(kr).
+    damping
+        The mode response below which Tikhonov damping gives a mode up; about 0.002 suits 0.1° errors.
+    element
+        "isotropic", "dipole", the outward-facing "cardioid" or "cosine", or an `arrays.Element` facing outward.
+    steer
+        The beam's azimuth in degrees.
+    errors
+        The errors themselves in degrees, over (trial, element) or (trial, ring, element), in place of drawn ones.
 
     Returns
     -------

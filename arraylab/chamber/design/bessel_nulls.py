@@ -11,11 +11,22 @@ from arraylab.basics.labels import label
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import wavenumber
 
+#: A ring larger than this has over 10⁵ nulls, and its radius is likely to be in the wrong unit.
+_LARGEST_KR = 1000
+
 
 def bessel_nulls(radius: float, lowest: float, highest: float) -> xr.Dataset:
-    """Every frequency from `lowest` to `highest` (Hz) at which a ring of omnidirectional elements is blind to a mode.
+    """List the frequencies at which a ring of omnidirectional elements is blind to a phase mode.
 
-    These are the zeros of J_m(kr). Undamped weights fail around each of them.
+    These are the zeros of Jₘ(kr), by which the Davies transformation divides (Priandana et al., eq. (6)). Undamped
+    weights fail around each of them.
+
+    Parameters
+    ----------
+    radius
+        The ring's radius in metres.
+    lowest, highest
+        The ends of the band in hertz.
 
     Returns
     -------
@@ -33,8 +44,8 @@ def bessel_nulls(radius: float, lowest: float, highest: float) -> xr.Dataset:
     highest = checks.number("highest", checks.frequency(highest, "highest"), above=lowest)
     per_hertz = wavenumber(1.0) * radius
     top = per_hertz * highest
-    if top > 1000:
-        raise InputError(f"kr reaches {top:.0f}, and nulls are listed up to 1000; give the radius in metres")
+    if top > _LARGEST_KR:
+        raise InputError(f"kr reaches {top:.0f}, and nulls are listed up to {_LARGEST_KR}; give the radius in metres")
     zeros = [special.jn_zeros(m, int((top - m) / 3) + 1) / per_hertz for m in range(int(top) + 1)]
     frequency, mode = np.concatenate(zeros), np.repeat(np.arange(len(zeros)), [len(row) for row in zeros])
     order = [i for i in np.argsort(frequency) if lowest <= frequency[i] <= highest]

@@ -33,23 +33,35 @@ def cylinder_pattern(
     sidelobe_db: float = -40,
     **options: Any,
 ) -> xr.DataArray:
-    """The error-free pattern of stacked rings, tapered over both the rows and the phase modes.
+    """Compute the error-free pattern of stacked rings, tapered over both the rows and the phase modes.
 
-    It is the product Σ_m w_m·exp(jk·z_m·cosθ) × Σ_n w_n·g(θ, φ − φ_n)·exp(jkr·sinθ·cos(φ − φ_n)). The ring's weights
-    equalise its modes at `steer_theta` alone, so that at other polar angles its sidelobes are higher.
+    By pattern multiplication, as in Priandana et al., eqs. (1) to (3), it is
+
+        Σₘ wₘ·exp(jk·zₘ·cos θ) × Σₙ wₙ·g(θ, φ − φₙ)·exp(jkr·sin θ·cos(φ − φₙ)).
+
+    The ring's weights equalise its modes at `steer_theta` alone, so its sidelobes are higher at other polar angles.
 
     Parameters
     ----------
-    n, radius, frequency, sidelobe_db
-        As in `azimuth_tolerance`, for one frequency.
-    rows, spacing
-        The number of stacked rings, and their distance in metres (see `decimation`).
+    n
+        The number of elements in a ring.
+    radius
+        The radius in metres, or several for concentric rings of `n` elements each.
+    frequency
+        The frequency in hertz.
+    rows
+        The number of stacked rings.
+    spacing
+        Their distance in metres; see `decimation`.
     theta, phi
         The directions in degrees; by default the whole sphere in steps of 1°.
     steer, steer_theta
         The beam's azimuth and polar angle in degrees.
+    sidelobe_db
+        The design sidelobe level (DSL) of both tapers, in dB.
     **options
-        `virtual_elements`, `epsilon`, `bessel_floor`, `damping` and `element`, as in `azimuth_tolerance`.
+        `virtual_elements`, `epsilon`, `bessel_floor`, `damping` and `element`, which choose the phase modes and the
+        element as in `azimuth_tolerance`.
 
     Returns
     -------

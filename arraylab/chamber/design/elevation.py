@@ -26,7 +26,7 @@ _HALF_WAVE = 0.5005
 
 
 def spacing_doubts(spacing: float, frequency: float) -> dict[str, str]:
-    """A doubt, for `monte_carlo.warn_once`, if rows lie more than λ/2 apart."""
+    """A warning by its kind, for `monte_carlo.warn_once`, if rows lie more than λ/2 apart."""
     if (size := spacing / wavelength(frequency)) <= _HALF_WAVE:
         return {}
     return {
@@ -36,7 +36,20 @@ def spacing_doubts(spacing: float, frequency: float) -> dict[str, str]:
 
 
 def decimation(frequency: ArrayLike, *, rows: int = 73, spacing: float = 0.025, used: int = 13) -> xr.Dataset:
-    """Which `used` of a scan's `rows`, `spacing` metres apart, give the narrowest beam without exceeding λ/2.
+    """Choose the rows of a scan that give the narrowest beam at each frequency without lying more than λ/2 apart.
+
+    Every ⌊λ/(2·spacing)⌋-th row is taken, as far as the scan's height allows. See Priandana et al., section III-A.
+
+    Parameters
+    ----------
+    frequency
+        One frequency in hertz, or a list.
+    rows
+        The number of heights in the scan.
+    spacing
+        Their distance in metres.
+    used
+        The number of rows that each frequency uses.
 
     Returns
     -------
@@ -101,23 +114,31 @@ def elevation_tolerance(
     errors: ArrayLike | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """A Monte Carlo study of a vertical line's sidelobe level under errors in its elements' heights.
+    """Study by Monte Carlo how errors in the heights raise the sidelobes of a vertical uniform linear array (ULA).
 
-    With a Dolph-Chebyshev taper w_m and errors δ_m, a trial's pattern is g(θ)·Σ_m w_m·exp(jk(z_m + δ_m)·cosθ).
-    Lost beams, and the arguments not listed here, are as in `azimuth_tolerance`.
+    With a Dolph-Chebyshev taper wₘ and errors δₘ, a trial's pattern is g(θ)·Σₘ wₘ·exp(jk(zₘ + δₘ)·cos θ), after
+    Priandana et al., eq. (2). A trial whose peak leaves the half-power beam counts as a sidelobe at 0 dB.
 
     Parameters
     ----------
     n
-        Elements in the line.
+        The number of elements in the line.
     spacing
-        In metres: one number, or one for each frequency, such as ``decimation(frequency).spacing``.
+        Their distance in metres: one number, or one for each frequency, such as ``decimation(frequency).spacing``.
+    frequency
+        One frequency in hertz, or a list.
+    sidelobe_db
+        The design sidelobe level (DSL) of the taper, in dB.
     position_error
         The standard deviation of the independent Gaussian errors, in metres.
     element
-        "isotropic" or "dipole" (sinθ), or any element of `azimuth_tolerance`, which then faces the beam.
+        "isotropic", "dipole" (sin θ), "cardioid", "cosine" or an `arrays.Element`, which faces the beam.
+    trials, seed
+        How many sets of errors are drawn, and from which seed.
     errors
-        The errors themselves in metres, (trial, element), in place of drawn ones.
+        The errors themselves in metres, over (trial, element), in place of drawn ones.
+    progress
+        Whether a long sweep shows a progress bar.
 
     Returns
     -------

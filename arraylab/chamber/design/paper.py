@@ -33,13 +33,39 @@ _ROWS = (
     (6e9, 0.0225, 139, 137, 3.1, -21.0),
     (6e9, 0.0250, 125, 119, 3.54, -18.0),
 )
+#: The paper's speed of light in m/s, and the step in metres of its spacings along the ring.
+_LIGHT_SPEED, _SPACING_STEP = 3e8, 0.00025
+
+
+def conventions(n: int, radius: float, frequency: float) -> dict[str, float]:
+    """The `radius`, `frequency` and `virtual_elements` with which `azimuth_tolerance` treats a ring as the tables do.
+
+    The spacing is rounded, the wavelength is that of c = 3e8 m/s, and N_V is that of the nearest row at this frequency.
+    """
+    spacing = max(round(2 * np.pi * radius / n / _SPACING_STEP), 1) * _SPACING_STEP
+    ring = {"radius": n * spacing / (2 * np.pi), "frequency": frequency * c / _LIGHT_SPEED}
+    rows = [row for row in _ROWS if row[0] == frequency and abs(row[1] * row[2] / (n * spacing) - 1) < 0.02]
+    modes = min(rows, key=lambda row: abs(row[2] - n))[3] if rows else n + 1
+    return ring | ({"virtual_elements": modes} if modes <= n else {})
 
 
 def paper_table(*, light_speed: float = 3e8, trials: int = 10_000, seed: int = 0, progress: bool = True) -> xr.Dataset:
-    """The 15 published rows beside the same cases computed by `azimuth_tolerance`.
+    """Recompute Tables II and III of Priandana et al. with `azimuth_tolerance`, beside the published figures.
 
-    Each has 0.1° errors, a −40 dB taper, the published N_V and the radius N·spacing/2π. The published figures follow
-    from a `light_speed` of 3e8 m/s; ``scipy.constants.c`` shows how sharp the Bessel nulls are.
+    Each of the 15 rows has 0.1° errors, a design sidelobe level (DSL) of −40 dB, the published number N_V of virtual
+    elements, and the radius N·spacing/2π.
+
+    Parameters
+    ----------
+    light_speed
+        In metres a second. The published figures follow from 3e8; ``scipy.constants.c`` shows how sharp the Bessel
+        nulls are.
+    trials
+        The number of Monte Carlo trials for each row.
+    seed
+        The seed of the errors.
+    progress
+        Whether a long run shows a progress bar.
 
     Returns
     -------

@@ -22,7 +22,14 @@ from arraylab.patterns import lobes
 
 Array = NDArray[Any]
 
-_BLOCK = 24_000  # element positions at a time, to stay in the cache
+#: Element positions at a time, to stay in the processor's cache.
+_BLOCK = 24_000
+#: A mode is left out below this share of the weakest one in use, and is strong above this share of the largest.
+_NEGLIGIBLE, _STRONG = 1e-5, 0.01
+#: The samples in a cut: at least four a degree, and this many to a period of the highest strong mode.
+_FEWEST_SAMPLES, _SAMPLES_PER_PERIOD = 1440, 16
+#: The rounding error of single precision, and the margin (60 dB) by which a sidelobe must exceed its sum.
+_ROUNDING, _MARGIN = 3e-8, 1e3
 
 
 @dataclass(frozen=True)
@@ -38,10 +45,12 @@ class RingBeam:
         """Keep the modes that matter beside the weakest one in use, and 16 samples a period of the strong ones."""
         size = np.abs(rings.spectrum).max(axis=0)
         orders = np.abs(fft.fftfreq(size.size, 1 / size.size)).astype(int)
-        negligible = max(1e-5 * min(size.max(), np.abs(rings.response[:, -1]).max()), 1e-14)
+        negligible = max(_NEGLIGIBLE * min(size.max(), np.abs(rings.response[:, -1]).max()), 1e-14)
         top = min(orders[size > negligible].max(initial=1), size.size // 2 - 1)
-        strong = max(orders[size >= 0.01 * size.max()].max(), rings.modes[-1])
-        samples = 360 * fft.next_fast_len(math.ceil(max(1440, 16 * strong, 2 * top + 1) / 360))
+        strong = max(orders[size >= _STRONG * size.max()].max(), rings.modes[-1])
+        samples = 360 * fft.next_fast_len(
+            math.ceil(max(_FEWEST_SAMPLES, _SAMPLES_PER_PERIOD * strong, 2 * top + 1) / 360)
+        )
         return cls(weights, rings.spectrum[:, np.arange(-top, top + 1)], samples)
 
     def magnitudes(self, errors: Array, real: type[np.floating[Any]] = np.float64) -> Array:
@@ -59,14 +68,14 @@ class RingBeam:
 
         Single precision serves, but for the trials whose sidelobes come within 60 dB of its rounding errors.
         """
-        rounding = 3e-8 * self.response.shape[1] * np.linalg.norm(self.weights) * np.linalg.norm(self.response) / 2
+        rounding = _ROUNDING * self.response.shape[1] * np.linalg.norm(self.weights) * np.linalg.norm(self.response) / 2
         ratio, peak = np.empty(len(errors)), np.empty(len(errors))
         step = max(8, _BLOCK // self.weights.shape[1] // 8 * 8)
         for part in chunks(len(errors), 8 * step):
             batch = errors[part]
             cuts = np.concatenate([self.magnitudes(batch[some], np.float32) for some in chunks(len(batch), step)])
             ratios, places = lobes.sidelobe_ratio(cuts, periodic=True), cuts.argmax(axis=1)
-            doubtful = ratios * cuts[np.arange(len(cuts)), places] < 1e3 * rounding
+            doubtful = ratios * cuts[np.arange(len(cuts)), places] < _MARGIN * rounding
             if doubtful.any():
                 ratios[doubtful] = lobes.sidelobe_ratio(self.magnitudes(batch[doubtful]), periodic=True)
             ratio[part], peak[part] = ratios, places

@@ -7,6 +7,7 @@ import pytest
 from arraylab import chamber
 from arraylab.basics import ArraylabWarning, Room
 
+pytestmark = pytest.mark.slow
 CENTRE = np.array([0, 0, 1.3])
 GRID = np.linspace(1.06, 1.54, 9), np.arange(60) * 6.0, np.linspace(1e9, 2.4e9, 81)
 
@@ -30,8 +31,8 @@ def test_the_floor_path_of_a_low_transmitter_leaves_the_levels_true(transmitter,
 
 
 @pytest.mark.filterwarnings("ignore:the frequency step aliases")
-@pytest.mark.parametrize("transmitter", [(6.6, 0.3, 0.46), (9, 0, 0.3)], ids=["false waves", "one wave"])
-def test_a_floor_path_that_the_first_search_misses_is_split_from_the_direct_one(transmitter):
+@pytest.mark.parametrize("transmitter", [(6.6, 0.3, 0.46), (9, 0, 0.3)])
+def test_a_floor_path_that_the_beamformer_misses_is_split_from_the_direct_one(transmitter):
     distance, level, surplus = misses(scene(transmitter))
     assert (distance < 0.2, level < 0.3, surplus) == (True, True, 0)
 
@@ -58,7 +59,7 @@ def test_two_points_a_hand_apart():
     assert (distance < 0.05, level < 0.5, surplus) == (True, True, 0)
 
 
-def test_a_crowd_seen_through_a_probe_whose_phase_varies():
+def test_close_paths_seen_through_a_probe_whose_phase_varies():
     def probe(toward, outward, ghz):
         return np.exp(0.2j * ghz * (toward * outward).sum(axis=1, keepdims=True) ** 2)
 
@@ -66,7 +67,7 @@ def test_a_crowd_seen_through_a_probe_whose_phase_varies():
     assert (distance < 0.05, level < 0.3, surplus) == (True, True, 0)
 
 
-def test_a_crowd_that_cannot_be_resolved_warns():
+def test_three_paths_that_cannot_be_resolved_warn():
     paths = scene((4, 0, 0.4))
     paths.append(scenes.mirror(paths[0].source, CENTRE, (0, 0, 0.2), (0, 0, 1), -3))
     with pytest.warns(ArraylabWarning, match="every level may be off"):
@@ -75,7 +76,7 @@ def test_a_crowd_that_cannot_be_resolved_warns():
 
 def test_a_floor_that_would_merge_with_the_direct_path_is_pointed_out():
     room = Room((-3, 14), (-3, 3), (0, 5), walls=(0, 0, 0.1, 0), floor=-1.0)
-    source = (7.13, 0.78, 0.24)
+    source = (7.13, 0.78, 0.1)
     scan = chamber.simulate(z=np.linspace(0.57, 0.87, 7), transmitter=source, room=room, scatterers=())
     with pytest.warns(ArraylabWarning, match="floor at z = 0 would merge"):
         chamber.find_reflections(scan, radius=0.5, transmitter=source)
