@@ -1,6 +1,7 @@
 import pytest
 
 from arraylab import chamber, plot
+from arraylab.basics import InputError
 
 
 def data_of(figure, name):
@@ -19,3 +20,16 @@ def test_a_scan_without_reflections_can_be_drawn():
     paths = chamber.true_paths(room=None, scatterers=())
     assert data_of(plot.chamber.room_plan(paths), "Reflections found")["x"].size == 0
     assert not plot.chamber.spectra(paths).renderers
+    assert len(plot.chamber.reflectivity(chamber.reflectivity(paths)).renderers) == 1
+
+
+def test_reflectivity_falls_as_paths_are_absorbed():
+    zone = chamber.reflectivity(chamber.true_paths(), keep=[1])
+    figure = plot.chamber.reflectivity(zone)
+    assert data_of(figure, "and without path 3")["y"] == pytest.approx(zone.cumulative_db.values[1])
+
+
+@pytest.mark.parametrize("name", ["beam", "modes", "sidelobes", "arrivals", "room_plan", "spectra", "reflectivity"])
+def test_a_wrong_result_names_the_call_to_make(name):
+    with pytest.raises(InputError, match=r"result of chamber\."):
+        getattr(plot.chamber, name)(chamber.decimation(1e9))
