@@ -35,6 +35,10 @@ _LEAKAGE = 0.03  # of the mean power: an element that is meant to be faint scatt
 _USUAL_DRIFT = 0.3  # The prior's standard deviation, as a relative change over the whole scan.
 _FIRST_CORRECTION = (0.1, 0.003)  # of each harmonic, relative to a shared pattern and to embedded ones
 _LEAST_CORRECTION = 1e-4
+#: A pattern that was fitted to a whole golden unit misses the ripple of a lone embedded element by about this much,
+#: and the ripple's variance falls by the second factor with each degree.
+_COUPLING_CORRECTION, _COUPLING_DECAY = 0.15, 0.7
+_ABSORBED_COUPLING = 0.003  # −25 dB of a fault: so much of its neighbours' own errors may pass for that ripple.
 _OUTLIER_ODDS = 20  # A sound array shows an outlier once in so many scans.
 _STRONGEST_COUPLING = 0.1  # −10 dB between neighbours; a larger deviation is a fault of its own.
 _COUPLING_REACH = 2.3  # spacings; it takes in the second neighbours
@@ -50,7 +54,8 @@ class Solution:
     """The fitted `model`, and the `excitations` with their `variance`, each estimated without its own prior.
 
     `likeliest` are the excitations with their priors, which leave the `residual`. No excitations explain the share
-    `left` of the power, which disturbs them `colour` times more than white noise would.
+    `left` of the power, which disturbs them `colour` times more than white noise would. `exact_pattern`
+    tells that the element pattern was taken as given.
     """
 
     model: ArrayModel
@@ -60,6 +65,7 @@ class Solution:
     residual: Observation
     left: float
     colour: float
+    exact_pattern: bool
 
     def residual_at(self, probes: Probes, other: ArrayModel) -> Complex:
         """The residual, moved to the pose of an `other` unit and scaled by that one's gain."""
@@ -151,6 +157,10 @@ class JointFit:
         self.noise, self.ceiling = max(mounting.left, 1e-6) * self.total / len(intended), np.inf
         first = _LEAST_CORRECTION if exact_pattern else _FIRST_CORRECTION[pattern.shape[-1] > 1 and golden is None]
         self.correction = self.level * first**2 * 0.5 ** np.arange(self.degree + 1)
+        self.least: Any = _LEAST_CORRECTION**2
+        self.from_faults = golden is not None and not golden.exact_pattern
+        if self.from_faults:
+            self.least = _COUPLING_CORRECTION**2 * _COUPLING_DECAY ** np.arange(self.degree + 1)
         self.scatter, self.scale = _FIRST_SCATTER**2, power + _LEAKAGE * power.mean()
         self.outliers = np.zeros(len(intended))
         #: How many complex unknowns the shared terms amount to. Each absorbs one element's worth of scatter.
@@ -220,7 +230,7 @@ class JointFit:
         self.freedoms = determined.sum() / 2 + len(self.drift) + 3  # Half of the harmonics are cross-polar.
         if learn:  # MacKay's rule: a degree's variance is its power over the number of terms that the scan determines.
             learnt = np.bincount(degrees, np.abs(correction.ravel()) ** 2) / np.maximum(determined, 1e-3)
-            self.correction = self.level * np.clip(learnt / self.level, _LEAST_CORRECTION**2, 1)
+            self.correction = self.level * np.clip(learnt / self.level, self.least, 1)
         return step.size
 
     def _coupled(self, squared: Floats, expected: Floats) -> Floats:
@@ -236,7 +246,9 @@ class JointFit:
         others = leverage.sum() - leverage
         level = np.divide(excess.sum() - excess, others, out=np.zeros_like(others), where=others > 0)
         # Coupling reaches both sides of a fault, whereas one deviant neighbour is a fault of its own.
-        return exposure * np.minimum(level, level[excess.argmax()]).clip(0, _STRONGEST_COUPLING)
+        return exposure * np.minimum(level, level[excess.argmax()]).clip(
+            _ABSORBED_COUPLING * self.from_faults, _STRONGEST_COUPLING
+        )
 
     def _fit_excitations(self, seen: Observation) -> Solution:
         """Solve for all excitations, and learn the noise, the scatter and the outliers from them."""
@@ -267,7 +279,9 @@ class JointFit:
         rest = replace(seen, values=seen.values - response.field(self.excitations))
         colour = disturbance * residual.size / max(left, 1e-300) / self.scan.oversampling
         found = self.intended + deviation
-        return Solution(self.model, found, variance, self.excitations, rest, left / self.total, colour)
+        return Solution(
+            self.model, found, variance, self.excitations, rest, left / self.total, colour, self.exact_pattern
+        )
 
     def solve(self, progress: bool) -> Solution:
         """Run rounds until the excitations settle."""

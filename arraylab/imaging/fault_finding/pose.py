@@ -22,6 +22,7 @@ _TURN_STEP = 1e-5  # radians, for the derivative of the field
 _USUAL_SHIFT, _USUAL_TURN = 3.0, 0.2
 SETTLED = 0.03  # Radians of phase at the array's edge; the step after one so small is negligible.
 _LONGEST_STEP = 1.5  # Radians of phase, up to which the field is nearly linear in the pose.
+_BACK_LOBE = 0.01  # Share of the power behind the array; with less, the false minima in z are too shallow to hold.
 _MOST_STEPS = 25
 
 
@@ -142,7 +143,18 @@ def _pointed(model: ArrayModel, seen: Observation, intended: Complex) -> ArrayMo
 
 def rough_pose(model: ArrayModel, seen: Observation, intended: Complex) -> tuple[ArrayModel, float]:
     """The pose and gains that fit best if no element is faulty, and the share of the power that they leave."""
-    model, root = _pointed(model, seen, intended), np.sqrt(seen.weights)[:, None]
+    fits = [_descend(_pointed(model, seen, intended), seen, intended)]
+    behind = seen.probes.directions[:, 2:] < 0
+    if seen.power(seen.values * behind) > _BACK_LOBE * seen.power(seen.values):
+        # The lobes in front and behind agree again half a wavelength away in z, which is a false minimum.
+        first, half = fits[0][0], np.eye(3)[2] * wavelength(model.frequency) / 2
+        fits += [_descend(replace(first, shift=first.shift + side * half), seen, intended) for side in (-1, 1)]
+    return min(fits, key=lambda fit: fit[1])
+
+
+def _descend(model: ArrayModel, seen: Observation, intended: Complex) -> tuple[ArrayModel, float]:
+    """`rough_pose` from one start."""
+    root = np.sqrt(seen.weights)[:, None]
     values, size = (root * seen.values).ravel(), np.inf
     total = np.vdot(values, values).real
     beam = seen.probes.directions[np.linalg.norm(seen.values, axis=1).argmax()]
@@ -152,7 +164,7 @@ def rough_pose(model: ArrayModel, seen: Observation, intended: Complex) -> tuple
         design = (root[..., None] * columns).reshape(values.size, -1)
         model = replace(model, gains=np.linalg.lstsq(design, values, rcond=1e-3)[0].astype(complex))
         left = np.linalg.norm(values - design @ model.gains) ** 2 / total
-        # A back lobe gives the fit a false minimum about every half wavelength along the beam.
+        # The misfit hardly changes along the beam, so a search there is quicker than small steps.
         overlap = (values * (design @ model.gains).conj()).reshape(len(root), -1).sum(axis=1)
         if remaining and (depth := _DEPTHS[np.abs(overlap @ defocus).argmax()]):
             model = replace(model, shift=model.shift + beam * depth * wavelength(model.frequency))
