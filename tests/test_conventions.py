@@ -72,6 +72,7 @@ CALLS = {
     "imaging.transform": lambda scan: imaging.transform(scan),
     "imaging.excitations": lambda field, panel, element: imaging.excitations(field, panel, element_pattern=element),
     "imaging.compare": lambda field, element: imaging.compare(field, PANEL, element_pattern=element, truth=WEIGHTS),
+    "imaging.find_faults": lambda scan, panel: imaging.find_faults(scan.isel(frequency=[0]), panel, WEIGHTS),
     "imaging.diagnose": lambda found: imaging.diagnose(found, WEIGHTS),
     "spherical.expand": lambda field: spherical.expand(field),
     "spherical.far_field": lambda modes: spherical.far_field(modes, **DIRECTIONS),

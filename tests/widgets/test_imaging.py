@@ -20,7 +20,7 @@ def test_imaging(form_of, tmp_path, radius):
     io.write_field(imaging.simulate(array, weights, 9.4e9, radius=radius, noise_db=-80), tmp_path / "job/array.cut")
     io.write_field(imaging.simulate_element(9.4e9, radius=np.inf), tmp_path / "job/element.cut")
     files = {"scan": "array.cut", "element_file": "element.cut", "layout": "array.csv"}
-    result = run(form_of("imaging"), tmp_path, path=tmp_path / "job", **files)
+    result = run(form_of("imaging"), tmp_path, path=tmp_path / "job", antenna_radius=0.05, **files)
     assert np.flatnonzero(result.faulty).tolist() == [7]
 
 

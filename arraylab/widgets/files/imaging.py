@@ -11,7 +11,7 @@ import numpy as np
 
 from arraylab import arrays, io, plot
 from arraylab.basics.reporting import InputError, collecting
-from arraylab.imaging import faults, find_faults, simulate_element
+from arraylab.imaging import faults, find_faults, simulate_element, transform
 from arraylab.plot import imaging as figures
 from arraylab.widgets import controls
 from arraylab.widgets.calls import Call, Plan
@@ -80,9 +80,13 @@ def _plan(source: Call, data: Any, layout: str | None, counts: Any, spacing: Any
     array = Call(io.read_array, layout) if layout else Call(arrays.rectangular, *counts, *spacing)
     if element != "file":
         pattern = Call(simulate_element, frequency, radius=math.inf, element="dipole", polarisation=element)
+    golden = _field(more["golden"], frequency)
+    if more["antenna_radius"] is not None and math.isfinite(data.attrs.get("radius", math.inf)):
+        filtered = partial(Call, transform, antenna_radius=more["antenna_radius"])
+        source, golden = filtered(source), golden and filtered(golden)
     options = reading.given(
         element_pattern=pattern or _field(more["element_file"], frequency),
-        golden=_field(more["golden"], frequency),
+        golden=golden,
         **{name: more[name] for name in ("marker", "tolerance_db", "phase_tolerance")},
     )
     result = Call(find_faults, source.method("squeeze"), array, array.method("get", "weights", 1), **options)
@@ -114,6 +118,7 @@ def form() -> Form:
         "element": controls.menu("Element", _ELEMENTS, explanation="The element pattern that the fit starts from."),
         "element_file": facts.file("Element's file", "The far field of one element at the origin.", "element.cut"),
         "golden": facts.file("Golden unit", "The scan of a known-good unit, as a field file or netCDF.", "golden.cut"),
+        "antenna_radius": number("Antenna radius", "m", "Filters out the modes from beyond this radius.", "0.2"),
         "marker": number("Marker element", "", "One that you switched off, which shows a mirrored scan.", "10"),
         "tolerance_db": number("Amplitude tolerance", "dB", "A sound element's largest error; 1 if left empty.", "1"),
         "phase_tolerance": number("Phase tolerance", "°", "A sound element's largest error; 3 if left empty.", "3"),
