@@ -27,6 +27,7 @@ from arraylab.widgets.view import BokehView, Pictured, arranged, show
 _PATIENCE_SECONDS = 0.4
 #: The heights in pixels of the frames of the main plot and of the set-up. They keep the explorer within 760 pixels.
 _MAIN_HEIGHT, _SETUP_HEIGHT = 350, 190
+_PAIR_HEIGHT = 220
 _SETUP = "setup"
 
 
@@ -437,6 +438,9 @@ class Explorer(Pictured, ipywidgets.VBox):
                         gestures.listen(fig, [kind for kind in ("click", "drag") if plan.handler(kind, place)], place)
                 figures.append(fig)
             if figures != [cell[0] for cell in view.root.children]:
+                if place and len(figures) == 2 and all(str(fig.name).startswith("image True") for fig in figures):
+                    for fig in figures:  # Square maps side by side can be no higher than they are wide.
+                        fig.frame_height = _PAIR_HEIGHT
                 arranged(figures, into=view.root)
         self._drawn[place] = list(zip(calls, figures, strict=True))
         return figures
