@@ -186,8 +186,8 @@ class Explorer(Pictured, ipywidgets.VBox):
         **values
             The new values by the controls' names, in the units of their labels.
         """
-        for name, value in values.items():
-            _check_setting(name, self.controls[checks.choice("the control", name, self.controls)], value)
+        for name in values:
+            checks.choice("the control", name, self.controls)
         self._assign(values, now=True)
 
     def reset(self, preset: str | None = None) -> None:
@@ -344,8 +344,14 @@ class Explorer(Pictured, ipywidgets.VBox):
     def _assign(self, values: Mapping[str, Any], *, now: bool) -> None:
         before, self._paused = self.values, True
         try:
-            for name, value in values.items():
+            # In the controls' order, since one may set the range of a later one.
+            for name in filter(values.__contains__, self.controls):
+                _check_setting(name, self.controls[name], values[name])
+                self.controls[name].value = values[name]
+        except InputError:
+            for name, value in before.items():
                 self.controls[name].value = value
+            raise
         finally:
             self._paused = False
             if now or self.values != before:

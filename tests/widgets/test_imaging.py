@@ -55,3 +55,13 @@ def test_the_explorer_breaks_what_is_clicked_and_fits_a_tilted_mount():
     trusted, fitted = (int(each.title.text.split()[-2]) for each in explorer.figures)
     assert fitted == 3 < 20 < trusted
     explorer.close()
+
+
+def test_the_broken_element_stays_on_the_array():
+    explorer = widgets.imaging()
+    assert explorer.controls["column"].max == 7
+    explorer.set(column=9, n=9)
+    with pytest.raises(ValueError, match="row must be at most"):
+        explorer.set(n=5, row=6)
+    assert (explorer.values["n"], explorer.values["column"], explorer.error) == (9, 9, None)
+    explorer.close()

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import ipywidgets
 import numpy as np
 
 from arraylab.imaging import compare, diagnose, find_faults, paper_array, simulate, simulate_element, transform
@@ -51,7 +52,7 @@ def _plan(
     view: str,
     mount: str,
 ) -> Plan:
-    column, row = min(column, n), min(row, n)
+    column, row = min(column, n), min(row, n)  # The sliders' ends follow the side a moment later.
     faults = [(column, row, level_db, phase), *_other_faults(others, n)]
     mounted = array = Call(paper_array, n, spacing_wavelengths=spacing, faults=faults)
     if mount == "shifted":
@@ -89,7 +90,7 @@ def _plan(
         tabs,
         tiles=_tiles,
         setup=Call(figures.setup, n, [fault[:2] for fault in faults], title="Click an element to break it"),
-        on_click=lambda x, y: {"column": min(round(x), n), "row": min(round(y), n)},
+        on_click=lambda x, y: {"column": x, "row": y},
     )
 
 
@@ -122,14 +123,16 @@ def imaging() -> Explorer:
         "mount": menu("Mount", _MOUNTS, explanation="The last tab shows the cure."),
         "view": menu("Show", _VIEWS, explanation="The images, or each element's error."),
         "n": slider("Side", 7, min=5, max=21, step=1, unit="elements", explanation="A larger array takes longer."),
-        "column": slider("Column", 5, min=1, max=21, step=1, explanation="Along x; it stops at the array's edge."),
-        "row": slider("Row", 5, min=1, max=21, step=1, explanation="Along y; it stops at the array's edge."),
+        "column": slider("Column", 5, min=1, max=7, step=1, explanation="The broken element's place along x."),
+        "row": slider("Row", 5, min=1, max=7, step=1, explanation="Its place along y."),
         "phase": slider(
             "Its phase", 180, min=-180, max=180, step=5, unit="°", explanation="Relative to its intended weight."
         ),
         "others": menu("Other faults", _OTHERS, explanation="Faults disturb each other's readings."),
         "pattern": menu("Element pattern", _PATTERNS, explanation="The pattern that the methods assume."),
     }
+    for name in ("column", "row"):
+        ipywidgets.dlink((knobs["n"], "value"), (knobs[name], "max"))
     presets: dict[str, dict[str, Any]] = {
         "Paper, 21 × 21": {"n": 21, "column": 15, "row": 15, "noise_db": _NO_NOISE},
         "Close spacing": {"spacing": 0.6, "view": "amplitude"},
