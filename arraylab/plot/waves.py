@@ -13,9 +13,12 @@ from arraylab.plot.polar_axes import polar
 from arraylab.plot.style import BLACK, BLUE, RED
 from arraylab.plot.traces import line, points
 
+#: The pattern is drawn down to this many dB below its peak.
+RANGE_DB = 40.0
+
 
 def wavefronts(field: xr.DataArray, array: xr.Dataset, angle: float, *, into: figure | None = None) -> figure:
-    """The waves at one instant, with their sources and the direction in which one looks.
+    """The waves at one instant, with their sources, their pattern and the direction in which one looks.
 
     Parameters
     ----------
@@ -27,11 +30,16 @@ def wavefronts(field: xr.DataArray, array: xr.Dataset, angle: float, *, into: fi
         A figure from an earlier call, to update in place.
     """
     reach, turn = np.array([0, float(field["x"].max())]), np.radians(angle)
+    level = array["level_db"]
+    lobes = (
+        0.9 * reach[1] * np.clip(1 + level.values / RANGE_DB, 0, None) * np.exp(1j * np.radians(level["angle"].values))
+    )
     marks = [
+        line("_pattern", lobes.real, x=lobes.imag, colour=BLACK),
         line("_look", reach * np.cos(turn), x=reach * np.sin(turn), colour=BLACK, dash="dashed"),
         points("_sources", array["source_y"], x=array["source_x"], colour=BLACK),
     ]
-    title = "Click to look that way"
+    title = "Waves and pattern: click to look that way"
     return image(
         field,
         x="x",
@@ -88,8 +96,8 @@ def pattern(array: xr.Dataset, angle: float, *, into: figure | None = None) -> f
     """
     level = array["level_db"]
     ray = xr.DataArray(
-        [-40.0, 0.0], {"angle": ("angle", [angle, angle], level["angle"].attrs)}, attrs=described("Level", "dB")
+        [-RANGE_DB, 0.0], {"angle": ("angle", [angle, angle], level["angle"].attrs)}, attrs=described("Level", "dB")
     )
     traces = [line("_pattern", level, colour=BLUE), line("_look", ray, colour=BLACK, dash="dashed")]
     traces.append(points("_level", level.sel(angle=[angle], method="nearest"), colour=RED))
-    return polar(traces, title="The pattern far away", limits=(-40, 0), zero="top", into=into)
+    return polar(traces, title="The pattern far away", limits=(-RANGE_DB, 0), zero="top", into=into)

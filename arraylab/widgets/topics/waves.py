@@ -40,7 +40,7 @@ def _plan(n: int, spacing: float, steer: float, taper: bool, bend: float, look: 
     waves = Call(plot.waves.wavefronts, Call(course.waves.snapshot, array), array, look)
     return Plan(
         {"result": array, "phasors": phasors},
-        {"Waves": [waves, Call(plot.waves.pattern, array, look)]},
+        {"Waves": waves, "Pattern": Call(plot.waves.pattern, array, look)},
         tiles=_tiles,
         setup=Call(plot.waves.phasors, phasors),
         on_click={"Waves": _look},
