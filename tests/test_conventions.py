@@ -137,6 +137,7 @@ DESIGNS = {
     "chamber.azimuth_tolerance": lambda: chamber.azimuth_tolerance(72, 0.5, [1e9, 1.1e9], trials=5, element="cardioid"),
     "chamber.azimuth_beams": lambda: chamber.azimuth_beams(72, [0.4, 0.5], 1e9),
     "chamber.elevation_tolerance": lambda: chamber.elevation_tolerance(13, 0.1, [1e9, 1.1e9], trials=5),
+    "chamber.reflectivity": lambda: chamber.reflectivity(chamber.true_paths(), keep=[1]),
     "chamber.true_paths": chamber.true_paths,
     "gain.array_factor": lambda: gain.array_factor(gain.grid(), 2e9),
     "gain.plan": lambda: gain.plan((1e9, 2e9), 4, x=(1, 2)),
