@@ -64,11 +64,11 @@ def smooth_terms(positions: dict[str, Floats], degree: int, count: int) -> Float
             factors += [np.cos(np.radians(values)), np.sin(np.radians(values))]
         else:
             factors.append(2 * (values - values.min()) / np.ptp(values) - 1)
-    terms = {(): np.ones(count)}
+    terms: dict[tuple[int, ...], Floats] = {(): np.ones(count)}
     for _ in range(degree):
         terms |= {
             tuple(sorted((*key, i))): term * part for key, term in terms.items() for i, part in enumerate(factors)
-        }  # type: ignore[misc]
+        }
     return np.column_stack(list(terms.values()))
 
 

@@ -49,7 +49,7 @@ def _extent(constant: Floats, spread: Floats, peak: int, lobe: int) -> Indices:
     ours = uniform_filter1d(constant, 2 * lobe, mode="wrap") > uniform_filter1d(spread, 2 * lobe, mode="wrap")
     ours &= uniform_filter1d(constant, 2 * lobe, mode="wrap") > WEAKEST * constant[peak]
     steps = np.arange(constant.size // 4)
-    before, after = (np.append(ours.take(peak + sign * steps, mode="wrap"), False).argmin() for sign in (-1, 1))
+    before, after = (int(np.append(ours.take(peak + sign * steps, mode="wrap"), False).argmin()) for sign in (-1, 1))
     return np.arange(peak - max(before - lobe // 2, lobe), peak + max(after - lobe // 2, lobe) + 1)
 
 

@@ -9,9 +9,11 @@ gate. In mid-band that is an ordinary gate with steep flanks. At an edge it is t
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy import fft, linalg
 from scipy.interpolate import make_interp_spline
 
@@ -159,7 +161,7 @@ class WienerGate:
             total[start : start + size] += fade
         return starts.tolist(), fade, total
 
-    def _onto_sweep(self, coarse: Complex, degree: int) -> Complex:
+    def _onto_sweep(self, coarse: NDArray[Any], degree: int) -> NDArray[Any]:
         resampler = self.resampler
         if resampler.factor == 1 and resampler.even is resampler.frequency:
             return coarse
@@ -184,4 +186,4 @@ class WienerGate:
         summed = np.zeros(total.size)
         for start in starts:
             summed[start : start + fade.size] += fade * self.error_variance
-        return np.abs(self._onto_sweep(summed / total + 0j, 1))
+        return np.abs(self._onto_sweep(summed / total, 1))
