@@ -6,7 +6,7 @@ import functools
 import math
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
@@ -74,6 +74,8 @@ class Plan:
         point where the drag began, and one that names `results` gets the steps' values. Values move to a slider's
         nearest step. One handler serves the set-up, or without one the plots; a dict holds handlers by the name of
         a tab, whose first figure then listens, or "setup".
+    on_request
+        Further calls by name, which run only when `.results` is asked for them.
     hidden
         The names of controls that do not apply to this setting, and are taken off the screen.
 
@@ -94,6 +96,7 @@ class Plan:
     on_click: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None
     on_drag: Callable[..., Any] | Mapping[str, Callable[..., Any]] | None = None
     hidden: Collection[str] = ()
+    on_request: Mapping[str, Call] = field(default_factory=dict)
 
     def handler(self, kind: str, place: str) -> Callable[..., Any] | None:
         """The handler of a "click" or a "drag" (`kind`) on "setup" or on a tab (`place`), if there is one."""
@@ -116,6 +119,20 @@ def given(name: str, value: Any) -> Call:
 
 def _given(_name: str, value: Any) -> Any:
     return value
+
+
+class Results(dict[str, Any]):
+    """The values of a plan's steps by name. Those of its calls `on_request` are computed when they are first read."""
+
+    def __init__(self, values: Mapping[str, Any], on_request: Mapping[str, Call]) -> None:
+        super().__init__(values)
+        self._on_request = on_request
+
+    def __missing__(self, name: str) -> Any:
+        def run(call: Call) -> Any:
+            return call.function(*resolve(call.args, run), **resolve(call.kwargs, run))
+
+        return self.setdefault(name, run(self._on_request[name]))
 
 
 def _item(owner: Any, key: Any) -> Any:

@@ -16,7 +16,7 @@ from arraylab.basics import checks
 from arraylab.basics.reporting import InputError
 from arraylab.plot import canvas, export, style
 from arraylab.widgets import downloads, gestures
-from arraylab.widgets.calls import Call, Plan, resolve, script
+from arraylab.widgets.calls import Call, Plan, Results, resolve, script
 from arraylab.widgets.evaluation import Evaluation, Memo, Stale, in_words
 from arraylab.widgets.files.transfer import Download
 from arraylab.widgets.panel import Panel
@@ -398,7 +398,7 @@ class Explorer(Pictured, ipywidgets.VBox):
         for name, cell in self._panel.cells.items():
             cell.layout.display = "none" if name in plan.hidden else None
         with evaluation.capturing():
-            results = {name: evaluation.run(call) for name, call in plan.steps.items()}
+            results = Results({name: evaluation.run(call) for name, call in plan.steps.items()}, plan.on_request)
             arguments = [resolve((call.args, call.kwargs), evaluation.run) for call in tabs[tab]]
             summary = plan.summary(results) if plan.summary else ""
             tiles = dict(plan.tiles(results)) if plan.tiles else {}

@@ -47,7 +47,7 @@ def test_the_explorer_breaks_what_is_clicked_and_fits_a_tilted_mount():
     explorer = widgets.imaging()
     explorer.click(2.2, 5.9)
     assert np.abs(explorer.wait().truth.values).argmin() == 1 * 7 + 5
-    explorer.set(column=21, row=21)
+    explorer.click(21, 21)
     assert explorer.results["array"].faulty[0] == 48
     explorer.reset("Tilted")
     explorer.tab = "Fitting the mount"

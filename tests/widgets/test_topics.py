@@ -74,13 +74,26 @@ def settings(control):
 
 
 def test_each_control_matters_and_its_ends_give_a_result_or_our_own_error(explorer):
-    first = explorer.values
+    first, hidden = explorer.values, explorer._shown.hidden
     for name, control in explorer.controls.items():
+        if name in hidden:
+            continue
         outcomes = set()
+        explorer.set(**first)  # One control may set the range of another.
         for value in settings(control):
             with warnings.catch_warnings(action="error"):
                 explorer.set(**first | {name: value})
+                if not hasattr(control, "min"):  # A menu may matter only to the full result.
+                    explorer.wait(120)
             assert not (explorer.error or "").split(":")[0].endswith("Error"), (name, value, explorer.error)
             assert not [text for text in explorer.warnings if "encountered in" in text], (name, value)
             outcomes.add(explorer.error or explorer.code)
         assert len(outcomes) > 1, name
+
+
+@pytest.mark.parametrize(("topic", "name", "dim"), [("chamber", "beams", "phi"), ("turntable", "costs", "offset")])
+def test_a_result_that_only_a_closed_tab_needs_is_computed_on_request(topic, name, dim):
+    explorer = getattr(widgets, topic)()
+    assert name not in explorer.results
+    assert dim in explorer.results[name].dims
+    explorer.close()

@@ -61,7 +61,8 @@ def _plan(
     }
     steps = {"patterns": built, "calibration": calibration, "result": beams, "steering": study}
     setup = Call(figures.setup, Call(simulate, *ring, **errors, **faults), beams)
-    return Plan(steps, tabs, tiles=_tiles, setup=setup, on_drag=_steer_toward, on_click=_steer_toward)
+    hidden = [] if position_error else ["own"]  # Without displacements, this copy is the design.
+    return Plan(steps, tabs, tiles=_tiles, setup=setup, on_drag=_steer_toward, on_click=_steer_toward, hidden=hidden)
 
 
 def butler() -> Explorer:

@@ -104,6 +104,7 @@ def _plan(
         return Plan(
             {"result": study, "room": _ROOM} | ({"scan": scan, "paths": found} if found else {}),
             tabs,
+            on_request={"beams": beams},
             tiles=lambda results: _tiles(results, place),
             setup=Call(figures.setup, _ROOM, _TRANSMITTER, place, radius),
             on_click={"setup": _move, "Room": _move, "From the side": _lift},

@@ -15,6 +15,7 @@ from arraylab.widgets.calls import Call, Plan
 from arraylab.widgets.explorer import Explorer
 from arraylab.widgets.files.gain import form
 
+_FEWEST = 4  # distances for an extrapolation
 _TILES = ("One position", "Row", "Matrix", "Gated", "Extrapolated")
 #: For each fault of the bench: the keywords of the simulator, and whether the scan is then repaired.
 _FAULTS: dict[str, tuple[dict[str, Any], bool]] = {
@@ -35,10 +36,12 @@ def _errors(results: Mapping[str, Any]) -> Any:
 
 def _tiles(results: Mapping[str, Any]) -> dict[str, str]:
     rms = np.sqrt(np.mean(_errors(results) ** 2, axis=1))
-    return {name: f"{error:.2f} dB" for name, error in zip(_TILES, rms, strict=True)}
+    return {name: f"{error:.2f} dB" for name, error in zip(_TILES, rms, strict=False)}
 
 
 def _summary(results: Mapping[str, Any]) -> str:
+    if results["result"].sizes["algorithm"] < len(_TILES):
+        return "The tiles give each method's rms error. There are too few distances to extrapolate."
     band = np.median(results["result"].uncertainty_db.values)
     return f"The tiles give each method's rms error. The extrapolation states a 95 % band of ± {band:.2f} dB."
 
@@ -75,7 +78,12 @@ def _plan(
     faults = bench | {"ringing": float(f"{ringing}e-9"), "position_error": float(f"{position_error}e-3")}
     sweeps = Call(simulate, positions, room=room, scatterers=things, **antennas, **faults)
     result = Call(
-        compare, sweeps, probe_gain_db=antennas["probe_gain_db"], weights=weights, extrapolate=True, repair=repair
+        compare,
+        sweeps,
+        probe_gain_db=antennas["probe_gain_db"],
+        weights=weights,
+        extrapolate=nx >= _FEWEST,
+        repair=repair,
     )
     factors = {
         name: Call(array_factor, layout, hertz, weights=weights)
@@ -87,6 +95,8 @@ def _plan(
         "Time gate": Call(figures.gate, result),
         "Array factor": Call(figures.array_factors, factors),
     }
+    if nx < _FEWEST:
+        del plots["Extrapolation"]
     setup = Call(figures.setup, positions, room=room, scatterers=things, title="Drag the end of the row")
     steps = {"room": room, "positions": positions}
     if horn:
@@ -101,7 +111,7 @@ def gain() -> Explorer:
     Returns
     -------
     Explorer
-        Its `result` is that of ``gain.compare(..., extrapolate=True)``, with the coordinate `true_gain_db`.
+        Its `result` is that of ``gain.compare(..., extrapolate=nx >= _FEWEST)``, with the coordinate `true_gain_db`.
 
     Examples
     --------
@@ -119,7 +129,7 @@ def gain() -> Explorer:
     knobs = {
         "horn": slider("Horn width", 0.0, (0.0, 0.45, 0.05), "m", "At 0, both antennas are small."),
         "spacing": slider("Spacing", 0.1, (0.02, 0.2, 0.005), "m", "Steps over λ/2 open a grating lobe."),
-        "nx": slider("Along x", 6, (4, 10, 1), "positions", "They start 1 m from the probe."),
+        "nx": slider("Along x", 6, (2, 10, 1), "positions", "From 1 m on. Extrapolation needs four."),
         "ny": slider("Across, y", 3, (1, 5, 1), "positions", "They weaken the side walls' echoes."),
         "nz": slider("Upward, z", 1, (1, 3, 1), "positions", "They weaken the floor's reflection."),
         "frequency": slider("Frequency", 2.0, (0.8, 2.0, 0.05), "GHz", "The array factor and the fit are shown here."),

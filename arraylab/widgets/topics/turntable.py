@@ -66,19 +66,19 @@ def _plan(offset_error: float, offset: float, frequency: float, bandwidth: float
         "As measured": Call(mode_coefficients, cut),
         "Translated": Call(mode_coefficients, filtered.item("translated")),
     }
+    costs = Call(cost_curves, sweep, offsets=offsets, **sized)
     tabs = {
         "Modes and pattern": [
             Call(figures.modes, spectra, highest=filtered.item("highest_mode")),
             Call(figures.patterns, cut, filtered, truth=cut.item("true_pattern")),
         ],
-        "Finding the offset": [
-            Call(figures.costs, Call(cost_curves, sweep, offsets=offsets, **sized), assumed=assumed)
-        ],
+        "Finding the offset": [Call(figures.costs, costs, assumed=assumed)],
     }
     return Plan(
         {"sweep": sweep, "cut": cut, "result": filtered},
         tabs,
         tiles=_tiles,
+        on_request={"costs": costs},
         setup=Call(figures.setup, offset, _ANGLE, _DISTANCE, wall=_WALL, title="Drag the antenna on the table"),
         on_drag={
             "setup": lambda x, y: {"offset": float(np.hypot(x, y))},
