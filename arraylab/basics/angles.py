@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats, Indices
+from arraylab.basics.labels import in_decibels
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import from_db
 
@@ -85,7 +86,7 @@ def amplitudes(name: str, data: Any) -> xr.DataArray:
         (data,) = data.data_vars.values()
     data = checks.variable(name, data, name)
     checks.in_degrees(name, data, ("theta", "phi"))
-    if str(data.attrs.get("units", "")).lower().startswith("db") or str(data.name).endswith("_db"):
+    if in_decibels(data):
         data = from_db(data)
     values = checks.finite(name, data)
     if not np.iscomplexobj(values) and values.min() < 0 and np.median(values) < -abs(values.max()) / 2:

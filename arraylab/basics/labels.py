@@ -33,6 +33,11 @@ def described(long_name: str, units: str = "1") -> dict[str, str]:
     return {"long_name": long_name, "units": units}
 
 
+def in_decibels(data: xr.DataArray) -> bool:
+    """Whether the units or the name of `data` say that it holds levels in dB."""
+    return str(data.attrs.get("units", "")).lower().startswith("db") or str(data.name).endswith("_db")
+
+
 def label(result: Labelled, /, **parameters: Any) -> Labelled:
     """A shallow copy of `result` with `COMMON` labels where it has none, and `parameters` in its attrs.
 

@@ -11,6 +11,8 @@ from scipy.constants import c
 from arraylab.basics.aliases import Floats
 
 FLOOR_DB = -300.0
+#: A VNA writes zero, or −200 dB, for what it did not measure. This amplitude allows for the rounding in a file.
+PLACEHOLDER = 1.001e-10
 
 
 def wavenumber(frequency: Any) -> Any:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
 from arraylab.basics.angles import SAME_ANGLE, Cut
-from arraylab.basics.labels import described, label
+from arraylab.basics.labels import described, in_decibels, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import angles, direction, wrap
 from arraylab.doa.covariances import share
@@ -119,7 +119,7 @@ def find_directions(spectrum: xr.DataArray, sources: int) -> xr.Dataset:
         raise InputError(f"spectrum needs a dimension phi or theta; it lies over {spectrum.dims}")
     spectrum = checks.variable("spectrum", spectrum, "spectrum", dims=axes).transpose(..., *axes)
     spectrum = spectrum.squeeze([name for name in ("theta", "phi") if spectrum.sizes.get(name) == 1])
-    if str(spectrum.attrs.get("units", "")).lower().startswith("db") or str(spectrum.name).endswith("_db"):
+    if in_decibels(spectrum):
         power = 10 ** (checks.reals("spectrum", spectrum) / 10)
     else:
         power = np.maximum(checks.reals("spectrum, a power unless its units are 'dB',", spectrum, at_least=0), 1e-300)

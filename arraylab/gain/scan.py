@@ -16,17 +16,15 @@ from arraylab.basics.aliases import Complex, Floats, Indices
 from arraylab.basics.labels import described
 from arraylab.basics.propagation import phase_lag
 from arraylab.basics.reporting import InputError, collecting, track, warn
-from arraylab.basics.units import wavenumber
+from arraylab.basics.units import PLACEHOLDER, wavenumber
 from arraylab.gain.mismatch import Port, port
 from arraylab.gain.virtual_array import Layout, distances
-
-_PLACEHOLDER = 1.001e-10  # −200 dB, which a VNA writes for what it did not measure.
 
 
 def _refuse_placeholders(name: str, s21: Complex, points: Floats, *, phase: bool) -> None:
     """Refuse sweeps that were not measured, and, if the `phase` is needed, magnitudes that pass for complex values."""
     size = np.abs(s21).max(axis=2)
-    if (size.min() if len(points) > 1 else size.max()) <= _PLACEHOLDER:  # A pattern may have an exact null.
+    if (size.min() if len(points) > 1 else size.max()) <= PLACEHOLDER:  # A pattern may have an exact null.
         where = tuple(points[size.min(axis=0).argmin()].tolist())
         raise InputError(f"s21 of {name} is a placeholder (zero or -200 dB) at {where} m; measure or remove it")
     first = s21.flat[0]

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from arraylab.basics import checks
 from arraylab.basics.aliases import Floats
-from arraylab.basics.labels import described, label
+from arraylab.basics.labels import described, in_decibels, label
 from arraylab.basics.reporting import InputError, warn
 from arraylab.basics.units import angles, direction, to_db
-from arraylab.patterns.samples import Pattern, Stack, in_decibels, is_field, spherical_parts
+from arraylab.patterns.samples import Pattern, Stack, is_field, spherical_parts
 from arraylab.patterns.sphere import roughness
 
 #: The `roughness` of a wave with 2 radians between samples, which the spline follows to about 2 %.

@@ -38,11 +38,6 @@ def is_field(pattern: Any) -> bool:
     return isinstance(pattern, xr.Dataset) and {"e_theta", "e_phi"} <= set(pattern.data_vars)
 
 
-def in_decibels(data: xr.DataArray) -> bool:
-    """Whether `data` holds levels rather than amplitudes."""
-    return str(data.attrs.get("units", "")).lower().startswith("db") or str(data.name).endswith("_db")
-
-
 def select(pattern: Any, name: str = "pattern") -> Any:
     """The two components of a field, or else the one variable of a result that is its pattern."""
     if is_field(pattern):

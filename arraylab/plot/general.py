@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from bokeh.plotting import figure
 
-from arraylab.basics.labels import described
+from arraylab.basics.labels import described, in_decibels
 from arraylab.basics.reporting import InputError
 from arraylab.basics.units import direction, from_db, to_db
-from arraylab.patterns.samples import at_frequency, in_decibels, is_field, select
+from arraylab.patterns.samples import at_frequency, is_field, select
 from arraylab.plot import polar_axes, style, traces
 from arraylab.plot.canvas import draw
 from arraylab.plot.images import image

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from arraylab.basics.aliases import Complex
-from arraylab.basics.labels import described, label
+from arraylab.basics.labels import Labelled, described, label
 from arraylab.basics.numerics import chunks, single_phasor
 from arraylab.basics.reporting import InputError, warn
-from arraylab.basics.units import from_db
+from arraylab.basics.units import PLACEHOLDER, from_db
 from arraylab.quality import bad_sweeps, drift, interference
 from arraylab.quality.findings import Finding, Scan, as_dataset, power_db
 from arraylab.timedomain.direct import track
@@ -21,10 +21,6 @@ from arraylab.timedomain.leakage import find_leakage
 from arraylab.timedomain.sweeps import ANGLES, LENGTHS, Sweeps, sample
 from arraylab.timedomain.transform import squared
 
-Data = TypeVar("Data", xr.DataArray, xr.Dataset)
-
-#: Analysers write zero, or −200 dB, where they measured nothing.
-PLACEHOLDER = 1.001e-10
 #: The findings that one warning spells out.
 MOST_NAMED = 4
 
@@ -124,7 +120,7 @@ def _with_closing_sweep(data: xr.Dataset) -> tuple[xr.Dataset, str] | None:
     return None
 
 
-def _examine(data: Data) -> tuple[Data, list[Finding]]:
+def _examine(data: Labelled) -> tuple[Labelled, list[Finding]]:
     """The repaired data, and the findings. A dimension that is no position holds separate scans."""
     if isinstance(data, xr.DataArray | xr.Dataset) and "frequency" not in {*data.coords, *data.dims}:
         single, found = _examine(data.assign_coords(frequency=1e9))  # The value of a single frequency cancels.
@@ -232,7 +228,7 @@ def check(sweeps: xr.DataArray | xr.Dataset) -> xr.Dataset:
     return as_dataset(_examine(sweeps)[1])  # type: ignore[type-var]
 
 
-def repair(sweeps: Data) -> Data:
+def repair(sweeps: Labelled) -> Labelled:
     """Mend the faults that `check` finds, as far as they can be mended.
 
     Leakage is subtracted, and drift is divided out, so that the scan is referred to its start. A glitched sweep is
@@ -262,7 +258,7 @@ def repair(sweeps: Data) -> Data:
     return mended
 
 
-def _warn(mended: list[Finding], left: list[Finding], hint: str = "") -> None:
+def _warn(mended: list[Finding], left: list[Finding]) -> None:
     parts = []
     for lead, findings in (("Repaired", mended), ("Not repaired", left)):
         if findings:
@@ -273,10 +269,10 @@ def _warn(mended: list[Finding], left: list[Finding], hint: str = "") -> None:
             )
             parts.append(f"{lead}: {'; '.join(map(_sentence, findings[:MOST_NAMED]))}{more}.")
     if parts:
-        warn(" ".join([*parts, (left or mended)[0].advice]) + hint)
+        warn(" ".join([*parts, (left or mended)[0].advice]))
 
 
-def screen(sweeps: Data, *, repair: bool = True) -> tuple[Data, xr.Dataset]:
+def screen(sweeps: Labelled, *, repair: bool = True) -> tuple[Labelled, xr.Dataset]:
     """`check` and `repair` in one pass, with one warning for all findings. Every job starts with this.
 
     Parameters

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from arraylab.basics import checks
+from arraylab.basics.labels import Labelled
 from arraylab.basics.randomness import stream
 from arraylab.basics.units import from_db
 from arraylab.timedomain.sweeps import delayed
 from arraylab.timedomain.transform import squared
-
-Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
 #: A glitch, as from a loose connector, multiplies a sweep by this: −3 dB and 120°.
 GLITCH = 0.708 * np.exp(2j * np.pi / 3)
@@ -71,7 +69,7 @@ class Faults:
     magnitude_only: bool = False
     seed: int = 0
 
-    def apply(self, sweeps: Data) -> Data:
+    def apply(self, sweeps: Labelled) -> Labelled:
         """What the analyser would save of `sweeps`.
 
         Parameters

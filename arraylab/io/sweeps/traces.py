@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from arraylab.basics.labels import described, label
 from arraylab.basics.reporting import InputError, warn
-from arraylab.basics.units import to_db
+from arraylab.basics.units import PLACEHOLDER, to_db
 from arraylab.io import network
 from arraylab.io.grammar import Units
 from arraylab.io.naming import checked_units
@@ -22,7 +22,6 @@ from arraylab.io.sweeps.revisits import Clock, signal
 from arraylab.io.sweeps.scan import Axis
 
 _CLOSURE_DB = -10  # a smaller difference between the two ends of a turn is for `quality` to judge
-_FILLER = 1.001e-10  # −200 dB, as rounded in a file
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,7 @@ def choose_ports(traces: Traces, ports: Ports) -> Traces:
 
 def _is_filler(values: NDArray[Any]) -> bool:
     """Whether a trace is what analysers write for a parameter they did not measure: zero, or a constant −200 dB."""
-    return bool(abs(values.flat[0]) <= _FILLER and (values == values.flat[0]).all())
+    return bool(abs(values.flat[0]) <= PLACEHOLDER and (values == values.flat[0]).all())
 
 
 def _closure_db(traces: Traces) -> float:
